@@ -1,0 +1,17 @@
+//! The `[nats]` table.
+
+use serde::{Deserialize, Serialize};
+
+use super::BadValue;
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct NatsConfig {
+    pub url: Option<String>,
+}
+
+impl NatsConfig {
+    pub fn check(&self) -> Result<(), BadValue> {
+        Ok(())
+    }
+}

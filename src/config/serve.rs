@@ -1,0 +1,17 @@
+//! The `[serve]` table.
+
+use serde::{Deserialize, Serialize};
+
+use super::BadValue;
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct ServeConfig {
+    pub address: Option<String>,
+}
+
+impl ServeConfig {
+    pub fn check(&self) -> Result<(), BadValue> {
+        Ok(())
+    }
+}

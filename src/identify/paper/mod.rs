@@ -1,0 +1,1 @@
+//! The method of Gao, Li, Dobre and Al-Dhahir.

@@ -1,0 +1,5 @@
+//! The `sfbcscope` command.
+
+fn main() -> std::process::ExitCode {
+    sfbcscope::cli::main()
+}

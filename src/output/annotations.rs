@@ -1,0 +1,1 @@
+//! Decisions as SigMF annotations.

@@ -1,0 +1,1 @@
+//! Records the samples as SigMF.

@@ -1,0 +1,215 @@
+//! What the receiver says. These types are also the JSON lines, so fields are only ever added.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+/// The label of a stretch with OFDM whose code the evidence does not settle.
+pub(crate) const UNKNOWN: &str = "unknown";
+/// The label of a stretch without OFDM.
+pub(crate) const NONE: &str = "none";
+
+/// One line of output.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+#[non_exhaustive]
+#[allow(clippy::large_enum_variant, reason = "most reports are decisions, so a box would save nothing")]
+pub enum Report {
+    /// The verdict on one window.
+    Decision(Decision),
+    /// Something that happened to the lock or the source.
+    Event(Event),
+    /// The verdict on the whole input; always last.
+    Summary(Summary),
+}
+
+/// How codes are identified.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Method {
+    /// Soft evidence pooled over carriers; abstains when it is short.
+    #[default]
+    Pooled,
+    /// The rank test and decision tree of Gao, Li, Dobre and Al-Dhahir.
+    Paper,
+}
+
+/// The verdict on one window. Positions count samples per antenna from the start of the input, lost ones included.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Decision {
+    /// A code's name, `unknown` (OFDM, code not settled) or `none` (no OFDM).
+    pub label: String,
+    /// The probability that the label is right, from 0 to 1. For `unknown`, that of the best candidate.
+    pub confidence: f64,
+    /// The window's first sample.
+    pub start_sample: u64,
+    /// The window's length.
+    pub sample_count: u64,
+    /// When the first sample was taken, if the source knows.
+    pub time: Option<Timestamp>,
+    /// The method that decided.
+    pub method: Method,
+    /// Signal over noise per antenna, inside the occupied band.
+    pub snr_db: Option<f64>,
+    /// The signal's numerology; absent for `none`.
+    pub ofdm: Option<Ofdm>,
+    /// There are as many streams as working antennas, so more cannot be excluded.
+    #[serde(default)]
+    pub lower_bound: bool,
+    /// Why the label is `unknown`, and what would help.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    /// The codes that remain possible when the label is `unknown`, likeliest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub candidates: Vec<String>,
+    /// A second scheme that carries a smaller part of the signal.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub secondary: Option<Secondary>,
+    /// The OFDM symbols behind the verdict; more than one window's when evidence was added up.
+    #[serde(default)]
+    pub symbols: usize,
+    /// What the verdict rests on, when `identify.evidence` is set.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub evidence: Option<Evidence>,
+}
+
+/// The numerology of an OFDM signal.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Ofdm {
+    /// In input samples; fractional where the sample rate is not the transmitter's.
+    pub fft_size: f64,
+    /// The mean cyclic prefix, in input samples.
+    pub cp_len: f64,
+    /// Absent without a sample rate, like the other frequencies.
+    pub subcarrier_spacing_hz: Option<f64>,
+    /// The middle of the occupied band, from the tuned frequency.
+    pub cfo_hz: Option<f64>,
+    /// The width of the occupied band.
+    pub bandwidth_hz: Option<f64>,
+    /// How many subcarriers are in use.
+    #[serde(default)]
+    pub occupied_carriers: usize,
+    /// The family of standards with this numerology. A hint that never decides the label.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub looks_like: Option<String>,
+}
+
+/// A scheme beside the labelled one, such as Alamouti control symbols beside two-stream data.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Secondary {
+    /// The scheme's name.
+    pub label: String,
+    /// The part of the occupied signal that it carries, from 0 to 1.
+    pub share: f64,
+}
+
+/// The measurements behind a decision. Each method fills the fields it uses.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Evidence {
+    /// Mean eigenvalues of the antenna covariance, largest first, in dB over the noise floor.
+    pub eigenvalues_db: Vec<f64>,
+    /// `pooled`: one entry for each position in the codeword.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub coupling: Vec<Coupling>,
+    /// The code whose signature `coupling` and `dimensions` expect.
+    pub signature_of: String,
+    /// The probability of each code, likeliest first.
+    pub scores: Vec<Score>,
+    /// `paper`: one entry for each position in the codeword that its tree looked at.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub dimensions: Vec<Dimension>,
+}
+
+/// How strongly the carrier at one codeword position is tied to the next. Alamouti's pair scores 2 in `conjugate`.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Coupling {
+    /// Through symbols that both carry alike.
+    pub alike: Observed,
+    /// Through symbols that one carries conjugated.
+    pub conjugate: Observed,
+    /// How much the transmit antennas in use differ between the two.
+    pub switching: Observed,
+}
+
+/// A measurement beside what a code predicts for it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Observed {
+    /// What the receiver measured.
+    pub measured: f64,
+    /// What the code's table predicts.
+    pub expected: f64,
+}
+
+/// The mean signal-subspace dimension of the carrier pairs at one codeword position.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Dimension {
+    /// The position of the pair's lower carrier, from 0.
+    pub position: usize,
+    /// The serial test's estimate and the theoretical value.
+    #[serde(flatten)]
+    pub value: Observed,
+}
+
+/// One code's standing.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Score {
+    /// The code's name.
+    pub label: String,
+    /// From 0 to 1; the scores of a decision add up to 1.
+    pub probability: f64,
+}
+
+/// Something that happened to the lock or the source.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Event {
+    /// `lock`, `unlock`, `gap`, `clipping`, `stall` and so on. New kinds may appear.
+    pub kind: String,
+    /// Where it happened.
+    pub sample: u64,
+    /// What happened, in words, and what to do about it.
+    pub message: String,
+    /// For a `gap`, the samples lost per antenna, where known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lost_samples: Option<u64>,
+}
+
+impl Event {
+    pub(crate) fn new(kind: &str, sample: u64, message: impl Into<String>) -> Self {
+        Self { kind: kind.to_owned(), sample, message: message.into(), lost_samples: None }
+    }
+}
+
+/// The verdict on the whole input.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The code that held longest; `unknown` if there was OFDM but no code; otherwise `none`.
+    pub label: String,
+    /// The numerology that held longest under that label.
+    pub ofdm: Option<Ofdm>,
+    /// How many decisions were made.
+    pub decisions: u64,
+    /// Samples received per antenna.
+    pub samples: u64,
+    /// Samples lost per antenna.
+    pub dropped_samples: u64,
+    /// As in [`Decision::lower_bound`].
+    #[serde(default)]
+    pub lower_bound: bool,
+    /// As in [`Decision::reason`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    /// Signal time over the time the run took. Absent without a sample rate or a threaded pipeline.
+    #[serde(default)]
+    pub real_time_factor: Option<f64>,
+}

@@ -1,0 +1,1 @@
+//! Brings antennas that started or slipped apart back into step.

@@ -1,0 +1,1 @@
+//! KrakenSDR through Heimdall's IQ frames.

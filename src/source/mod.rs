@@ -1,0 +1,96 @@
+//! Where samples come from: radios, KrakenSDR, recordings and the synthetic transmitter, behind one trait.
+
+pub(crate) mod align;
+pub(crate) mod health;
+pub(crate) mod kraken;
+pub(crate) mod radio;
+pub(crate) mod recording;
+pub(crate) mod synthetic;
+
+use jiff::Timestamp;
+
+use crate::{Result, Sample};
+
+/// A stream of time-aligned samples from 1 to 16 antennas.
+pub trait Source: Send {
+    /// What the samples are. It does not change during a run.
+    fn info(&self) -> SourceInfo;
+
+    /// Fills the start of each antenna's buffer equally, or says what happened instead.
+    ///
+    /// There is one buffer per antenna, all of one non-zero length. A live source that has nothing returns
+    /// [`Delivery::Idle`] within about 100 ms, so that the run can be stopped.
+    fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery>;
+}
+
+/// The outcome of one [`Source::read`].
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Delivery {
+    /// This many samples were written to each buffer. They follow the previous ones without a break.
+    Samples(usize),
+    /// The next samples do not follow the previous ones.
+    Gap {
+        /// Samples lost per antenna, where the source can tell.
+        lost: Option<u64>,
+        /// The cause, in words.
+        reason: String,
+    },
+    /// The next samples were taken at this centre frequency, in Hz. It implies no gap: deliver one first.
+    Retuned(f64),
+    /// Something the user should know. It becomes an [`Event`](crate::Event).
+    Notice {
+        /// The event's kind, such as `stall`.
+        kind: &'static str,
+        /// What happened and what to do.
+        message: String,
+    },
+    /// Nothing yet; ask again.
+    Idle,
+    /// There will be no more samples.
+    End,
+}
+
+/// What a [`Source`] delivers.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct SourceInfo {
+    /// From 1 to 16.
+    pub antennas: usize,
+    /// In Hz.
+    pub sample_rate: Option<f64>,
+    /// In Hz.
+    pub center_frequency: Option<f64>,
+    /// When sample 0 was taken. A live source without one is given the time of its first samples.
+    pub start_time: Option<Timestamp>,
+    /// Samples per antenna in all, where known in advance.
+    pub total_samples: Option<u64>,
+    /// A live source never waits for the receiver: what cannot be processed in time is dropped and counted.
+    pub live: bool,
+    /// The magnitude of I or Q at which the converter clips, where known.
+    pub full_scale: Option<f32>,
+    /// A file name or device, for people.
+    pub name: String,
+}
+
+impl SourceInfo {
+    /// A source that is not live and knows only its antenna count and sample rate.
+    pub fn new(antennas: usize, sample_rate: Option<f64>) -> Self {
+        Self {
+            antennas,
+            sample_rate,
+            center_frequency: None,
+            start_time: None,
+            total_samples: None,
+            live: false,
+            full_scale: None,
+            name: String::new(),
+        }
+    }
+
+    /// When the given sample was taken.
+    pub(crate) fn time_of(&self, sample: u64) -> Option<Timestamp> {
+        let elapsed = jiff::SignedDuration::try_from_secs_f64(sample as f64 / self.sample_rate?).ok()?;
+        self.start_time?.checked_add(elapsed).ok()
+    }
+}

@@ -1,0 +1,1 @@
+//! Monte Carlo accuracy through the real receiver.

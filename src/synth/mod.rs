@@ -1,0 +1,1 @@
+//! A seeded transmitter, channel and receiver front end.

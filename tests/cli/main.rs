@@ -1,0 +1,14 @@
+//! The built command, run as users run it. One binary, because linking costs more than most of the tests.
+
+mod config;
+mod demo;
+mod fleet;
+mod kraken;
+#[cfg(feature = "soapy")]
+mod live;
+mod recorder;
+mod replay;
+mod run;
+mod support;
+mod sweep;
+mod web;
