@@ -1,4 +1,4 @@
-//! Text files as editors save them.
+//! Text files as editors save them, and other people's text made safe to show.
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark. The error says what is wrong and what to do.
 pub(crate) fn decode(bytes: &[u8]) -> Result<String, String> {
@@ -29,9 +29,28 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
         .ok_or_else(|| "the UTF-16 text is damaged; save the file as UTF-8".to_owned())
 }
 
+/// Spells out the characters that would steer a terminal or reorder a line, such as `\u{1b}`.
+pub(crate) fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for character in text.chars() {
+        let reorders = matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        if character.is_control() || reorders {
+            shown.extend(character.escape_default());
+        } else {
+            shown.push(character);
+        }
+    }
+    shown
+}
+
+/// A count with its noun: "1 antenna", "4 antennas".
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
+}
+
 #[cfg(test)]
 mod tests {
-    use super::decode;
+    use super::{decode, printable};
 
     const TEXT: &str = "name = \"Übung\"\n";
 
@@ -50,5 +69,10 @@ mod tests {
     #[test]
     fn a_code_page_is_refused_with_its_line() {
         assert!(decode(b"a = 1\nb = \"\xdc\"").unwrap_err().contains("line 2"));
+    }
+
+    #[test]
+    fn only_steering_characters_are_spelt_out() {
+        assert_eq!(printable("Übung \u{1b}[2J\n\u{202e}<b>"), r"Übung \u{1b}[2J\n\u{202e}<b>");
     }
 }

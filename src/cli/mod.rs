@@ -4,21 +4,42 @@ mod config;
 mod demo;
 mod devices;
 mod live;
+mod logging;
+mod manual;
 mod options;
+mod reload;
 mod replay;
 mod session;
+mod signals;
 mod sweep;
 mod synth;
 mod watch;
 
-use std::process::ExitCode;
+use std::{io::Write, process::ExitCode};
 
-use clap::Parser;
+use clap::{Parser, Subcommand};
 
-use crate::Error;
+use crate::{Error, output::stdio::Log, text};
+
+const EXAMPLES: &str = "\
+Examples:
+  sfbcscope demo --serve 8080
+  sfbcscope replay capture.sigmf-meta --json
+  sfbcscope live --device driver=uhd --channels 0,1 --freq 806M --rate 1.92M
+
+Results go to standard output, logs and progress to standard error. The exit status is 0 when the run finished, \
+whatever it found; 2 for wrong usage, configuration or input; 1 for a failure at run time.";
 
 #[derive(Debug, Parser)]
-#[command(version, about)]
+#[command(version, about, after_help = EXAMPLES, max_term_width = 120)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    verbosity: logging::Verbosity,
+}
+
+#[derive(Debug, Subcommand)]
 enum Command {
     /// Run the receiver on a built-in transmitter that steps through the codes
     Demo(demo::Args),
@@ -36,11 +57,17 @@ enum Command {
     Config(config::Args),
     /// Follow many sensors through NATS
     Watch(watch::Args),
+    /// Print a completion script for a shell
+    Completions(manual::CompletionsArgs),
+    /// Print the man page
+    Man(manual::ManArgs),
 }
 
 /// Runs the command line and returns its exit status.
 pub fn main() -> ExitCode {
-    let outcome = match Command::parse() {
+    let cli = Cli::parse();
+    logging::start(&cli.verbosity);
+    let outcome = match cli.command {
         Command::Demo(args) => demo::run(args),
         Command::Replay(args) => replay::run(args),
         Command::Live(args) => live::run(args),
@@ -49,8 +76,21 @@ pub fn main() -> ExitCode {
         Command::Devices(args) => devices::run(args),
         Command::Config(args) => config::run(args),
         Command::Watch(args) => watch::run(args),
+        Command::Completions(args) => manual::completions(args),
+        Command::Man(args) => manual::man(args),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
-    eprintln!("error: {error}");
+    let lines: Vec<String> = error.to_string().lines().map(text::printable).collect();
+    let _ = writeln!(Log, "{} {}", console::style("error:").for_stderr().red().bold(), lines.join("\n"));
     ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn no_two_options_clash() {
+        super::Cli::command().debug_assert();
+    }
 }

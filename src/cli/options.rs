@@ -2,42 +2,98 @@
 
 use std::path::PathBuf;
 
-use crate::{Config, Result};
+use clap::ValueHint;
+
+use crate::{Config, Error, Method, Result, config::file::ConfigFile};
 
 /// Where the configuration comes from.
 #[derive(Debug, Clone, Default, clap::Args)]
 pub(super) struct ConfigOptions {
-    /// A TOML configuration file
-    #[arg(long, value_name = "FILE")]
+    /// Read settings from a TOML file; `sfbcscope config --defaults` explains every key
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Settings")]
     pub config: Option<PathBuf>,
-    /// Sets any configuration key, such as identify.symbols=200
-    #[arg(long, value_name = "KEY=VALUE")]
+    /// Set any configuration key, such as identify.symbols=200; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", help_heading = "Settings")]
     pub set: Vec<String>,
 }
 
 impl ConfigOptions {
     /// The file, then `--set`, then the command's own flags through `flags`, then the checks.
     pub fn load(&self, flags: impl FnOnce(&mut Config)) -> Result<Config> {
-        let mut config = Config::default();
+        let file = self.config.as_deref().map(ConfigFile::read).transpose()?.unwrap_or_default();
+        let mut config = file.settings.clone();
+        for assignment in &self.set {
+            let (key, value) = assignment.split_once('=').ok_or_else(|| {
+                Error::input(format!("--set {assignment}: no value; write KEY=VALUE, like identify.symbols=200"))
+            })?;
+            config = config.with(key, value).map_err(|bad| Error::input(format!("--set {bad}")))?;
+        }
+        let before_flags = config.clone();
         flags(&mut config);
-        config.check()?;
-        Ok(config)
+        match config.check() {
+            Ok(()) => Ok(config),
+            Err(bad) if file.is_origin_of(&bad.key, &config) => Err(file.blame(&bad)),
+            Err(bad) if before_flags.written(&bad.key) == config.written(&bad.key) => Err(bad.into()),
+            Err(bad) => Err(match FLAGS.iter().find(|(_, key)| *key == bad.key) {
+                Some((flag, _)) => Error::input(format!("{flag} ({}): {}", bad.key, bad.problem)),
+                None => Error::input(format!("on the command line: {bad}")),
+            }),
+        }
     }
 }
+
+/// The shared flags whose values can be refused, and the keys that they set.
+const FLAGS: [(&str, &str); 5] = [
+    ("--symbols", "identify.symbols"),
+    ("--fft", "sync.fft"),
+    ("--cp", "sync.cp"),
+    ("--serve", "serve.address"),
+    ("--nats", "nats.url"),
+];
 
 /// Options of `demo`, `replay` and `live`.
 #[derive(Debug, Clone, Default, clap::Args)]
 pub(super) struct RunOptions {
     #[command(flatten)]
     pub sources: ConfigOptions,
-    /// One JSON object per line
-    #[arg(long)]
+    /// How codes are identified [default: pooled]
+    #[arg(long, ignore_case = true, help_heading = "Settings")]
+    pub method: Option<Method>,
+    /// OFDM symbols per decision [default: 100]
+    #[arg(long, value_name = "N", help_heading = "Settings")]
+    pub symbols: Option<usize>,
+    /// The FFT size in input samples [default: found blindly]
+    #[arg(long, value_name = "N", help_heading = "Settings")]
+    pub fft: Option<f64>,
+    /// The mean cyclic prefix in input samples [default: found blindly]
+    #[arg(long, value_name = "N", help_heading = "Settings")]
+    pub cp: Option<f64>,
+    /// Print one JSON object per line
+    #[arg(long, help_heading = "Output")]
     pub json: bool,
+    /// Add the measurements behind each decision
+    #[arg(long, help_heading = "Output")]
+    pub evidence: bool,
+    /// Serve the live page, its API and metrics; a port alone listens on loopback
+    #[arg(long, value_name = "HOST:PORT", help_heading = "Output")]
+    pub serve: Option<String>,
+    /// Publish reports to a NATS server
+    #[arg(long, value_name = "URL", help_heading = "Output")]
+    pub nats: Option<String>,
 }
 
 impl RunOptions {
     /// As [`ConfigOptions::load`], with these options applied too.
     pub fn load(&self, flags: impl FnOnce(&mut Config)) -> Result<Config> {
-        self.sources.load(flags)
+        self.sources.load(|config| {
+            config.identify.method = self.method.unwrap_or(config.identify.method);
+            config.identify.symbols = self.symbols.unwrap_or(config.identify.symbols);
+            config.identify.evidence |= self.evidence;
+            config.sync.fft = self.fft.or(config.sync.fft);
+            config.sync.cp = self.cp.or(config.sync.cp);
+            config.serve.address = self.serve.clone().or(config.serve.address.take());
+            config.nats.url = self.nats.clone().or(config.nats.url.take());
+            flags(config);
+        })
     }
 }

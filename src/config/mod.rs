@@ -1,9 +1,14 @@
 //! Every tunable, as TOML. `config/default.toml` documents each key.
 
+mod assign;
+mod explain;
+pub(crate) mod file;
 pub(crate) mod health;
+mod keys;
 pub(crate) mod kraken;
 pub(crate) mod nats;
 pub(crate) mod output;
+mod print;
 pub(crate) mod radio;
 pub(crate) mod receiver;
 pub(crate) mod record;
@@ -11,11 +16,17 @@ pub(crate) mod replay;
 pub(crate) mod serve;
 pub(crate) mod units;
 
-use std::{fmt::Debug, ops::RangeInclusive};
+use std::{fmt::Debug, ops::RangeInclusive, path::Path};
 
 use serde::{Deserialize, Serialize};
 
-/// The receiver's settings.
+use self::file::ConfigFile;
+use crate::{Error, Result};
+
+/// Every key with its meaning, unit, range and default.
+pub(crate) const DOCUMENTED_DEFAULTS: &str = include_str!("../../config/default.toml");
+
+/// The receiver's settings. `sfbcscope config --defaults` lists each key with its unit, range and default.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
@@ -33,6 +44,52 @@ pub struct Config {
 }
 
 impl Config {
+    /// Reads settings from TOML text. Keys that it leaves out keep their defaults.
+    ///
+    /// ```
+    /// let config = sfbcscope::Config::from_toml("[identify]\nsymbols = 200")?;
+    /// assert_ne!(config, sfbcscope::Config::default());
+    /// # Ok::<(), sfbcscope::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Input`], with the line, for bad TOML, an unknown key or a value that cannot be used.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        ConfigFile::from_text(text)?.checked()
+    }
+
+    /// Reads settings from a TOML file in UTF-8 or UTF-16.
+    ///
+    /// # Errors
+    ///
+    /// As [`Config::from_toml`], with the file's name, and also when the file cannot be read.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        ConfigFile::read(path.as_ref())?.checked()
+    }
+
+    /// Changes one key, as `--set KEY=VALUE` does. `value` is TOML in which text needs no quotes and a list of
+    /// numbers no brackets. An empty value restores the default.
+    ///
+    /// ```
+    /// let mut config = sfbcscope::Config::default();
+    /// config.set("identify.method", "paper")?;
+    /// config.set("sync.band_width", "1.4MHz")?;
+    /// assert!(config.set("identify.symbols", "1").is_err());
+    /// # Ok::<(), sfbcscope::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Input`] for an unknown key or a value that does not suit it or the other settings, which then stay
+    /// as they were.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
+        let changed = self.with(key, value)?;
+        changed.check()?;
+        *self = changed;
+        Ok(())
+    }
+
     pub(crate) fn check(&self) -> Result<(), BadValue> {
         self.sync.check()?;
         self.identify.check()?;
@@ -64,7 +121,7 @@ impl BadValue {
     }
 }
 
-impl From<BadValue> for crate::Error {
+impl From<BadValue> for Error {
     fn from(bad: BadValue) -> Self {
         Self::input(bad)
     }

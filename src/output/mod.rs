@@ -5,6 +5,7 @@ pub(crate) mod files;
 pub(crate) mod json;
 pub(crate) mod nats;
 pub(crate) mod recorder;
+pub(crate) mod stdio;
 pub(crate) mod terminal;
 pub(crate) mod web;
 

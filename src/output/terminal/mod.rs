@@ -1,1 +1,8 @@
-//! Reports for people at a terminal.
+//! Output for people: a line for each change, a progress line that stays in place, and a summary.
+
+mod progress;
+mod tally;
+mod transcript;
+pub(crate) mod words;
+
+pub(crate) use self::{progress::Progress, transcript::Transcript};

@@ -1,0 +1,90 @@
+//! The configuration as TOML that loads again, less its secrets.
+
+use toml_edit::{DocumentMut, Item, Table, Value};
+
+use super::Config;
+use crate::{Error, Result};
+
+/// A key or device argument whose name ends in one of these holds a secret.
+const SECRET_NAMES: [&str; 5] = ["password", "passwd", "token", "secret", "nkey"];
+
+impl Config {
+    pub(crate) fn to_toml_without_secrets(&self) -> Result<String> {
+        let text = toml::to_string(self).map_err(|error| Error::input(format!("cannot write TOML: {error}")))?;
+        let mut document: DocumentMut = text.parse().map_err(Error::runtime)?;
+        let mut withheld = Vec::new();
+        withhold_in_table(&mut document, "", &mut withheld);
+        let notes: String = withheld.iter().map(|key| format!("# The secret in {key} is left out.\n")).collect();
+        Ok(format!("{notes}{document}"))
+    }
+}
+
+fn is_secret(name: &str) -> bool {
+    SECRET_NAMES.iter().any(|secret| name.trim().to_lowercase().ends_with(secret))
+}
+
+fn withhold_in_table(table: &mut Table, prefix: &str, withheld: &mut Vec<String>) {
+    table.retain(|name, item| {
+        let key = format!("{prefix}{name}");
+        let is_dropped = is_secret(name);
+        match item {
+            _ if is_dropped => withheld.push(key),
+            Item::Table(inner) => withhold_in_table(inner, &format!("{key}."), withheld),
+            Item::ArrayOfTables(tables) => {
+                tables.iter_mut().for_each(|inner| withhold_in_table(inner, &format!("{key}."), withheld));
+            }
+            Item::Value(value) => withhold_in_value(value, &key, withheld),
+            Item::None => {}
+        }
+        !is_dropped
+    });
+}
+
+fn withhold_in_value(value: &mut Value, key: &str, withheld: &mut Vec<String>) {
+    if let Some(items) = value.as_array_mut() {
+        items.iter_mut().for_each(|item| withhold_in_value(item, key, withheld));
+    } else if let Some(text) = value.as_str() {
+        let public = if key.ends_with("url") { without_login(text) } else { without_secret_arguments(text) };
+        if public != text {
+            *value = public.into();
+            withheld.push(key.to_owned());
+        }
+    }
+}
+
+/// Cuts at the last `@` rather than parse, so that a password with `/`, `#` or `,` in it goes too.
+fn without_login(url: &str) -> String {
+    let Some((before, address)) = url.rsplit_once('@') else { return url.to_owned() };
+    before.split_once("://").map_or_else(|| address.to_owned(), |(scheme, _)| format!("{scheme}://{address}"))
+}
+
+/// Device arguments are `name=value` pairs between commas.
+fn without_secret_arguments(text: &str) -> String {
+    let is_public = |argument: &&str| !argument.split_once('=').is_some_and(|(name, _)| is_secret(name));
+    text.split(',').filter(is_public).collect::<Vec<_>>().join(",")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_is_printed_loads_as_the_same_settings() {
+        let text = "sync.band_width = \"1.4M\"\n[[identify.codes]]\nname = 'q\"\\'\ntable = [\"a b\", \"b a\"]";
+        for config in [Config::default(), Config::from_toml(text).unwrap()] {
+            assert_eq!(Config::from_toml(&config.to_toml_without_secrets().unwrap()).unwrap(), config);
+        }
+    }
+
+    #[test]
+    fn secrets_go_and_the_rest_stays() {
+        let text =
+            "[a]\ntoken = 'hush'\ntoken_file = 'f'\nurl = 'tls://me:hu/s@h@127.0.0.1:1'\nb = ['x=1,Password=hush']";
+        let mut document: DocumentMut = text.parse().unwrap();
+        let mut withheld = Vec::new();
+        withhold_in_table(&mut document, "", &mut withheld);
+        assert_eq!(document.to_string(), "[a]\ntoken_file = 'f'\nurl = \"tls://127.0.0.1:1\"\nb = [\"x=1\"]\n");
+        assert_eq!(withheld, ["a.token", "a.url", "a.b"]);
+        assert_eq!(without_login("hush@127.0.0.1:1"), "127.0.0.1:1");
+    }
+}
