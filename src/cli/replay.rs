@@ -1,10 +1,71 @@
 //! `sfbcscope replay`.
 
-use crate::Result;
+use std::path::PathBuf;
+
+use super::{
+    options::RunOptions,
+    session::{self, Extras},
+};
+use crate::{
+    Result,
+    config::{
+        replay::{Length, ReplayConfig},
+        units::Hertz,
+    },
+    source::recording::{self, parse::datatype::Datatype},
+};
 
 #[derive(Debug, clap::Args)]
-pub(super) struct Args {}
+#[command(next_help_heading = "Recording")]
+pub(super) struct Args {
+    /// The recording; several files are its antennas, in order, and - is standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// How samples are stored: cf32, cf64, ci32, ci16, ci8, cu16, cu8 and aliases such as sc16; add _be for big-endian
+    #[arg(long, value_name = "TYPE")]
+    format: Option<Datatype>,
+    /// How many antennas each file interleaves
+    #[arg(long, value_name = "N")]
+    antennas: Option<usize>,
+    /// The sample rate, such as 1.92M
+    #[arg(long, value_name = "HZ")]
+    rate: Option<Hertz>,
+    /// The centre frequency, such as 806MHz
+    #[arg(long, value_name = "HZ")]
+    freq: Option<Hertz>,
+    /// The antennas to use, counted from 0, such as 0,2,3
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    channels: Vec<usize>,
+    /// Where to begin: seconds, or a length such as 200ms or 48000samples
+    #[arg(long, value_name = "LENGTH")]
+    start: Option<Length>,
+    /// How much to replay, written like --start
+    #[arg(long, value_name = "LENGTH")]
+    duration: Option<Length>,
+    /// Check the SigMF checksums first
+    #[arg(long)]
+    verify: bool,
+    #[command(flatten, next_help_heading = None)]
+    run: RunOptions,
+}
 
-pub(super) fn run(_args: Args) -> Result<()> {
-    Ok(())
+impl Args {
+    fn apply(&self, replay: &mut ReplayConfig) {
+        replay.format = self.format.or(replay.format);
+        replay.antennas = self.antennas.or(replay.antennas);
+        replay.rate = self.rate.or(replay.rate);
+        replay.frequency = self.freq.or(replay.frequency);
+        replay.start = self.start.or(replay.start);
+        replay.duration = self.duration.or(replay.duration);
+        replay.verify |= self.verify;
+        if !self.channels.is_empty() {
+            replay.channels.clone_from(&self.channels);
+        }
+    }
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let config = args.run.load(|config| args.apply(&mut config.replay))?;
+    let source = recording::open(&args.files, &config.replay)?;
+    session::run(&args.run, &config, source, Extras::default())
 }

@@ -1,0 +1,194 @@
+//! Bytes that can be read again from any offset, wherever they are: in a file, a pipe or a compressed stream.
+
+use std::{
+    fmt::Display,
+    fs::File,
+    io::{self, Read, Seek, SeekFrom},
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use super::{
+    pipe::Pipe,
+    unpack::{self, Codec},
+};
+use crate::{Error, Result};
+
+#[derive(Clone)]
+enum Origin {
+    File(PathBuf),
+    Memory(Arc<[u8]>),
+    Pipe(Pipe),
+    Packed(Codec, Arc<Blob>),
+}
+
+/// A range of bytes and the name that messages call it by.
+#[derive(Clone)]
+pub(super) struct Blob {
+    origin: Origin,
+    start: u64,
+    /// Unknown for pipes and some compressed streams.
+    pub len: Option<u64>,
+    pub name: String,
+}
+
+impl Blob {
+    /// A file, a named pipe, or standard input for `-`.
+    pub fn at(path: &Path) -> Result<Self> {
+        if path == Path::new("-") {
+            return Ok(Self::whole(Origin::Pipe(Pipe::new(io::stdin())), None, "standard input".into()));
+        }
+        let unreadable = |error| Error::in_file(path, format!("cannot be read: {error}"));
+        if path.is_dir() {
+            return Err(Error::in_file(path, "this is a folder; name the recording inside it"));
+        }
+        let file = File::open(path).map_err(unreadable)?;
+        let facts = file.metadata().map_err(unreadable)?;
+        let origin = if facts.is_file() { Origin::File(path.to_owned()) } else { Origin::Pipe(Pipe::new(file)) };
+        Ok(Self::whole(origin, facts.is_file().then_some(facts.len()), path.display().to_string()))
+    }
+
+    pub fn in_memory(bytes: Vec<u8>, name: String) -> Self {
+        let len = Some(bytes.len() as u64);
+        Self::whole(Origin::Memory(bytes.into()), len, name)
+    }
+
+    fn whole(origin: Origin, len: Option<u64>, name: String) -> Self {
+        Self { origin, start: 0, len, name }
+    }
+
+    /// At most `len` bytes from `offset` on.
+    pub fn part(&self, offset: u64, len: Option<u64>) -> Self {
+        let available = self.len.map(|whole| whole.saturating_sub(offset));
+        let len = [len, available].into_iter().flatten().min();
+        Self { start: self.start.saturating_add(offset), len, ..self.clone() }
+    }
+
+    /// What these bytes expand to.
+    pub fn unpacked(&self, codec: Codec) -> Self {
+        Self::whole(Origin::Packed(codec, Arc::new(self.clone())), None, self.name.clone())
+    }
+
+    pub fn named(self, name: String) -> Self {
+        Self { name, ..self }
+    }
+
+    /// Whether the bytes can be read only once.
+    pub fn is_pipe(&self) -> bool {
+        match &self.origin {
+            Origin::Pipe(_) => true,
+            Origin::Packed(_, packed) => packed.is_pipe(),
+            Origin::File(_) | Origin::Memory(_) => false,
+        }
+    }
+
+    pub fn is_packed(&self) -> bool {
+        matches!(self.origin, Origin::Packed(..))
+    }
+
+    /// The file that holds these bytes as they are, and where in it they start.
+    pub fn on_disk(&self) -> Option<(&Path, u64)> {
+        let Origin::File(path) = &self.origin else { return None };
+        Some((path, self.start))
+    }
+
+    pub fn error(&self, problem: impl Display) -> Error {
+        Error::input(format!("{}: {problem}", self.name))
+    }
+
+    pub fn open(&self) -> Result<Cursor> {
+        let input = match &self.origin {
+            Origin::File(path) => Input::Seekable(Box::new(File::open(path).map_err(|error| self.error(error))?)),
+            Origin::Memory(bytes) => Input::Seekable(Box::new(io::Cursor::new(Arc::clone(bytes)))),
+            Origin::Pipe(pipe) => Input::Sequential(Box::new(pipe.reader())),
+            Origin::Packed(codec, packed) => Input::Sequential(unpack::reader(*codec, packed.open()?)),
+        };
+        Ok(Cursor { input, start: self.start, len: self.len, position: 0, input_position: 0 })
+    }
+
+    /// The first `limit` bytes, or all if there are fewer.
+    pub fn head(&self, limit: u64) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.open()?.take(limit).read_to_end(&mut bytes).map_err(|error| self.error(error))?;
+        Ok(bytes)
+    }
+}
+
+trait ReadSeek: Read + Seek + Send {}
+impl<T: Read + Seek + Send> ReadSeek for T {}
+
+enum Input {
+    Seekable(Box<dyn ReadSeek>),
+    Sequential(Box<dyn Read + Send>),
+}
+
+/// Reads a [`Blob`]. Pipes and compressed streams can only move forward.
+pub(super) struct Cursor {
+    input: Input,
+    start: u64,
+    len: Option<u64>,
+    position: u64,
+    /// Where the input stands; it catches up with a seek at the next read.
+    input_position: u64,
+}
+
+impl Cursor {
+    /// Whether the input reaches `target`.
+    fn catch_up(&mut self, target: u64) -> io::Result<bool> {
+        match &mut self.input {
+            _ if target == self.input_position => {}
+            Input::Seekable(input) => self.input_position = input.seek(SeekFrom::Start(target))?,
+            Input::Sequential(input) => {
+                let distance = target.checked_sub(self.input_position);
+                let distance =
+                    distance.ok_or_else(|| io::Error::other("cannot be read backwards; save it as a plain file"))?;
+                self.input_position += io::copy(&mut input.take(distance), &mut io::sink())?;
+            }
+        }
+        Ok(target == self.input_position)
+    }
+
+    /// Reads from `offset` until `buffer` is full or the bytes end, and returns how many it read.
+    pub fn fill_from(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        self.position = offset;
+        let mut filled = 0;
+        while filled < buffer.len() {
+            match self.read(&mut buffer[filled..]) {
+                Ok(0) => break,
+                Ok(count) => filled += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(filled)
+    }
+}
+
+impl Read for Cursor {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let left = self.len.map_or(u64::MAX, |len| len.saturating_sub(self.position));
+        let wanted = left.min(buffer.len() as u64) as usize;
+        if wanted == 0 || !self.catch_up(self.start.saturating_add(self.position))? {
+            return Ok(0);
+        }
+        let count = match &mut self.input {
+            Input::Seekable(input) => input.read(&mut buffer[..wanted])?,
+            Input::Sequential(input) => input.read(&mut buffer[..wanted])?,
+        };
+        self.position += count as u64;
+        self.input_position += count as u64;
+        Ok(count)
+    }
+}
+
+impl Seek for Cursor {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::Current(step) => self.position.checked_add_signed(step),
+            SeekFrom::End(step) => self.len.and_then(|len| len.checked_add_signed(step)),
+        };
+        self.position = position.ok_or_else(|| io::Error::other("an offset lies outside the file"))?;
+        Ok(self.position)
+    }
+}

@@ -1,0 +1,153 @@
+//! How one I or Q value is stored, and the names that recording programs give to that.
+
+use std::{fmt, str::FromStr};
+
+/// The number type of one I or Q value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Number {
+    U8,
+    I8,
+    U16,
+    I16,
+    I24,
+    U32,
+    I32,
+    F32,
+    F64,
+}
+
+const NUMBERS: [(&str, Number); 9] = [
+    ("u8", Number::U8),
+    ("i8", Number::I8),
+    ("u16", Number::U16),
+    ("i16", Number::I16),
+    ("i24", Number::I24),
+    ("u32", Number::U32),
+    ("i32", Number::I32),
+    ("f32", Number::F32),
+    ("f64", Number::F64),
+];
+
+/// Names from SoapySDR, UHD, bladeRF, GNU Radio, NumPy and Universal Radio Hacker. `complex64` counts I and Q together.
+const ALIASES: [(&[&str], Number); 8] = [
+    (&["uc8", "complex16u"], Number::U8),
+    (&["cs8", "sc8", "sc8q7", "complex16s"], Number::I8),
+    (&["uc16", "complex32u"], Number::U16),
+    (&["cs16", "sc16", "sc16q11", "complex32s"], Number::I16),
+    (&["cs24"], Number::I24),
+    (&["cs32", "sc32"], Number::I32),
+    (&["fc32", "cfile", "complex", "complex64"], Number::F32),
+    (&["fc64", "complex128"], Number::F64),
+];
+
+impl Number {
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::U8 | Self::I8 => 1,
+            Self::U16 | Self::I16 => 2,
+            Self::I24 => 3,
+            Self::U32 | Self::I32 | Self::F32 => 4,
+            Self::F64 => 8,
+        }
+    }
+
+    pub fn is_float(self) -> bool {
+        matches!(self, Self::F32 | Self::F64)
+    }
+
+    /// The stored value that means zero. Unsigned converters are symmetric about the middle of their range.
+    pub fn midpoint(self) -> f64 {
+        if matches!(self, Self::U8 | Self::U16 | Self::U32) { self.full_scale() - 0.5 } else { 0.0 }
+    }
+
+    /// The distance from the midpoint that is read as 1.
+    pub fn full_scale(self) -> f64 {
+        if self.is_float() { 1.0 } else { (1_u64 << (8 * self.bytes() - 1)) as f64 }
+    }
+}
+
+/// A number type and its byte order. It is written as SigMF names the complex pair, such as `ci16_le`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Datatype {
+    pub number: Number,
+    pub big_endian: bool,
+}
+
+impl Datatype {
+    pub fn new(number: Number, big_endian: bool) -> Self {
+        Self { number, big_endian: big_endian && number.bytes() > 1 }
+    }
+
+    pub fn little(number: Number) -> Self {
+        Self::new(number, false)
+    }
+}
+
+impl FromStr for Datatype {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let lower = text.trim().to_ascii_lowercase();
+        let big_endian = lower.ends_with("_be");
+        let name = lower.strip_suffix("_le").or(lower.strip_suffix("_be")).unwrap_or(&lower);
+        let named = |prefix| NUMBERS.iter().find(|(number, _)| name.strip_prefix(prefix) == Some(number));
+        let alias = || ALIASES.iter().find(|(names, _)| names.contains(&name)).map(|alias| alias.1);
+        match (named('c').map(|named| named.1).or_else(alias), named('r')) {
+            (Some(number), _) => Ok(Self::new(number, big_endian)),
+            (None, Some(&(_, number))) => Err(format!(
+                "{text:?} is a real datatype and the receiver needs I and Q; if the values alternate between the two, \
+                 give --format {}",
+                Self::new(number, big_endian)
+            )),
+            (None, None) => Err(format!(
+                "{text:?} is not a known datatype; give --format with cf32, cf64, ci32, ci16, ci8, cu32, cu16 or cu8, \
+                 followed by _be if it is big-endian"
+            )),
+        }
+    }
+}
+
+impl fmt::Display for Datatype {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = NUMBERS.iter().find(|(_, number)| *number == self.number).map_or("", |named| named.0);
+        let order = match (self.number.bytes(), self.big_endian) {
+            (1, _) => "",
+            (_, true) => "_be",
+            (_, false) => "_le",
+        };
+        write!(out, "c{name}{order}")
+    }
+}
+
+#[cfg(test)]
+impl Datatype {
+    pub fn all() -> impl Iterator<Item = Self> {
+        NUMBERS.iter().flat_map(|&(_, number)| [false, true].map(|big_endian| Self::new(number, big_endian)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Datatype;
+
+    #[test]
+    fn every_name_reads_back() {
+        for datatype in Datatype::all() {
+            assert_eq!(datatype.to_string().parse(), Ok(datatype));
+        }
+    }
+
+    #[test]
+    fn aliases_mean_what_their_programs_mean() {
+        let cases =
+            [("SC16", "ci16_le"), ("cs8", "ci8"), ("ci8_le", "ci8"), ("complex64", "cf32_le"), ("cs16_be", "ci16_be")];
+        for (alias, name) in cases {
+            assert_eq!(alias.parse::<Datatype>().unwrap().to_string(), name);
+        }
+    }
+
+    #[test]
+    fn a_real_type_is_refused_with_its_complex_twin() {
+        assert!("ri16_be".parse::<Datatype>().unwrap_err().contains("--format ci16_be"));
+    }
+}

@@ -1,0 +1,10 @@
+//! Parsers of headers, metadata and names. They know no files, which lets the fuzz targets include them as they are.
+//!
+//! An error gives the cause and the remedy; the caller adds the file's name.
+
+pub(crate) mod datatype;
+pub(crate) mod name;
+pub(crate) mod sigmf;
+
+/// The most antennas in one file. Only the chosen ones count towards the receiver's own limit.
+pub(crate) const MAX_STORED_ANTENNAS: usize = 1024;

@@ -1,0 +1,113 @@
+//! What recording programs say in a file's name.
+
+use jiff::{Timestamp, civil::DateTime, tz::Offset};
+
+use super::datatype::{Datatype, Number};
+
+/// What a name says. Rate and frequency are in Hz.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct NameFacts {
+    pub datatype: Option<Datatype>,
+    pub rate: Option<f64>,
+    pub frequency: Option<f64>,
+    pub start_time: Option<Timestamp>,
+}
+
+/// Reads names in the styles of gqrx, rtl_433, SDR++, SDR#, SDRuno, SatDump and hackrf_transfer.
+pub(crate) fn read(file_name: &str) -> NameFacts {
+    let lower = file_name.to_lowercase();
+    let name = lower.strip_suffix(".gz").or(lower.strip_suffix(".xz")).unwrap_or(&lower);
+    let (stem, extension) = name.rsplit_once('.').unwrap_or((name, ""));
+    let words: Vec<&str> = stem.split(['_', '-', ' ']).collect();
+    gqrx(&words).unwrap_or_else(|| {
+        let datatype = |word: &str| word.parse::<Datatype>().ok();
+        // "complex" alone is an everyday word, so inside a name only types with a width count.
+        let in_stem = || {
+            let at = words.iter().rposition(|word| word.ends_with(char::is_numeric) && datatype(word).is_some())?;
+            Some(Datatype::new(datatype(words[at])?.number, words.get(at + 1) == Some(&"be")))
+        };
+        let last = |units: &[&str]| words.iter().rev().find_map(|word| quantity(word, units));
+        let (bare_frequency, bare_rate) = rtl_433(&words).unzip();
+        NameFacts {
+            datatype: datatype(extension).or_else(in_stem),
+            rate: last(&["sps"]).or(bare_rate),
+            frequency: bare_frequency.or_else(|| only(&words, "hz")),
+            start_time: None,
+        }
+    })
+}
+
+/// `gqrx_DATE_TIME_FREQUENCY_RATE_fc`, in UTC and Hz.
+fn gqrx(words: &[&str]) -> Option<NameFacts> {
+    let at = words.iter().position(|&word| word == "gqrx")?;
+    let &[date, time, frequency, rate, "fc", ..] = &words[at + 1..] else { return None };
+    let civil = DateTime::strptime("%Y%m%d %H%M%S", format!("{date} {time}")).ok();
+    Some(NameFacts {
+        datatype: Some(Datatype::little(Number::F32)),
+        rate: quantity(rate, &[""]),
+        frequency: quantity(frequency, &[""]),
+        start_time: civil.and_then(|civil| Offset::UTC.to_timestamp(civil).ok()),
+    })
+}
+
+/// `433.92M_250k`: the frequency, then the rate. Either alone could be anything, such as DVB-T's `8k` mode.
+fn rtl_433(words: &[&str]) -> Option<(f64, f64)> {
+    /// rtl_433 samples no slower than this; smaller figures are FFT sizes and the like.
+    const LOWEST_RATE: f64 = 1e5;
+    words.windows(2).rev().find_map(|pair| {
+        let frequency = quantity(pair[0], &[""]).filter(|_| pair[0].ends_with('m'))?;
+        let rate = quantity(pair[1], &[""]).filter(|&rate| pair[1].ends_with('k') && rate >= LOWEST_RATE)?;
+        Some((frequency, rate))
+    })
+}
+
+/// The figure with this unit, unless there are several: one of those is a bandwidth or a rate.
+fn only(words: &[&str], unit: &str) -> Option<f64> {
+    let mut figures = words.iter().filter_map(|word| quantity(word, &[unit]));
+    figures.next().filter(|_| figures.next().is_none())
+}
+
+/// A positive number, an optional `k`, `m` or `g`, and one of `units`.
+fn quantity(word: &str, units: &[&str]) -> Option<f64> {
+    let bare = units.iter().find_map(|unit| word.strip_suffix(unit))?;
+    let prefixed =
+        [('k', 3), ('m', 6), ('g', 9)].iter().find_map(|&(prefix, power)| Some((bare.strip_suffix(prefix)?, power)));
+    let (digits, power) = prefixed.unwrap_or((bare, 0));
+    format!("{digits}e{power}").parse().ok().filter(|value: &f64| value.is_finite() && *value > 0.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::read;
+
+    #[test]
+    fn each_program_is_understood() {
+        let cases = [
+            ("g001_433.92M_250k.cu8", Some("cu8"), Some(250e3), Some(433.92e6)),
+            ("Aufnahme ü 0_806M_1920k.CS16", Some("ci16_le"), Some(1.92e6), Some(806e6)),
+            ("gqrx_20240131_235959_806000000_1920000_fc.raw", Some("cf32_le"), Some(1.92e6), Some(806e6)),
+            ("baseband_806000000Hz_12-30-01_31-01-2024.wav", None, None, Some(806e6)),
+            ("SDRuno_20240131_123001Z_806000kHz.wav", None, None, Some(806e6)),
+            ("2024-01-31_12-30-01_6000000SPS_1701300000Hz.cf32.xz", Some("cf32_le"), Some(6e6), Some(1701.3e6)),
+            ("lte_ci16_be_1.92Msps.dat", Some("ci16_be"), Some(1.92e6), None),
+        ];
+        for (name, datatype, rate, frequency) in cases {
+            let facts = read(name);
+            assert_eq!(facts.datatype.map(|datatype| datatype.to_string()).as_deref(), datatype, "{name}");
+            assert_eq!((facts.rate, facts.frequency), (rate, frequency), "{name}");
+        }
+    }
+
+    #[test]
+    fn gqrx_names_give_the_time() {
+        let time = read("gqrx_20240131_235959_806000000_1920000_fc.raw").start_time;
+        assert_eq!(time.unwrap().to_string(), "2024-01-31T23:59:59Z");
+    }
+
+    #[test]
+    fn other_figures_and_words_are_left_alone() {
+        for name in ["dvbt2_8k.bin", "roof_10m_8k.dat", "complex_scene.iq", "806MHz_10MHz.bin", "nan_infhz.bin", ""] {
+            assert_eq!(read(name), super::NameFacts::default(), "{name}");
+        }
+    }
+}

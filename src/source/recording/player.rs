@@ -1,0 +1,125 @@
+//! The [`Source`] that plays a recording's stretches.
+
+use std::sync::{Arc, Once};
+
+use tracing::warn;
+
+use super::{
+    layout::Track,
+    reader::{Decoder, Route, TrackReader},
+    timeline::{Place, Stretch},
+};
+use crate::{Delivery, Result, Sample, Source, SourceInfo};
+
+/// What to play. Every pass of a loop shares one, so each warning is given once.
+pub(super) struct Programme {
+    pub info: SourceInfo,
+    /// The tracks that have a chosen antenna.
+    pub tracks: Vec<(Track, Vec<Route>)>,
+    pub stretches: Vec<Stretch>,
+    pub warned: Warned,
+}
+
+pub(super) struct Warned {
+    spoiled: Once,
+    rescaled: Once,
+    ended: Once,
+}
+
+impl Warned {
+    pub fn new() -> Self {
+        Self { spoiled: Once::new(), rescaled: Once::new(), ended: Once::new() }
+    }
+}
+
+pub(super) struct Player {
+    programme: Arc<Programme>,
+    readers: Vec<TrackReader>,
+    decoder: Decoder,
+    /// The stretch being played, and how much of it has been.
+    stretch: usize,
+    played: u64,
+    frequency: Option<f64>,
+}
+
+impl Player {
+    pub fn new(programme: Arc<Programme>) -> Result<Self> {
+        let readers =
+            programme.tracks.iter().map(|(track, routes)| TrackReader::open(track, routes)).collect::<Result<_>>()?;
+        let frequency = programme.info.center_frequency;
+        Ok(Self { programme, readers, decoder: Decoder::new(), stretch: 0, played: 0, frequency })
+    }
+
+    /// Moves on to the next stretch, and returns the gap before it if there is one.
+    fn advance(&mut self) -> Option<Delivery> {
+        self.stretch += 1;
+        self.played = 0;
+        let [previous, next] = self.programme.stretches.get(self.stretch - 1..=self.stretch)? else { return None };
+        let lost = Some(next.position - previous.end()).filter(|&lost| lost > 0);
+        let reason = next.broken_by.or(lost.map(|_| "samples were lost while recording"))?;
+        Some(Delivery::Gap { lost, reason: reason.to_owned() })
+    }
+
+    fn samples(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
+        let Programme { tracks, stretches, warned, .. } = &*self.programme;
+        let stretch = &stretches[self.stretch];
+        let wanted = (stretch.count - self.played).min(antennas[0].len() as u64) as usize;
+        let (mut count, mut most, mut shortest) = (wanted, 0, 0);
+        for (index, (reader, place)) in self.readers.iter_mut().zip(&stretch.places).enumerate() {
+            let place = Place { index: place.index + self.played, ..*place };
+            let read = reader.read(place, wanted, &mut self.decoder, antennas)?;
+            warn_of_values(&self.decoder, warned, &tracks[index].0.values.blob.name);
+            most = most.max(read);
+            if read < count {
+                (count, shortest) = (read, index);
+            }
+        }
+        self.played += count as u64;
+        if count < wanted {
+            let (blob, total) = (&tracks[shortest].0.values.blob, stretch.places[shortest].index + self.played);
+            if self.stretch == 0 && self.played == 0 {
+                return Err(blob.error("it holds no samples to replay; check the file and --start"));
+            }
+            if blob.len.is_some() || self.readers[shortest].cut_off || most > count {
+                warned
+                    .ended
+                    .call_once(|| warn!("{}: it is cut off after {total} samples; replay stops there", blob.name));
+            }
+            self.stretch = stretches.len();
+        }
+        Ok(if count == 0 { Delivery::End } else { Delivery::Samples(count) })
+    }
+}
+
+fn warn_of_values(decoder: &Decoder, warned: &Warned, name: &str) {
+    if decoder.spoiled {
+        warned.spoiled.call_once(|| warn!("{name}: it has NaN or infinite samples; they are read as zero"));
+    }
+    if let Some(gain) = decoder.rescale.filter(|&gain| gain != 1.0) {
+        warned
+            .rescaled
+            .call_once(|| warn!("{name}: its amplitude does not fit 32-bit floats and is scaled by {gain:.0e}"));
+    }
+}
+
+impl Source for Player {
+    fn info(&self) -> SourceInfo {
+        self.programme.info.clone()
+    }
+
+    fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
+        while let Some(stretch) = self.programme.stretches.get(self.stretch) {
+            if let Some(frequency) = stretch.frequency.filter(|&frequency| Some(frequency) != self.frequency) {
+                self.frequency = Some(frequency);
+                return Ok(Delivery::Retuned(frequency));
+            }
+            if self.played < stretch.count {
+                return self.samples(antennas);
+            }
+            if let Some(gap) = self.advance() {
+                return Ok(gap);
+            }
+        }
+        Ok(Delivery::End)
+    }
+}

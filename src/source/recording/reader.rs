@@ -1,0 +1,173 @@
+//! Reads the chosen antennas of one track, in pieces that stay in the processor's cache.
+
+use pulp::Arch;
+
+use super::{
+    blob::Cursor,
+    decode::{self, Encoding},
+    layout::{Plane, Track},
+    parse::datatype::Number,
+    timeline::Place,
+};
+use crate::{Result, Sample};
+
+/// Read with one system call: enough to make the call's own cost small, and well inside the second-level cache.
+const READ_BYTES: usize = 256 << 10;
+/// Each antenna is picked from a block of this size in turn, so it must stay in the first-level cache.
+const BLOCK_BYTES: usize = 16 << 10;
+
+/// An antenna of a track, and the receiver's antenna that it becomes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Route {
+    pub stored: usize,
+    pub output: usize,
+}
+
+/// Buffers and findings that all tracks share.
+pub(super) struct Decoder {
+    arch: Arch,
+    bytes: Vec<u8>,
+    picked: Vec<u8>,
+    values: Vec<f32>,
+    /// Brings 64-bit floats into the range of 32-bit ones; set by the first that are not zero.
+    pub rescale: Option<f64>,
+    /// NaN or infinite values were set to zero.
+    pub spoiled: bool,
+}
+
+impl Decoder {
+    pub fn new() -> Self {
+        let (bytes, picked, values) = (vec![0; READ_BYTES], vec![0; BLOCK_BYTES], vec![0.0; BLOCK_BYTES]);
+        Self { arch: Arch::new(), bytes, picked, values, rescale: None, spoiled: false }
+    }
+
+    fn scaled(&mut self, encoding: Encoding, filled: usize) -> Encoding {
+        if encoding.datatype.number != Number::F64 {
+            return encoding;
+        }
+        self.rescale = self.rescale.or_else(|| rescale(&self.bytes[..filled], encoding.datatype.big_endian));
+        Encoding { gain: encoding.gain * self.rescale.unwrap_or(1.0), ..encoding }
+    }
+}
+
+/// 1 if the doubles fit a float with room to spare, otherwise the power of two that brings their median near 1.
+fn rescale(bytes: &[u8], big_endian: bool) -> Option<f64> {
+    /// Floats reach 2^127, which leaves 2^40 for peaks and fades.
+    const SAFE_EXPONENT: i32 = 87;
+    let read = if big_endian { f64::from_be_bytes } else { f64::from_le_bytes };
+    let values = bytes.as_chunks().0.iter().map(|&bytes| read(bytes)).filter(|value| value.is_normal());
+    let mut exponents: Vec<i32> = values.map(libm::ilogb).collect();
+    exponents.sort_unstable();
+    let median = *exponents.get(exponents.len() / 2)?;
+    Some(if median.abs() > SAFE_EXPONENT { libm::ldexp(1.0, -median) } else { 1.0 })
+}
+
+/// Which values of a sample a plane holds.
+#[derive(Clone, Copy, PartialEq)]
+enum Holds {
+    Both,
+    InPhase,
+    Quadrature,
+}
+
+struct PlaneReader {
+    plane: Plane,
+    cursor: Cursor,
+    holds: Holds,
+}
+
+pub(super) struct TrackReader {
+    planes: Vec<PlaneReader>,
+    antennas: usize,
+    routes: Vec<Route>,
+    /// The bytes ended within a sample.
+    pub cut_off: bool,
+}
+
+impl TrackReader {
+    pub fn open(track: &Track, routes: &[Route]) -> Result<Self> {
+        let open = |plane: &Plane, holds| Ok(PlaneReader { plane: plane.clone(), cursor: plane.blob.open()?, holds });
+        let planes: Result<_> = match &track.quadrature {
+            None => [open(&track.values, Holds::Both)].into_iter().collect(),
+            Some(second) => {
+                [open(&track.values, Holds::InPhase), open(second, Holds::Quadrature)].into_iter().collect()
+            }
+        };
+        Ok(Self { planes: planes?, antennas: track.antennas, routes: routes.to_vec(), cut_off: false })
+    }
+
+    /// Reads `count` samples from `place` on into the start of the buffers. Returns fewer only where the track ends.
+    pub fn read(
+        &mut self,
+        place: Place,
+        mut count: usize,
+        decoder: &mut Decoder,
+        out: &mut [&mut [Sample]],
+    ) -> Result<usize> {
+        for PlaneReader { plane, cursor, holds } in &mut self.planes {
+            let width = plane.encoding.datatype.number.bytes() * if *holds == Holds::Both { 2 } else { 1 };
+            let frame = width * self.antennas;
+            let mut done = 0;
+            while done < count {
+                let wanted = (count - done).min(READ_BYTES / frame);
+                let offset =
+                    (place.index + done as u64).saturating_mul(frame as u64).saturating_add(place.header_bytes);
+                let filled = cursor.fill_from(offset, &mut decoder.bytes[..wanted * frame]);
+                let filled = filled.map_err(|error| plane.blob.error(error))?;
+                let encoding = decoder.scaled(plane.encoding, filled);
+                let piece = Piece { encoding, holds: *holds, width, antennas: self.antennas, frames: filled / frame };
+                piece.decode(decoder, &self.routes, out, done);
+                done += piece.frames;
+                if piece.frames < wanted {
+                    self.cut_off |= filled % frame != 0;
+                    count = done;
+                }
+            }
+        }
+        Ok(count)
+    }
+}
+
+/// The frames at the start of the decoder's buffer.
+struct Piece {
+    encoding: Encoding,
+    holds: Holds,
+    width: usize,
+    antennas: usize,
+    frames: usize,
+}
+
+impl Piece {
+    fn decode(&self, decoder: &mut Decoder, routes: &[Route], out: &mut [&mut [Sample]], mut at: usize) {
+        let Decoder { arch, bytes, picked, values, spoiled, .. } = decoder;
+        let frame = self.width * self.antennas;
+        for block in bytes[..self.frames * frame].chunks(BLOCK_BYTES / frame * frame) {
+            let count = block.len() / frame;
+            for route in routes {
+                let own = if self.antennas == 1 {
+                    block
+                } else {
+                    decode::pick(
+                        *arch,
+                        block,
+                        self.width,
+                        self.antennas,
+                        route.stored,
+                        &mut picked[..count * self.width],
+                    );
+                    &picked[..count * self.width]
+                };
+                let samples = &mut out[route.output][at..at + count];
+                if self.holds == Holds::Both {
+                    *spoiled |= decode::convert(*arch, self.encoding, own, bytemuck::cast_slice_mut(samples));
+                    continue;
+                }
+                *spoiled |= decode::convert(*arch, self.encoding, own, &mut values[..count]);
+                for (sample, &value) in samples.iter_mut().zip(values.iter()) {
+                    *(if self.holds == Holds::InPhase { &mut sample.re } else { &mut sample.im }) = value;
+                }
+            }
+            at += count;
+        }
+    }
+}
