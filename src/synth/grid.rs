@@ -1,0 +1,166 @@
+//! What each transmit antenna sends on each occupied carrier: codewords, pilots and empty resource blocks.
+
+use rand::{Rng, RngExt, SeedableRng};
+
+use super::{Random, Scenario, phasor};
+use crate::{Code, Sample, identify::code::MAX_TRANSMIT_ANTENNAS};
+
+/// Symbols in an LTE slot, subframe and frame, and carriers in a resource block (3GPP TS 36.211, 4.1 and 6.2.3).
+pub(super) const SLOT: usize = 7;
+const SUBFRAME: usize = 2 * SLOT;
+const FRAME: usize = 10 * SUBFRAME;
+const BLOCK: usize = 12;
+/// LTE begins each subframe with one to four control symbols.
+const CONTROL_SYMBOLS: usize = 2;
+/// DVB-T boosts its pilots' amplitude by 4/3 and keeps a continual one on about one carrier in 38.
+const PILOT_BOOST: f32 = 4.0 / 3.0;
+const CONTINUAL_SHARE: f64 = 1.0 / 38.0;
+
+/// One value for each transmit antenna.
+pub(super) type Cell = [Sample; MAX_TRANSMIT_ANTENNAS];
+pub(super) const EMPTY: Cell = [Sample::ZERO; MAX_TRANSMIT_ANTENNAS];
+
+/// The structure of the time-frequency grid.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Layout {
+    /// Data on every carrier
+    #[default]
+    Plain,
+    /// A longer prefix every seventh symbol, reference signals, and control symbols with transmit diversity
+    Lte,
+    /// Scattered and continual pilots, as in DVB-T2
+    Scattered,
+}
+
+impl Layout {
+    /// How much longer than usual this symbol's prefix is: 160 samples against 144 in LTE's 2048-point FFT.
+    pub(super) fn extra_prefix(self, fft: usize, symbol: i64) -> usize {
+        if self == Self::Lte && symbol % SLOT as i64 == 0 { fft.div_ceil(128) } else { 0 }
+    }
+}
+
+/// Fills symbols so that the carriers in use have a mean power of 1, summed over the antennas.
+pub(super) struct Grid {
+    layout: Layout,
+    load: f64,
+    data: Encoder,
+    control: Encoder,
+    /// Stands for the cell identity, which picks the pilots' values and places.
+    identity: u64,
+    continual: Vec<bool>,
+    scheduled: Vec<bool>,
+    random: Random,
+}
+
+impl Grid {
+    pub fn new(scenario: &Scenario, code: &Code, mut random: Random) -> Self {
+        let carriers = scenario.carriers().len();
+        let diversity = ["SA", "AL", "AL", "FSTD"][code.transmit_antennas() - 1];
+        let control = Code::built_in().into_iter().find(|code| code.name() == diversity);
+        Self {
+            layout: scenario.grid,
+            load: scenario.load,
+            data: Encoder::new(code.clone(), &scenario.modulation.points()),
+            control: Encoder::new(control.unwrap_or_else(|| code.clone()), &super::Modulation::Qpsk.points()),
+            identity: random.random_range(0..504),
+            continual: (0..carriers).map(|_| random.random_bool(CONTINUAL_SHARE)).collect(),
+            scheduled: (0..carriers.div_ceil(BLOCK)).map(|_| random.random_bool(scenario.load)).collect(),
+            random,
+        }
+    }
+
+    /// Writes one symbol, lowest carrier first. Codewords run over the carriers that pilots leave free.
+    pub fn fill(&mut self, symbol: i64, cells: &mut [Cell]) {
+        let symbol = symbol.rem_euclid(FRAME as i64) as usize;
+        if symbol.is_multiple_of(SUBFRAME) {
+            self.scheduled.fill_with(|| self.random.random_bool(self.load));
+        }
+        let is_control = self.layout == Layout::Lte && symbol % SUBFRAME < CONTROL_SYMBOLS;
+        let mut position = 0;
+        for (carrier, cell) in cells.iter_mut().enumerate() {
+            *cell = self.pilot(symbol, carrier).unwrap_or_else(|| {
+                let encoder = if is_control { &mut self.control } else { &mut self.data };
+                let sent = encoder.cell(position, &mut self.random);
+                position += 1;
+                if self.scheduled[carrier / BLOCK] { sent } else { EMPTY }
+            });
+        }
+    }
+
+    fn pilot(&self, symbol: usize, carrier: usize) -> Option<Cell> {
+        match self.layout {
+            Layout::Plain => None,
+            Layout::Lte => self.reference_signal(symbol, carrier),
+            Layout::Scattered => self.scattered_pilot(symbol, carrier),
+        }
+    }
+
+    /// The places of 3GPP TS 36.211, 6.10.1.2: one port sends while the others are silent.
+    fn reference_signal(&self, symbol: usize, carrier: usize) -> Option<Cell> {
+        let antennas = self.data.code.transmit_antennas();
+        let shifted = carrier + 6 - self.identity as usize % 6;
+        let half = shifted.is_multiple_of(3).then_some(shifted / 3 % 2)?;
+        let port = match symbol % SLOT {
+            0 => half,
+            4 => 1 - half,
+            1 if antennas > 2 => 2 + (half + symbol / SLOT) % 2,
+            _ => return None,
+        };
+        let mut cell = EMPTY;
+        cell[port] = known_value([self.identity, symbol as u64, carrier as u64 / 6]);
+        (port < antennas.next_power_of_two()).then_some(cell)
+    }
+
+    /// Every twelfth carrier, moving on by three each symbol. Odd antennas invert every other pilot-bearing carrier.
+    fn scattered_pilot(&self, symbol: usize, carrier: usize) -> Option<Cell> {
+        (carrier % 12 == 3 * (symbol % 4) || self.continual[carrier]).then(|| {
+            let size = PILOT_BOOST / (self.data.code.transmit_antennas() as f32).sqrt();
+            let value = Sample::from(size.copysign(known_value([self.identity, 0, carrier as u64]).re));
+            std::array::from_fn(|antenna| if antenna * (carrier / 3) % 2 == 1 { -value } else { value })
+        })
+    }
+}
+
+/// A QPSK point that depends only on its three coordinates, each below 2^20.
+pub(super) fn known_value([first, second, third]: [u64; 3]) -> Sample {
+    let quadrant = Random::seed_from_u64(first << 40 | second << 20 | third).next_u64() >> 62;
+    phasor((quadrant as f64 + 0.5) / 4.0)
+}
+
+/// Each transmit antenna's share of a code's power.
+pub(super) fn power_shares(code: &Code) -> Vec<f32> {
+    let sends = |antenna: usize| (0..code.carriers()).filter(|&row| code.row(row)[antenna].is_some()).count() as f32;
+    let total: f32 = (0..code.transmit_antennas()).map(sends).sum();
+    (0..code.transmit_antennas()).map(|antenna| sends(antenna) / total).collect()
+}
+
+/// Draws data symbols and lays them out by a code's table.
+struct Encoder {
+    code: Code,
+    points: Vec<Sample>,
+    codeword: Vec<Sample>,
+}
+
+impl Encoder {
+    fn new(code: Code, points: &[Sample]) -> Self {
+        let entries = (0..code.carriers()).flat_map(|row| code.row(row)).flatten().count();
+        let scale = (code.carriers() as f32 / entries as f32).sqrt();
+        let points = points.iter().map(|point| point * scale).collect();
+        Self { points, codeword: vec![Sample::ZERO; code.symbols()], code }
+    }
+
+    /// The cell of the data carrier at `position`. Positions come in order, from 0.
+    fn cell(&mut self, position: usize, random: &mut Random) -> Cell {
+        if position.is_multiple_of(self.code.carriers()) {
+            self.codeword.fill_with(|| self.points[random.next_u32() as usize & (self.points.len() - 1)]);
+        }
+        let mut cell = EMPTY;
+        for (sent, entry) in cell.iter_mut().zip(self.code.row(position)) {
+            let Some(entry) = entry else { continue };
+            let data = self.codeword[entry.symbol];
+            let data = if entry.conjugated { data.conj() } else { data };
+            *sent = if entry.negated { -data } else { data };
+        }
+        cell
+    }
+}

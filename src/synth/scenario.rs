@@ -1,0 +1,227 @@
+//! What to synthesise. The fields are also the options of `synth` and `sweep`.
+
+use super::{Layout, Modulation};
+use crate::{Code, Error, MAX_ANTENNAS, Result, config::within};
+
+const TRANSMITTER: &str = "Transmitter";
+const CHANNEL: &str = "Channel";
+const RECEIVER: &str = "Receiver faults";
+
+/// A transmitter, a channel and a receive array. The default is the paper's set-up, sending Alamouti at 6 dB.
+#[derive(Debug, Clone, PartialEq, clap::Args)]
+#[command(about = None, long_about = None)]
+pub(crate) struct Scenario {
+    /// `None` leaves only the noise, at the level it would have beside the signal.
+    #[arg(skip)]
+    pub code: Option<Code>,
+    /// The same seed gives the same samples
+    #[arg(long, value_name = "N", default_value_t = Self::default().seed)]
+    pub seed: u64,
+    /// Length in OFDM symbols
+    #[arg(long, value_name = "N", default_value_t = Self::default().symbols)]
+    pub symbols: usize,
+
+    /// FFT size
+    #[arg(long, value_name = "N", default_value_t = Self::default().fft, help_heading = TRANSMITTER)]
+    pub fft: usize,
+    /// Cyclic prefix in samples; 9 with --grid lte
+    #[arg(long, value_name = "N", default_value_t = Self::default().cp, help_heading = TRANSMITTER)]
+    #[arg(default_value_if("grid", "lte", "9"))]
+    pub cp: usize,
+    /// Carriers in use, around a null DC carrier [default: the whole FFT, DC included; 72 with --grid lte]
+    #[arg(long, value_name = "N", default_value_if("grid", "lte", "72"), help_heading = TRANSMITTER)]
+    pub used: Option<usize>,
+    /// Send on the DC carrier too, as DVB-T2 does
+    #[arg(long, help_heading = TRANSMITTER)]
+    pub use_dc: bool,
+    /// The constellation
+    #[arg(long, value_enum, ignore_case = true, default_value_t, help_heading = TRANSMITTER)]
+    pub modulation: Modulation,
+    /// Where pilots and control symbols go
+    #[arg(long, value_enum, ignore_case = true, default_value_t, help_heading = TRANSMITTER)]
+    pub grid: Layout,
+    /// The share of resource blocks (12 carriers by 14 symbols) that carry data
+    #[arg(long, value_name = "SHARE", default_value_t = Self::default().load, help_heading = TRANSMITTER)]
+    pub load: f64,
+    /// Send bursts of this many symbols, each with a preamble and its own timing
+    #[arg(long, value_name = "SYMBOLS", help_heading = TRANSMITTER)]
+    pub burst: Option<usize>,
+    /// The mean silence between bursts
+    #[arg(long, value_name = "SYMBOLS", default_value_t = Self::default().burst_gap, help_heading = TRANSMITTER)]
+    pub burst_gap: usize,
+
+    /// Receive antennas
+    #[arg(long, value_name = "N", default_value_t = Self::default().antennas, help_heading = CHANNEL)]
+    pub antennas: usize,
+    /// Signal over noise per antenna, inside the occupied band
+    #[arg(long = "snr", value_name = "DB", default_value_t = Self::default().snr_db, help_heading = CHANNEL)]
+    #[arg(allow_hyphen_values = true)]
+    pub snr_db: f64,
+    /// Rayleigh taps, one sample apart, with the power profile exp(-t/5)
+    #[arg(long, value_name = "N", default_value_t = Self::default().taps, help_heading = CHANNEL)]
+    pub taps: usize,
+    /// The largest Doppler shift over the transmitter's sample rate
+    #[arg(long, value_name = "RATIO", default_value_t, help_heading = CHANNEL)]
+    pub doppler: f64,
+    /// Correlation between neighbouring receive antennas
+    #[arg(long, value_name = "RHO", default_value_t, help_heading = CHANNEL)]
+    pub correlation: f64,
+
+    /// Frequency offset in subcarriers; a large one is tuning off centre
+    #[arg(long, value_name = "CARRIERS", default_value_t, allow_hyphen_values = true, help_heading = RECEIVER)]
+    pub cfo: f64,
+    /// Start this many of the transmitter's samples after a symbol begins; negative is before
+    #[arg(long, value_name = "SAMPLES", default_value_t, allow_hyphen_values = true, help_heading = RECEIVER)]
+    pub timing_offset: i64,
+    /// The receiver's sample rate over the transmitter's; below 1 it sees a slice of the band
+    #[arg(long, value_name = "RATIO", default_value_t = Self::default().oversample, help_heading = RECEIVER)]
+    pub oversample: f64,
+    /// How fast the receiver's sample clock runs
+    #[arg(long, value_name = "PPM", default_value_t, allow_hyphen_values = true, help_heading = RECEIVER)]
+    pub clock_ppm: f64,
+    /// A random walk of the common phase, rms per symbol
+    #[arg(long, value_name = "RAD", default_value_t, help_heading = RECEIVER)]
+    pub phase_noise: f64,
+    /// Each chain's gain lies within plus or minus this
+    #[arg(long = "gain-spread", value_name = "DB", default_value_t, help_heading = RECEIVER)]
+    pub gain_spread_db: f64,
+    /// Each chain's noise figure lies within plus or minus this
+    #[arg(long = "noise-spread", value_name = "DB", default_value_t, help_heading = RECEIVER)]
+    pub noise_spread_db: f64,
+    /// This antenna, counted from 0, hears only its own noise
+    #[arg(long, value_name = "N", help_heading = RECEIVER)]
+    pub dead_antenna: Option<usize>,
+    /// A DC spike, relative to signal plus noise
+    #[arg(long = "dc", value_name = "DB", allow_hyphen_values = true, help_heading = RECEIVER)]
+    pub dc_db: Option<f64>,
+    /// The image that IQ imbalance makes, relative to the original
+    #[arg(long = "image", value_name = "DB", allow_hyphen_values = true, help_heading = RECEIVER)]
+    pub image_db: Option<f64>,
+    /// A tone inside the band, relative to signal plus noise
+    #[arg(long = "tone", value_name = "DB", allow_hyphen_values = true, help_heading = RECEIVER)]
+    pub tone_db: Option<f64>,
+    /// The level of signal plus noise
+    #[arg(long = "level", value_name = "DBFS", default_value_t = Self::default().level_dbfs, help_heading = RECEIVER)]
+    #[arg(allow_hyphen_values = true)]
+    pub level_dbfs: f64,
+    /// Quantise I and Q to this many bits, clipping at full scale
+    #[arg(long, value_name = "N", help_heading = RECEIVER)]
+    pub bits: Option<u32>,
+}
+
+impl Default for Scenario {
+    fn default() -> Self {
+        Self {
+            code: Code::built_in().into_iter().find(|code| code.name() == "AL"),
+            seed: 1,
+            symbols: 100,
+            fft: 128,
+            cp: 10,
+            used: None,
+            use_dc: false,
+            modulation: Modulation::Qpsk,
+            grid: Layout::Plain,
+            load: 1.0,
+            burst: None,
+            burst_gap: 20,
+            antennas: 8,
+            snr_db: 6.0,
+            taps: 6,
+            doppler: 0.0,
+            correlation: 0.0,
+            cfo: 0.0,
+            timing_offset: 0,
+            oversample: 1.0,
+            clock_ppm: 0.0,
+            phase_noise: 0.0,
+            gain_spread_db: 0.0,
+            noise_spread_db: 0.0,
+            dead_antenna: None,
+            dc_db: None,
+            image_db: None,
+            tone_db: None,
+            level_dbfs: -20.0,
+            bits: None,
+        }
+    }
+}
+
+impl Scenario {
+    /// The default scenario with a built-in code, or with only noise for `none`.
+    #[cfg(any(test, feature = "internals"))]
+    pub fn of(label: &str) -> Self {
+        Self::default().sending(label, &Code::built_in()).expect("the label is built in")
+    }
+
+    /// This scenario with the code of `pool` that has the label, or with only noise for `none`.
+    pub fn sending(&self, label: &str, pool: &[Code]) -> Result<Self> {
+        let exact = pool.iter().find(|code| code.name() == label);
+        let code = exact.or_else(|| pool.iter().find(|code| code.name().eq_ignore_ascii_case(label.trim())));
+        if code.is_none() && !label.trim().eq_ignore_ascii_case(crate::report::NONE) {
+            let known = pool.iter().map(Code::name).collect::<Vec<_>>().join(", ");
+            return Err(Error::input(format!(
+                "--code: there is no code {label:?}; use {known} or none, or define it in [[identify.codes]]"
+            )));
+        }
+        Ok(Self { code: code.cloned(), ..self.clone() })
+    }
+
+    /// The code's name, or `none`.
+    pub fn label(&self) -> &str {
+        self.code.as_ref().map_or(crate::report::NONE, Code::name)
+    }
+
+    /// The occupied carriers, counted from the centre, ascending. A codeword starts on the first.
+    pub fn carriers(&self) -> Vec<i32> {
+        let count = self.used.unwrap_or(self.fft);
+        let null_dc = self.used.is_some() && !self.use_dc;
+        (-(count as i32 / 2)..).filter(|&carrier| carrier != 0 || !null_dc).take(count).collect()
+    }
+
+    /// How many samples per antenna the receiver takes during `symbols`, any silence between bursts included.
+    pub fn samples(&self) -> u64 {
+        let longer = self.grid.extra_prefix(self.fft, 0) * self.symbols.div_ceil(super::grid::SLOT);
+        let sent = self.symbols as f64 * (self.fft + self.cp) as f64 + longer as f64;
+        (sent * self.rate_ratio()).ceil() as u64
+    }
+
+    /// The receiver's samples per transmitted sample.
+    pub(super) fn rate_ratio(&self) -> f64 {
+        self.oversample * (1.0 + self.clock_ppm * 1e-6)
+    }
+
+    /// The share of the FFT's carriers that are occupied.
+    pub(super) fn occupancy(&self) -> f64 {
+        self.used.unwrap_or(self.fft) as f64 / self.fft as f64
+    }
+
+    /// Refuses what cannot be made, naming the option.
+    pub fn check(&self) -> Result<()> {
+        within("--symbols", self.symbols, 1..=1_000_000_000)?;
+        within("--fft", self.fft, 16..=65536)?;
+        within("--cp", self.cp, 0..=self.fft)?;
+        self.used.map_or(Ok(()), |used| within("--used", used, 2..=self.fft - usize::from(!self.use_dc)))?;
+        within("--load", self.load, 0.0..=1.0)?;
+        self.burst.map_or(Ok(()), |symbols| within("--burst", symbols, 1..=1_000_000))?;
+        within("--burst-gap", self.burst_gap, 0..=10_000)?;
+        within("--antennas", self.antennas, 1..=MAX_ANTENNAS)?;
+        within("--snr", self.snr_db, -60.0..=120.0)?;
+        within("--taps", self.taps, 1..=256)?;
+        within("--doppler", self.doppler, 0.0..=1e-3)?;
+        within("--correlation", self.correlation, 0.0..=1.0)?;
+        within("--oversample", self.oversample, 0.05..=64.0)?;
+        let nyquist = self.fft as f64 * self.oversample.max(1.0) / 2.0;
+        within("--cfo", self.cfo, -nyquist..=nyquist)?;
+        within("--timing-offset", self.timing_offset, -1_000_000..=1_000_000)?;
+        within("--clock-ppm", self.clock_ppm, -1000.0..=1000.0)?;
+        within("--phase-noise", self.phase_noise, 0.0..=3.0)?;
+        within("--gain-spread", self.gain_spread_db, 0.0..=40.0)?;
+        within("--noise-spread", self.noise_spread_db, 0.0..=40.0)?;
+        self.dead_antenna.map_or(Ok(()), |antenna| within("--dead-antenna", antenna, 0..=self.antennas - 1))?;
+        self.dc_db.map_or(Ok(()), |db| within("--dc", db, -120.0..=40.0))?;
+        self.image_db.map_or(Ok(()), |db| within("--image", db, -120.0..=0.0))?;
+        self.tone_db.map_or(Ok(()), |db| within("--tone", db, -120.0..=40.0))?;
+        within("--level", self.level_dbfs, -120.0..=20.0)?;
+        Ok(self.bits.map_or(Ok(()), |bits| within("--bits", bits, 1..=24))?)
+    }
+}

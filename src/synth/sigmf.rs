@@ -1,0 +1,115 @@
+//! Writes scenarios, one after another, as an interleaved SigMF recording.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+
+use super::{NewFile, Scenario, Stream, value_name};
+use crate::{Error, Result};
+
+/// Samples per antenna in one write.
+const CHUNK: u64 = 8192;
+
+/// How samples are stored.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Datatype {
+    #[default]
+    #[value(name = "cf32_le", alias = "cf32", alias = "fc32")]
+    Cf32,
+    #[value(name = "ci16_le", alias = "ci16", alias = "cs16", alias = "sc16")]
+    Ci16,
+    #[value(alias = "cs8", alias = "sc8")]
+    Ci8,
+    Cu8,
+}
+
+impl Datatype {
+    /// Casts from floats saturate, which is how a converter clips.
+    fn encode(self, value: f32, bytes: &mut Vec<u8>) {
+        match self {
+            Self::Cf32 => bytes.extend(value.to_le_bytes()),
+            Self::Ci16 => bytes.extend(((value * 32768.0).round() as i16).to_le_bytes()),
+            Self::Ci8 => bytes.extend(((value * 128.0).round() as i8).to_le_bytes()),
+            Self::Cu8 => bytes.push((value * 128.0 + 128.0) as u8),
+        }
+    }
+}
+
+/// A recording to be written. All its scenarios have the same number of antennas.
+pub(crate) struct Recording {
+    pub scenarios: Vec<Scenario>,
+    pub datatype: Datatype,
+    pub sample_rate: f64,
+    pub center_frequency: Option<f64>,
+}
+
+impl Recording {
+    /// Writes both files in full before either takes its name, and returns the metadata's path.
+    pub fn write(&self, name: &Path, replace: bool, progress: impl FnMut(u64)) -> Result<PathBuf> {
+        let [data_path, meta_path] = paths(name)?;
+        let mut data = NewFile::create(&data_path, replace)?;
+        let mut meta = NewFile::create(&meta_path, replace)?;
+        self.write_samples(&mut data, progress)?;
+        meta.write(format!("{:#}\n", self.metadata()).as_bytes())?;
+        data.commit()?;
+        meta.commit()?;
+        Ok(meta_path)
+    }
+
+    fn write_samples(&self, file: &mut NewFile, mut progress: impl FnMut(u64)) -> Result<()> {
+        let mut bytes = Vec::new();
+        for scenario in &self.scenarios {
+            let mut stream = Stream::new(scenario)?;
+            for done in (0..scenario.samples()).step_by(CHUNK as usize) {
+                let count = CHUNK.min(scenario.samples() - done);
+                let antennas = stream.take(count as usize);
+                bytes.clear();
+                for sample in (0..count as usize).flat_map(|at| antennas.iter().map(move |antenna| antenna[at])) {
+                    self.datatype.encode(sample.re, &mut bytes);
+                    self.datatype.encode(sample.im, &mut bytes);
+                }
+                file.write(&bytes)?;
+                progress(count);
+            }
+        }
+        Ok(())
+    }
+
+    fn metadata(&self) -> Value {
+        let mut start = 0;
+        let mut stretches = Vec::new();
+        for scenario in &self.scenarios {
+            stretches.push(format!("{} from sample {start}", scenario.label()));
+            start += scenario.samples();
+        }
+        let first = &self.scenarios[0];
+        let description =
+            format!("Synthetic OFDM, {}+{}, SNR {} dB: {}", first.fft, first.cp, first.snr_db, stretches.join(", "));
+        let mut capture = json!({ "core:sample_start": 0 });
+        if let Some(frequency) = self.center_frequency {
+            capture["core:frequency"] = frequency.into();
+        }
+        json!({
+            "global": {
+                "core:datatype": value_name(&self.datatype),
+                "core:version": "1.2.5",
+                "core:sample_rate": self.sample_rate,
+                "core:num_channels": first.antennas,
+                "core:recorder": concat!("sfbcscope ", env!("CARGO_PKG_VERSION")),
+                "core:description": description,
+            },
+            "captures": [capture],
+            "annotations": [],
+        })
+    }
+}
+
+/// The data and metadata files of a name given with either ending or none.
+fn paths(name: &Path) -> Result<[PathBuf; 2]> {
+    if name.file_name().is_none() || name.to_string_lossy().ends_with(std::path::is_separator) {
+        return Err(Error::in_file(name, "this is a folder; add a name for the recording"));
+    }
+    let has_ending = name.extension().is_some_and(|ending| ending == "sigmf-meta" || ending == "sigmf-data");
+    let stem = if has_ending { name.with_extension("") } else { name.to_owned() };
+    Ok(["sigmf-data", "sigmf-meta"].map(|ending| stem.with_added_extension(ending)))
+}

@@ -1,0 +1,132 @@
+//! The OFDM modulator: symbols with their prefix, and bursts with their preamble.
+
+use std::sync::Arc;
+
+use rand::{RngExt, SeedableRng};
+use rustfft::{Fft, FftPlanner};
+
+use super::{
+    Random, Scenario,
+    grid::{Cell, EMPTY, Grid, known_value},
+    phasor,
+};
+use crate::Sample;
+
+/// The endless baseband of each transmit antenna, with a power density of 1 on the carriers in use.
+pub(super) struct Transmitter {
+    scenario: Scenario,
+    carriers: Vec<i32>,
+    /// Absent when nothing is sent.
+    grid: Option<Grid>,
+    inverse: Arc<dyn Fft<f32>>,
+    cells: Vec<Cell>,
+    body: Vec<Sample>,
+    scratch: Vec<Sample>,
+    /// Samples that are made and not yet read, per antenna.
+    queue: Vec<Vec<Sample>>,
+    read: usize,
+    symbol: i64,
+    burst_phase: Sample,
+    random: Random,
+}
+
+impl Transmitter {
+    /// The first sample read is `start` samples after the beginning of symbol 0, or of the first burst.
+    pub fn new(scenario: &Scenario, start: i64, mut random: Random) -> Self {
+        let carriers = scenario.carriers();
+        let inverse = FftPlanner::new().plan_fft_inverse(scenario.fft);
+        let mut transmitter = Self {
+            scenario: scenario.clone(),
+            grid: scenario.code.as_ref().map(|code| Grid::new(scenario, code, Random::from_rng(&mut random))),
+            cells: vec![EMPTY; carriers.len()],
+            carriers,
+            body: vec![Sample::ZERO; scenario.fft],
+            scratch: vec![Sample::ZERO; inverse.get_inplace_scratch_len()],
+            inverse,
+            queue: vec![Vec::new(); scenario.code.as_ref().map_or(0, |code| code.transmit_antennas())],
+            read: 0,
+            symbol: 0,
+            burst_phase: Sample::ONE,
+            random,
+        };
+        let mut skip = start;
+        if scenario.burst.is_some() && start < 0 {
+            transmitter.queue_silence(start.unsigned_abs() as usize);
+            skip = 0;
+        }
+        while skip < 0 {
+            transmitter.symbol -= 1;
+            skip += (scenario.fft + transmitter.prefix()) as i64;
+        }
+        transmitter.read = skip as usize;
+        transmitter
+    }
+
+    /// Appends the next `count` samples to each antenna's vector.
+    pub fn append(&mut self, count: usize, antennas: &mut [Vec<Sample>]) {
+        while self.queue.first().is_some_and(|queue| queue.len() < self.read + count) {
+            let done = self.read.min(self.queue[0].len());
+            self.queue.iter_mut().for_each(|queue| drop(queue.drain(..done)));
+            self.read -= done;
+            self.queue_symbol();
+        }
+        for (out, queue) in antennas.iter_mut().zip(&self.queue) {
+            out.extend_from_slice(&queue[self.read..][..count]);
+        }
+        self.read = self.read.saturating_add(count);
+    }
+
+    fn prefix(&self) -> usize {
+        self.scenario.cp + self.scenario.grid.extra_prefix(self.scenario.fft, self.symbol)
+    }
+
+    fn queue_symbol(&mut self) {
+        if self.scenario.burst.is_some_and(|symbols| self.symbol % symbols as i64 == 0) {
+            self.queue_burst_start();
+        }
+        if let Some(grid) = &mut self.grid {
+            grid.fill(self.symbol, &mut self.cells);
+        }
+        self.modulate(self.prefix(), 1);
+        self.symbol += 1;
+    }
+
+    /// A silence of random length, then Wi-Fi's kind of preamble: a field with a quarter of the period, and a
+    /// field with two bodies behind a double prefix.
+    fn queue_burst_start(&mut self) {
+        if self.symbol > 0 {
+            let mean = self.scenario.burst_gap * (self.scenario.fft + self.scenario.cp);
+            let silence = self.random.random_range(mean / 2..=mean + mean / 2);
+            self.queue_silence(silence);
+        }
+        self.burst_phase = phasor(self.random.random());
+        for spacing in [4, 1] {
+            let size = (spacing as f32 / self.queue.len() as f32).sqrt();
+            for (index, (cell, carrier)) in (0..).zip(self.cells.iter_mut().zip(&self.carriers)) {
+                let value = |antenna: usize| size * known_value([spacing as u64, antenna as u64, index]);
+                *cell = if carrier % spacing == 0 { std::array::from_fn(value) } else { EMPTY };
+            }
+            self.modulate(2 * self.scenario.cp, 2);
+        }
+    }
+
+    fn queue_silence(&mut self, samples: usize) {
+        self.queue.iter_mut().for_each(|queue| queue.resize(queue.len() + samples, Sample::ZERO));
+    }
+
+    /// Queues the waveform of `cells`, `bodies` times over, behind a cyclic prefix.
+    fn modulate(&mut self, prefix: usize, bodies: usize) {
+        let fft = self.body.len();
+        let gain = self.burst_phase / (fft as f32).sqrt();
+        for (antenna, queue) in self.queue.iter_mut().enumerate() {
+            self.body.fill(Sample::ZERO);
+            for (cell, &carrier) in self.cells.iter().zip(&self.carriers) {
+                let bin = if carrier < 0 { carrier + fft as i32 } else { carrier };
+                self.body[bin as usize] = cell[antenna] * gain;
+            }
+            self.inverse.process_with_scratch(&mut self.body, &mut self.scratch);
+            queue.extend_from_slice(&self.body[fft - prefix % fft..]);
+            (0..bodies + prefix / fft).for_each(|_| queue.extend_from_slice(&self.body));
+        }
+    }
+}
