@@ -19,8 +19,8 @@ pub(super) struct Verbosity {
 
 pub(super) fn start(verbosity: &Verbosity) {
     let levels = match verbosity.verbose {
-        _ if verbosity.quiet => "error",
-        0 => "warn,sfbcscope=info",
+        _ if verbosity.quiet => "error,async_nats=off",
+        0 => "warn,async_nats=off,sfbcscope=info",
         1 => "warn,sfbcscope=debug",
         _ => "info,sfbcscope=trace",
     };

@@ -4,7 +4,10 @@ use std::path::PathBuf;
 
 use clap::ValueHint;
 
-use crate::{Config, Error, Method, Result, config::file::ConfigFile};
+use crate::{
+    Config, Error, Method, Result,
+    config::{file::ConfigFile, print::may_be_secret},
+};
 
 /// Where the configuration comes from.
 #[derive(Debug, Clone, Default, clap::Args)]
@@ -24,7 +27,8 @@ impl ConfigOptions {
         let mut config = file.settings.clone();
         for assignment in &self.set {
             let (key, value) = assignment.split_once('=').ok_or_else(|| {
-                Error::input(format!("--set {assignment}: no value; write KEY=VALUE, like identify.symbols=200"))
+                let shown = if may_be_secret(assignment) { "..." } else { assignment };
+                Error::input(format!("--set {shown}: no value; write KEY=VALUE, like identify.symbols=200"))
             })?;
             config = config.with(key, value).map_err(|bad| Error::input(format!("--set {bad}")))?;
         }

@@ -1,6 +1,6 @@
 //! Turns the deserialiser's complaints into the user's terms, with a remedy.
 
-use super::{BadValue, keys};
+use super::{BadValue, keys, print::may_be_secret};
 
 /// Rust's names for types, as they end a message, and the user's.
 const TYPE_WORDS: [(&[&str], &str); 8] = [
@@ -30,7 +30,7 @@ pub(super) fn refusal(refusal: &Refusal) -> BadValue {
     } else if let Some(name) = message.strip_prefix("missing field ") {
         format!("{name} is missing; add it")
     } else {
-        wrong_type(message).unwrap_or_else(|| message.to_owned())
+        wrong_type(&key, message).unwrap_or_else(|| message.to_owned())
     };
     BadValue::new(key, problem)
 }
@@ -61,7 +61,7 @@ fn unknown_choice(message: &str) -> String {
     }
 }
 
-fn wrong_type(message: &str) -> Option<String> {
+fn wrong_type(key: &str, message: &str) -> Option<String> {
     let rest = message.strip_prefix("invalid type: ").or_else(|| message.strip_prefix("invalid value: "))?;
     let (found, expected) = rest.rsplit_once(", expected ")?;
     let wanted = match TYPE_WORDS.iter().find(|(names, _)| names.contains(&expected)) {
@@ -70,6 +70,7 @@ fn wrong_type(message: &str) -> Option<String> {
         None => expected,
     };
     let found = match found.split_once(' ') {
+        Some((kind, _)) if may_be_secret(key) || may_be_secret(found) => format!("a value of type {kind}"),
         Some(("string", text)) => format!("the text {text}"),
         _ if found == "sequence" => "a list".to_owned(),
         _ if found == "map" => "a table".to_owned(),

@@ -8,7 +8,7 @@ mod keys;
 pub(crate) mod kraken;
 pub(crate) mod nats;
 pub(crate) mod output;
-mod print;
+pub(crate) mod print;
 pub(crate) mod radio;
 pub(crate) mod receiver;
 pub(crate) mod record;

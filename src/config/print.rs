@@ -19,6 +19,11 @@ impl Config {
     }
 }
 
+/// Whether a message had better not repeat this text.
+pub(crate) fn may_be_secret(text: &str) -> bool {
+    text.contains('@') || SECRET_NAMES.iter().any(|secret| text.to_lowercase().contains(secret))
+}
+
 fn is_secret(name: &str) -> bool {
     SECRET_NAMES.iter().any(|secret| name.trim().to_lowercase().ends_with(secret))
 }

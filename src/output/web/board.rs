@@ -1,0 +1,128 @@
+//! What the output thread posts and the server's thread reads.
+
+use std::{
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::{Duration, Instant},
+};
+
+use serde::Serialize;
+
+use super::{metrics::Metrics, ring::Ring, timeline::Timeline};
+use crate::{
+    Config, Report, Result, SourceInfo, Summary,
+    report::{NONE, UNKNOWN},
+    status::Status,
+};
+
+/// Reports kept beyond `serve.history`: how far an event stream may fall behind, 0.2 s of the fastest replay.
+const BACKLOG: usize = 4096;
+/// The height of the page's waterfall: 20 seconds.
+const KEPT_SPECTRA: usize = 200;
+/// Twenty missed statuses mean that the output thread is blocked, whatever the last one said.
+const STALE: Duration = Duration::from_secs(2);
+
+pub(super) struct Board {
+    pub source: SourceInfo,
+    /// Every label that can occur, as of the start.
+    pub labels: Vec<String>,
+    pub history: usize,
+    pub metrics: Metrics,
+    posts: Mutex<Posts>,
+}
+
+/// Readers hold the lock only to clone handles, and serialise afterwards.
+pub(super) struct Posts {
+    pub started: Instant,
+    pub reports: Ring<Arc<Report>>,
+    pub timeline: Timeline,
+    pub spectra: Ring<Arc<Spectrum>>,
+    pub summary: Option<Summary>,
+    /// Without its spectrum, and with the worst recent latency only.
+    status: Status,
+    status_time: Instant,
+}
+
+#[derive(Serialize)]
+pub(super) struct Spectrum {
+    /// Since the server started.
+    seconds: f32,
+    /// Whole numbers take half the bytes of floats.
+    tenths_db: Vec<i16>,
+}
+
+impl Board {
+    pub fn new(config: &Config, source: &SourceInfo) -> Result<Self> {
+        let pool = config.identify.pool()?;
+        let labels: Vec<String> = pool.iter().map(|code| code.name()).chain([UNKNOWN, NONE]).map(Into::into).collect();
+        let posts = Posts {
+            started: Instant::now(),
+            reports: Ring::new(config.serve.history + BACKLOG),
+            timeline: Timeline::new(),
+            spectra: Ring::new(KEPT_SPECTRA),
+            summary: None,
+            status: Status::default(),
+            status_time: Instant::now(),
+        };
+        let metrics = Metrics::new(source, &labels);
+        Ok(Self { source: source.clone(), labels, history: config.serve.history, metrics, posts: Mutex::new(posts) })
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, Posts> {
+        self.posts.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Empties `batch` on to the board.
+    pub fn post_reports(&self, batch: &mut Vec<Arc<Report>>) {
+        self.metrics.count(batch);
+        let mut posts = self.lock();
+        for report in batch.drain(..) {
+            if let Report::Summary(summary) = &*report {
+                posts.summary = Some(summary.clone());
+            }
+            posts.timeline.push(&report);
+            posts.reports.push(report);
+        }
+    }
+
+    pub fn post_status(&self, status: &Status) {
+        self.metrics.observe(status);
+        // The cast saturates, so an empty bin's minus infinity stays the lowest value.
+        let tenths_db: Vec<i16> = status.spectrum_db.iter().map(|level| (level * 10.0).round() as i16).collect();
+        let mut posts = self.lock();
+        let worst = status.latencies.iter().copied().reduce(f64::max).or(posts.status.latencies.first().copied());
+        posts.status = Status { spectrum_db: Vec::new(), latencies: worst.into_iter().collect(), ..status.clone() };
+        posts.status_time = Instant::now();
+        posts.timeline.tick();
+        if !tenths_db.is_empty() {
+            let seconds = posts.started.elapsed().as_secs_f32();
+            posts.spectra.push(Arc::new(Spectrum { seconds, tenths_db }));
+        }
+    }
+}
+
+impl Posts {
+    pub fn is_flowing(&self) -> bool {
+        self.status.flowing && self.summary.is_none() && self.status_time.elapsed() < STALE
+    }
+
+    pub fn status(&self) -> Status {
+        Status { flowing: self.is_flowing(), ..self.status.clone() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn samples_count_as_flowing_only_on_a_recent_word() {
+        let board = Board::new(&Config::default(), &SourceInfo::new(2, None)).unwrap();
+        assert!(!board.lock().is_flowing());
+        board.post_status(&Status { flowing: true, ..Status::default() });
+        let mut posts = board.lock();
+        posts.status_time += STALE * 100;
+        assert!(posts.is_flowing());
+        posts.status_time = Instant::now() - STALE;
+        assert!(!posts.is_flowing());
+    }
+}

@@ -1,0 +1,157 @@
+//! The receiver's state for Prometheus. A gauge with nothing to measure is NaN.
+
+use std::{
+    fmt,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+};
+
+use prometheus_client::{
+    encoding::text,
+    metrics::{
+        counter::Counter,
+        family::Family,
+        gauge::Gauge,
+        histogram::{Histogram, exponential_buckets},
+        info::Info,
+    },
+    registry::{Metric, Registry},
+};
+
+use crate::{Report, SourceInfo, status::Status};
+
+type Level = Gauge<f64, AtomicU64>;
+type By<M> = Family<[(&'static str, String); 1], M>;
+
+pub(super) struct Metrics {
+    registry: Registry,
+    decisions: By<Counter>,
+    events: By<Counter>,
+    samples: Counter,
+    dropped_samples: Counter,
+    snr: Level,
+    confidence: Level,
+    locked: Gauge,
+    flowing: Gauge,
+    ring_fill: Level,
+    load: Level,
+    latency: Histogram,
+    antenna_level: By<Level>,
+    antenna_clipped: By<Level>,
+    antenna_dead: By<Gauge>,
+}
+
+fn add<M: Metric + Clone + Default>(registry: &mut Registry, name: &str, help: &str) -> M {
+    let metric = M::default();
+    registry.register(name, help, metric.clone());
+    metric
+}
+
+impl Metrics {
+    pub fn new(source: &SourceInfo, labels: &[String]) -> Self {
+        let mut registry = Registry::with_prefix("sfbcscope");
+        let about = [("version", env!("CARGO_PKG_VERSION").to_owned()), ("source", source.name.clone())];
+        registry.register("receiver", "The program's version and its source", Info::new(about));
+        // From 0.25 ms to 4 s.
+        let latency = Histogram::new(exponential_buckets(0.000_25, 2.0, 15));
+        registry.register("latency_seconds", "From a window's last sample to its decision", latency.clone());
+        let all = &mut registry;
+        let metrics = Self {
+            decisions: add(all, "decisions", "Decisions by label"),
+            events: add(all, "events", "Events by kind"),
+            samples: add(all, "samples", "Samples received per antenna"),
+            dropped_samples: add(all, "dropped_samples", "Samples lost per antenna"),
+            snr: add(all, "snr_db", "The latest decision's signal-to-noise ratio"),
+            confidence: add(all, "confidence", "The latest decision's confidence, from 0 to 1"),
+            locked: add(all, "locked", "1 while locked to an OFDM signal"),
+            flowing: add(all, "flowing", "1 while samples arrive"),
+            ring_fill: add(all, "ring_fill_ratio", "How full the antenna rings are, from 0 to 1"),
+            load: add(all, "load_ratio", "Processing time over signal time and threads"),
+            antenna_level: add(all, "antenna_level_dbfs", "Each antenna's level"),
+            antenna_clipped: add(all, "antenna_clipped_ratio", "The part of each antenna's samples at full scale"),
+            antenna_dead: add(all, "antenna_dead", "1 for an antenna that delivers no signal"),
+            latency,
+            registry,
+        };
+        // A counter that starts at zero lets Prometheus see its first increase.
+        labels.iter().for_each(|label| drop(metrics.decisions.get_or_create(&[("label", label.clone())])));
+        for level in [&metrics.snr, &metrics.confidence, &metrics.load] {
+            level.set(f64::NAN);
+        }
+        metrics
+    }
+
+    pub fn count(&self, reports: &[Arc<Report>]) {
+        let same_label = |a: &Arc<Report>, b: &Arc<Report>| match (&**a, &**b) {
+            (Report::Decision(a), Report::Decision(b)) => a.label == b.label,
+            _ => false,
+        };
+        for run in reports.chunk_by(same_label) {
+            match &*run[run.len() - 1] {
+                Report::Decision(last) => {
+                    self.decisions.get_or_create(&[("label", last.label.clone())]).inc_by(run.len() as u64);
+                    self.snr.set(last.snr_db.unwrap_or(f64::NAN));
+                    self.confidence.set(last.confidence);
+                }
+                Report::Event(event) => drop(self.events.get_or_create(&[("kind", event.kind.clone())]).inc()),
+                Report::Summary(_) => {}
+            }
+        }
+    }
+
+    pub fn observe(&self, status: &Status) {
+        self.samples.inner().store(status.samples, Ordering::Relaxed);
+        self.dropped_samples.inner().store(status.dropped_samples, Ordering::Relaxed);
+        self.locked.set(status.locked.into());
+        self.ring_fill.set(status.ring_fill);
+        self.load.set(status.load.unwrap_or(f64::NAN));
+        status.latencies.iter().for_each(|&seconds| self.latency.observe(seconds));
+        for (index, antenna) in status.antennas.iter().enumerate() {
+            let which = [("antenna", index.to_string())];
+            self.antenna_level.get_or_create(&which).set(antenna.level_dbfs);
+            self.antenna_clipped.get_or_create(&which).set(antenna.clipped);
+            self.antenna_dead.get_or_create(&which).set(antenna.dead.into());
+        }
+    }
+
+    pub fn encode(&self, is_flowing: bool) -> Result<String, fmt::Error> {
+        self.flowing.set(is_flowing.into());
+        let mut encoded = String::new();
+        text::encode(&mut encoded, &self.registry)?;
+        Ok(encoded)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Decision, Event};
+
+    #[test]
+    fn reports_and_statuses_become_series_and_names_stay_text() {
+        let source = SourceInfo { name: "a\"} b\n".into(), ..SourceInfo::new(2, None) };
+        let metrics = Metrics::new(&source, &["SA".into()]);
+        let decision = |label: &str| Report::Decision(Decision { label: label.into(), ..Decision::default() });
+        let gap = Report::Event(Event::new("gap", 0, ""));
+        metrics.count(&[decision("AL"), decision("AL"), gap, decision("AL"), decision("q\"\\")].map(Arc::new));
+        metrics.observe(&Status { dropped_samples: 7, locked: true, latencies: vec![0.1, 0.2], ..Status::default() });
+        let encoded = metrics.encode(false).unwrap();
+        let expected = [
+            r#"decisions_total{label="AL"} 3"#,
+            r#"decisions_total{label="SA"} 0"#,
+            r#"decisions_total{label="q\"\\"} 1"#,
+            r#"events_total{kind="gap"} 1"#,
+            "dropped_samples_total 7",
+            "locked 1",
+            "flowing 0",
+            "snr_db NaN",
+            "latency_seconds_count 2",
+        ];
+        for series in expected {
+            assert!(encoded.contains(&format!("\nsfbcscope_{series}\n")), "no {series} in {encoded}");
+        }
+        assert!(encoded.contains(r#"source="a\"} b\n""#));
+    }
+}

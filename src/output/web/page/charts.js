@@ -1,0 +1,51 @@
+// Column charts made of elements, so that their figures are real text at any width.
+
+import { cssShare, make } from "./dom.js";
+import { fixed } from "./format.js";
+
+/** @typedef {{measured: number, expected?: number}} Column */
+
+/** More columns than this leave no room for decimals. */
+const ROOMY = 8;
+
+/**
+ * @param {Column} column
+ * @param {number} top The value at full height.
+ * @param {number} digits
+ */
+function draw({ measured, expected }, top, digits) {
+  const bar = make("span", { class: "measured" });
+  bar.style.height = cssShare(measured / top);
+  const figure = make("span", { class: "figure" }, fixed(measured, digits));
+  figure.style.bottom = cssShare(Math.max(measured, expected ?? 0) / top);
+  const column = make("div", { role: "listitem" }, bar, figure);
+  if (expected) {
+    const outline = make("span", { class: "expected" });
+    outline.style.height = cssShare(expected / top);
+    column.append(outline, make("span", { class: "unseen" }, `, expected ${fixed(expected, digits)}`));
+  }
+  return column;
+}
+
+/**
+ * One row of columns: what was measured, solid, inside the outline of what was expected.
+ * @param {Column[]} columns
+ * @param {{top: number, digits: number, name?: string}} options
+ */
+export function series(columns, { top, digits, name }) {
+  const isCrowded = columns.length > ROOMY;
+  const drawn = columns.map((column) => draw(column, top, isCrowded ? digits - 1 : digits));
+  const row = make("div", { class: isCrowded ? "columns crowded" : "columns", role: "list" }, ...drawn);
+  return make("div", { class: "series" }, ...(name ? [make("span", { class: "note" }, name)] : []), row);
+}
+
+/**
+ * The labels under one or more series.
+ * @param {string[]} labels
+ * @param {string} [name]
+ */
+export function ticks(labels, name) {
+  const row = make("div", { class: "columns" }, ...labels.map((label) => make("span", {}, label)));
+  const heading = name ? [make("span", { class: "note" }, name)] : [];
+  return make("div", { class: "series ticks", "aria-hidden": "true" }, ...heading, row);
+}

@@ -1,0 +1,81 @@
+// Figures as people read them.
+
+/** @typedef {number | null | undefined} Maybe */
+
+/** Stands where there is no figure. */
+export const ABSENT = "–";
+
+/**
+ * With a true minus sign, and never "-0".
+ * @param {number} value
+ * @param {number} digits
+ */
+export function fixed(value, digits) {
+  const text = Math.abs(value).toFixed(digits);
+  return value < 0 && Number(text) > 0 ? `−${text}` : text;
+}
+
+/**
+ * Without trailing zeros.
+ * @param {number} value
+ * @param {number} digits
+ */
+export const trimmed = (value, digits) =>
+  fixed(value, digits)
+    .replace(/(\.\d*?)0+$/, "$1")
+    .replace(/\.$/, "");
+
+/**
+ * The multiple and prefix that suit a value.
+ * @param {number} value
+ * @returns {[number, string]}
+ */
+export function scaleOf(value) {
+  const size = Math.abs(value);
+  if (size >= 1e9) return [1e9, "G"];
+  if (size >= 1e6) return [1e6, "M"];
+  return size >= 1e3 ? [1e3, "k"] : [1, ""];
+}
+
+/**
+ * @param {Maybe} value
+ * @param {number} digits The most decimals.
+ */
+export function hertz(value, digits = 2, unit = "Hz") {
+  if (value == null) return ABSENT;
+  const [scale, prefix] = scaleOf(value);
+  return `${trimmed(value / scale, scale === 1 ? 0 : digits)} ${prefix}${unit}`;
+}
+
+/** @param {Maybe} value */
+export const decibels = (value, unit = "dB") => (value == null ? ABSENT : `${fixed(value, 1)} ${unit}`);
+
+/**
+ * Rounded down, so that no doubt is hidden.
+ * @param {Maybe} share
+ */
+export const percent = (share) => (share == null ? ABSENT : `${Math.floor(share * 100 + 1e-9)}%`);
+
+/**
+ * "1 antenna", "1,200 samples".
+ * @param {number} count
+ * @param {string} noun
+ */
+export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+/** @param {Maybe} seconds */
+export function duration(seconds) {
+  if (seconds == null) return ABSENT;
+  if (seconds > 0 && seconds < 1) return `${trimmed(seconds * 1e3, seconds < 0.01 ? 1 : 0)} ms`;
+  if (seconds < 60) return `${fixed(seconds, 1)} s`;
+  const minutes = Math.floor(seconds / 60);
+  if (minutes < 60) return `${minutes} min ${Math.floor(seconds % 60)} s`;
+  const hours = Math.floor(minutes / 60);
+  return hours < 48 ? `${hours} h ${minutes % 60} min` : `${Math.floor(hours / 24)} d ${hours % 24} h`;
+}
+
+/**
+ * The time of day in the reader's zone.
+ * @param {number} milliseconds Since 1970.
+ */
+export const clock = (milliseconds) => new Date(milliseconds).toLocaleTimeString("en-GB");

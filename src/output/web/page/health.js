@@ -1,0 +1,58 @@
+// Lock, load, losses and each antenna's condition.
+
+import { fact, fill, make, meter, part, stateWord } from "./dom.js";
+import { ABSENT, duration, fixed, percent } from "./format.js";
+
+/** @import { Antenna, State } from "./types.js" */
+
+/** The level at which an antenna's bar is empty: about the noise of a 16-bit converter. */
+const FLOOR_DBFS = -90;
+/** Load or buffer fill that leaves little room before samples are dropped. */
+const NEARLY_FULL = 0.85;
+/** One clipped sample in a thousand already distorts more than a good radio does. */
+const CLIPPING = 1e-3;
+
+/** @param {Antenna} antenna */
+function conditionOf({ dead, clipped, delay_samples: delay }) {
+  if (dead) return stateWord("Dead", "bad");
+  if (clipped >= CLIPPING) return stateWord(`Clips ${fixed(100 * clipped, clipped < 0.1 ? 1 : 0)}%`, "warn");
+  if (delay !== null && Math.abs(delay) >= 1) {
+    const word = stateWord(`${delay > 0 ? "Lags" : "Leads"} ${fixed(Math.abs(delay), 0)}`, "warn");
+    word.title = "Samples, against the other antennas";
+    return word;
+  }
+  return stateWord("OK", "good");
+}
+
+/**
+ * @param {Antenna} antenna
+ * @param {number} index
+ */
+function antennaRow(antenna, index) {
+  const level = antenna.level_dbfs;
+  return make(
+    "tr",
+    {},
+    make("th", { scope: "row" }, String(index)),
+    make("td", {}, meter(1 - (level ?? FLOOR_DBFS) / FLOOR_DBFS)),
+    make("td", { class: "number" }, level === null ? ABSENT : fixed(level, 1)),
+    make("td", {}, conditionOf(antenna)),
+  );
+}
+
+/** @param {State} state */
+export function showHealth({ status, source }) {
+  // A recording waits for the receiver, so its buffer is always full and that is no fault.
+  const strain = (/** @type {number | null} */ share) =>
+    source.live && share !== null && share >= NEARLY_FULL ? stateWord(percent(share), "warn") : percent(share);
+  const lost = status.dropped_samples;
+  fill(part("lock"), status.locked ? stateWord("Locked", "good") : stateWord("Searching", "plain"));
+  fill(
+    part("load"),
+    fact("Processing load", strain(status.load)),
+    fact("Buffer fill", strain(status.ring_fill)),
+    fact("Latency", duration(status.latencies[0])),
+    fact("Samples lost", lost > 0 ? stateWord(lost.toLocaleString("en"), "warn") : "0"),
+  );
+  fill(part("antennas"), ...status.antennas.map(antennaRow));
+}
