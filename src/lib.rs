@@ -1,5 +1,5 @@
 //! Finds an OFDM signal blindly and names its space-frequency block code.
-#![allow(dead_code)]
+#![allow(dead_code, unused_imports, unused_macros)]
 
 #[doc(hidden)]
 pub mod cli;
@@ -9,6 +9,7 @@ mod identify;
 mod output;
 mod pipeline;
 mod report;
+mod simd;
 mod source;
 mod status;
 mod sweep;

@@ -1,0 +1,71 @@
+//! Sixteen-lane arithmetic on the widest instruction set that the processor has, chosen at run time.
+//!
+//! A kernel is an `#[inline(always)]` function whose first argument is a [`Simd`] token; [`dispatch!`] compiles it once
+//! per instruction set. Whatever it calls must be inlined too, so kernels use loops rather than closures.
+
+mod complex;
+mod vector;
+
+pub(crate) use complex::{ComplexLanes, ComplexVector};
+pub(crate) use pulp::Simd;
+pub(crate) use vector::{LANES, Lanes, Vector};
+
+/// An instruction set that this processor runs.
+#[derive(Debug, Clone, Copy)]
+pub struct Level(pub(crate) pulp::Arch);
+
+impl Level {
+    /// The widest one.
+    pub fn best() -> Self {
+        Self(pulp::Arch::new())
+    }
+
+    /// All of them, narrowest first.
+    #[cfg(any(test, feature = "internals"))]
+    pub fn available() -> Vec<Self> {
+        let mut levels = vec![Self(pulp::Arch::Scalar)];
+        #[cfg(target_arch = "x86_64")]
+        {
+            levels.extend(pulp::x86::V3::try_new().map(|simd| Self(pulp::Arch::V3(simd))));
+            levels.extend(pulp::x86::V4::try_new().map(|simd| Self(pulp::Arch::V4(simd))));
+        }
+        #[cfg(target_arch = "aarch64")]
+        levels.extend(pulp::aarch64::Neon::try_new().map(|simd| Self(pulp::Arch::Neon(simd))));
+        levels
+    }
+
+    /// Its usual name.
+    pub fn name(self) -> &'static str {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V4(_) => "AVX-512",
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V3(_) => "AVX2",
+            #[cfg(target_arch = "aarch64")]
+            pulp::Arch::Neon(_) => "NEON",
+            _ => "portable",
+        }
+    }
+}
+
+/// Runs `kernel(token, arguments...)` compiled for `level`.
+macro_rules! dispatch {
+    ($level:expr, $($kernel:ident)::+ $(::<$($generic:tt),*>)? ($($argument:expr),* $(,)?)) => {
+        $crate::simd::dispatch!(@call $level, simd => $($kernel)::+ $(::<$($generic),*>)? (simd, $($argument),*))
+    };
+    (@call $level:expr, $simd:ident => $call:expr) => {
+        match $level.0 {
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V4($simd) => $simd.vectorize(#[inline(always)] || $call),
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V3($simd) => $simd.vectorize(#[inline(always)] || $call),
+            #[cfg(target_arch = "aarch64")]
+            pulp::Arch::Neon($simd) => $simd.vectorize(#[inline(always)] || $call),
+            _ => {
+                let $simd = pulp::Scalar::new();
+                $call
+            }
+        }
+    };
+}
+pub(crate) use dispatch;

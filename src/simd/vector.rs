@@ -1,0 +1,179 @@
+//! Sixteen real values: at rest in memory, and in registers.
+
+use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
+
+use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+use pulp::Simd;
+
+/// One AVX-512 register of `f32`, and one cache line.
+pub(crate) const LANES: usize = 16;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub(crate) struct Lanes(pub [f32; LANES]);
+
+impl Lanes {
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S) -> Vector<S> {
+        Vector { simd, lanes: *self }
+    }
+}
+
+/// [`Lanes`] with the instruction set that does their arithmetic.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Vector<S> {
+    pub simd: S,
+    pub lanes: Lanes,
+}
+
+/// Applies an expression to each of the registers that make up the named vectors.
+macro_rules! by_register {
+    ($simd:expr, |$($name:ident),*| $result:expr) => {{
+        let mut lanes = Lanes([0.0; LANES]);
+        let out: &mut [S::f32s] = cast_slice_mut(&mut lanes.0);
+        $(let $name: &[S::f32s] = cast_slice(&$name.lanes.0);)*
+        for (_register, out) in out.iter_mut().enumerate() {
+            $(let $name = $name[_register];)*
+            *out = $result;
+        }
+        Vector { simd: $simd, lanes }
+    }};
+}
+
+impl<S: Simd> Vector<S> {
+    #[inline(always)]
+    pub fn splat(simd: S, value: f32) -> Self {
+        by_register!(simd, || simd.splat_f32s(value))
+    }
+
+    #[inline(always)]
+    pub fn zero(simd: S) -> Self {
+        Self::splat(simd, 0.0)
+    }
+
+    /// The first sixteen values of a slice with any alignment.
+    #[inline(always)]
+    pub fn read(simd: S, values: &[f32]) -> Self {
+        Self { simd, lanes: bytemuck::pod_read_unaligned(cast_slice(&values[..LANES])) }
+    }
+
+    #[inline(always)]
+    pub fn write(self, values: &mut [f32]) {
+        values[..LANES].copy_from_slice(&self.lanes.0);
+    }
+
+    /// `self + a * b`, fused where the processor can.
+    #[inline(always)]
+    pub fn plus_product(self, a: Self, b: Self) -> Self {
+        let sum = self;
+        by_register!(self.simd, |a, b, sum| self.simd.mul_add_e_f32s(a, b, sum))
+    }
+
+    /// `self - a * b`, fused where the processor can.
+    #[inline(always)]
+    pub fn minus_product(self, a: Self, b: Self) -> Self {
+        let sum = self;
+        by_register!(self.simd, |a, b, sum| self.simd.negate_mul_add_e_f32s(a, b, sum))
+    }
+
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        let a = self;
+        by_register!(self.simd, |a| self.simd.sqrt_f32s(a))
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        self.max(-self)
+    }
+
+    #[inline(always)]
+    pub fn min(self, b: Self) -> Self {
+        let a = self;
+        by_register!(self.simd, |a, b| self.simd.min_f32s(a, b))
+    }
+
+    #[inline(always)]
+    pub fn max(self, b: Self) -> Self {
+        let a = self;
+        by_register!(self.simd, |a, b| self.simd.max_f32s(a, b))
+    }
+
+    /// In each lane, `yes` where `self < limit` and `no` elsewhere.
+    #[inline(always)]
+    pub fn if_below(self, limit: Self, yes: Self, no: Self) -> Self {
+        let (a, simd) = (self, self.simd);
+        by_register!(simd, |a, limit, yes, no| simd.select_f32s(simd.less_than_f32s(a, limit), yes, no))
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f32 {
+        let registers: &[S::f32s] = cast_slice(&self.lanes.0);
+        let mut sum = registers[0];
+        for &register in &registers[1..] {
+            sum = self.simd.add_f32s(sum, register);
+        }
+        self.simd.reduce_sum_f32s(sum)
+    }
+}
+
+macro_rules! operator {
+    ($operator:ident, $method:ident, $instruction:ident) => {
+        impl<S: Simd> $operator for Vector<S> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, b: Self) -> Self {
+                let a = self;
+                by_register!(self.simd, |a, b| self.simd.$instruction(a, b))
+            }
+        }
+    };
+}
+operator!(Add, add, add_f32s);
+operator!(Sub, sub, sub_f32s);
+operator!(Mul, mul, mul_f32s);
+operator!(Div, div, div_f32s);
+
+impl<S: Simd> AddAssign for Vector<S> {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl<S: Simd> Neg for Vector<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self::zero(self.simd) - self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::{Level, dispatch};
+
+    #[inline(always)]
+    fn every_operation<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> (Lanes, f32) {
+        let (a, b) = (Vector::read(simd, a), Vector::read(simd, b));
+        let mixed = (a.abs().sqrt() / b).plus_product(a, b).minus_product(a.min(b), a.max(-b));
+        (a.if_below(b, mixed, a - b).lanes, (a * b).sum())
+    }
+
+    #[test]
+    fn every_level_agrees_with_plain_arithmetic() {
+        let values: Vec<f32> = (0..40).map(|i| ((i * 7 % 11) as f32 - 4.5) * 0.75).collect();
+        let (a, b) = (&values[1..17], &values[20..36]);
+        for level in Level::available() {
+            let (lanes, sum) = dispatch!(level, every_operation(a, b));
+            for ((&a, &b), got) in a.iter().zip(b).zip(lanes.0) {
+                let expected = if a < b { a.abs().sqrt() / b + a * b - a.min(b) * a.max(-b) } else { a - b };
+                assert!((got - expected).abs() < 1e-5, "{}: {got} for {expected}", level.name());
+            }
+            assert_eq!(sum, a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>());
+        }
+    }
+}
