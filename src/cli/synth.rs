@@ -2,11 +2,9 @@
 
 use std::path::PathBuf;
 
-use indicatif::ProgressBar;
-
-use super::options::ConfigOptions;
+use super::{options::ConfigOptions, sweep::job::Job};
 use crate::{
-    Result,
+    Error, Result,
     config::{units::Hertz, within},
     output::stdio,
     synth::{
@@ -58,9 +56,12 @@ pub(super) fn run(args: Args) -> Result<()> {
         center_frequency: args.freq.map(|frequency| frequency.0),
     };
     let samples = recording.scenarios.iter().map(Scenario::samples).sum();
-    let bar = ProgressBar::new(samples);
-    let written = recording.write(&args.name, args.force, |count| bar.inc(count));
-    bar.finish_and_clear();
+    let job = Job::start(samples)?;
+    let written = recording.write(&args.name, args.force, |count| {
+        job.advance(count);
+        if job.is_stopped() { Err(Error::runtime("stopped before the end; nothing was written")) } else { Ok(()) }
+    });
+    drop(job);
     let name = printable(&written?.to_string_lossy());
     stdio::print(format!("Wrote {name}: {samples} samples from each of {} antennas\n", args.scenario.antennas))
 }

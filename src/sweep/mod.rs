@@ -1,1 +1,177 @@
-//! Monte Carlo accuracy through the real receiver.
+//! Monte Carlo accuracy of the real receiver on the synthetic transmitter, along one axis.
+//!
+//! A trial's seed depends only on the plan's seed, its code and its number. So the results are the same on any number
+//! of threads, and all curves and points see the same channels, data and noise.
+
+mod axis;
+mod csv;
+mod plot;
+mod table;
+mod tally;
+mod trial;
+
+use std::{
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicBool, AtomicU64, Ordering},
+    },
+    thread,
+};
+
+use rand::{Rng, SeedableRng};
+
+pub(crate) use self::{
+    axis::{Axis, Point},
+    trial::{Curve, Knowledge},
+};
+use self::{
+    tally::{Calibration, Outcomes},
+    trial::Trial,
+};
+use crate::{
+    Config, Error, Method, Result,
+    config::within,
+    identify::paper,
+    synth::{Layout, Random, Scenario},
+};
+
+/// Over all antennas, which is 1 GiB. A trial is held in memory.
+const MAX_TRIAL_SAMPLES: u64 = 1 << 27;
+
+/// What to measure. No list is empty.
+#[derive(Debug, Clone)]
+pub(crate) struct Plan {
+    pub axis: Axis,
+    pub points: Vec<Point>,
+    /// One for each code. `symbols` is the length of a window.
+    pub scenarios: Vec<Scenario>,
+    pub curves: Vec<Curve>,
+    pub config: Config,
+    /// For each code and point.
+    pub trials: u64,
+    /// In each trial.
+    pub windows: usize,
+}
+
+/// What was measured.
+#[derive(Debug)]
+pub(crate) struct Results {
+    plan: Plan,
+    /// By curve and point.
+    outcomes: Vec<Vec<Outcomes>>,
+    /// By curve.
+    calibrations: Vec<Calibration>,
+}
+
+impl Plan {
+    pub fn total_trials(&self) -> u64 {
+        self.trials * (self.scenarios.len() * self.points.len()) as u64
+    }
+
+    /// Refuses a point that cannot be simulated, before any time is spent.
+    pub fn check(&self) -> Result<()> {
+        self.points.iter().try_for_each(|point| {
+            let setting = self.setting(point, 0).and_then(|(scenario, config)| self.check_setting(&scenario, &config));
+            setting.map_err(|error| Error::input(format!("at {} {}: {error}", self.axis_name(), point.text)))
+        })
+    }
+
+    fn check_setting(&self, scenario: &Scenario, config: &Config) -> Result<()> {
+        scenario.check()?;
+        config.check()?;
+        let samples = scenario.samples().saturating_mul(scenario.antennas as u64);
+        if samples > MAX_TRIAL_SAMPLES {
+            return Err(Error::input(format!("a trial has {samples} samples; use fewer --symbols or --windows")));
+        }
+        let knows = |knowledge| self.curves.iter().any(|curve| curve.knowledge == knowledge);
+        if knows(Knowledge::Told) {
+            within("--cp with --sync told", scenario.cp, 1..=scenario.fft)?;
+        }
+        let is_regular = scenario.oversample == 1.0 && scenario.burst.is_none() && scenario.grid != Layout::Lte;
+        if knows(Knowledge::Perfect) && !(is_regular && self.windows == 1) {
+            return Err(Error::input(
+                "--sync perfect takes one window of evenly spaced symbols at the transmitter's rate; \
+                 use --sync blind or told with --oversample, --burst, --grid lte or --windows",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Calls `progress` after each trial. Once `stop` is set, it returns the trials done, which cover all points evenly.
+    pub fn run(self, threads: usize, stop: &AtomicBool, progress: impl Fn() + Sync) -> Result<Results> {
+        let results = Mutex::new(Results::empty(self.clone()));
+        let next = AtomicU64::new(0);
+        let work = || -> Result<()> {
+            while !stop.load(Ordering::Relaxed) {
+                let index = next.fetch_add(1, Ordering::Relaxed);
+                if index >= self.total_trials() {
+                    break;
+                }
+                self.run_trial(index, &results).inspect_err(|_| stop.store(true, Ordering::Relaxed))?;
+                progress();
+            }
+            Ok(())
+        };
+        thread::scope(|scope| {
+            let workers: Vec<_> = (0..threads).map(|_| scope.spawn(work)).collect();
+            let outcomes: Vec<_> = workers.into_iter().map(thread::ScopedJoinHandle::join).collect();
+            outcomes.into_iter().try_for_each(|outcome| outcome.unwrap_or(Err(Error::runtime("a trial failed"))))
+        })?;
+        Ok(results.into_inner().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    fn run_trial(&self, index: u64, results: &Mutex<Results>) -> Result<()> {
+        let (draw, point) = (index / self.points.len() as u64, (index % self.points.len() as u64) as usize);
+        let (scenario, config) = self.setting(&self.points[point], draw)?;
+        let mut trial = Trial::new(scenario, self.axis);
+        for (place, &curve) in self.curves.iter().enumerate() {
+            let decision = trial.decide(curve, &config)?;
+            let mut results = results.lock().unwrap_or_else(PoisonError::into_inner);
+            results.outcomes[place][point].add(&trial.scenario, &decision);
+            results.calibrations[place].add(&trial.scenario, &decision);
+        }
+        Ok(())
+    }
+
+    /// The signal and the receiver at a point. Draws take the codes in turn.
+    fn setting(&self, point: &Point, draw: u64) -> Result<(Scenario, Config)> {
+        let mut scenario = self.scenarios[(draw % self.scenarios.len() as u64) as usize].clone();
+        let mut config = self.config.clone();
+        self.axis.apply(point.value, &mut scenario, &mut config)?;
+        config.identify.symbols = scenario.symbols;
+        scenario.symbols = scenario.symbols.saturating_mul(self.windows);
+        // Scrambled first, so that neighbouring seeds share no trials.
+        scenario.seed = Random::seed_from_u64(scenario.seed).next_u64().wrapping_add(draw);
+        Ok((scenario, config))
+    }
+
+    fn axis_name(&self) -> String {
+        crate::synth::value_name(&self.axis)
+    }
+
+    /// The paper's bound, averaged over the codes, for the curves and the axis that it belongs to.
+    fn upper_bound(&self, curve: Curve, point: &Point) -> Option<f64> {
+        let bound = |sent: &Scenario| paper::upper_bound(sent.label(), sent.carriers().len(), point.value);
+        (self.axis == Axis::FalseAlarm && curve.method == Method::Paper)
+            .then(|| self.scenarios.iter().map(bound).sum::<f64>() / self.scenarios.len() as f64)
+    }
+}
+
+impl Results {
+    fn empty(plan: Plan) -> Self {
+        Self {
+            outcomes: vec![vec![Outcomes::default(); plan.points.len()]; plan.curves.len()],
+            calibrations: vec![Calibration::default(); plan.curves.len()],
+            plan,
+        }
+    }
+
+    /// The points of one curve that have trials.
+    fn points(&self, curve: usize) -> impl Iterator<Item = (&Point, &Outcomes)> {
+        self.plan.points.iter().zip(&self.outcomes[curve]).filter(|(_, outcomes)| outcomes.right.of > 0)
+    }
+
+    fn curves(&self) -> impl Iterator<Item = (usize, Curve)> {
+        self.plan.curves.iter().copied().enumerate()
+    }
+}

@@ -35,6 +35,11 @@ impl NewFile {
         Ok(Self { path: path.to_owned(), replace, file })
     }
 
+    pub fn has_the_name_of(&self, other: &Self) -> bool {
+        let folder = |new: &Self| new.file.path().parent().and_then(|folder| folder.canonicalize().ok());
+        self.path.file_name() == other.path.file_name() && folder(self) == folder(other)
+    }
+
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.file.as_file_mut().write_all(bytes).map_err(|error| failed(&self.path, &error))
     }

@@ -1,7 +1,7 @@
 //! What to synthesise. The fields are also the options of `synth` and `sweep`.
 
 use super::{Layout, Modulation};
-use crate::{Code, Error, MAX_ANTENNAS, Result, config::within};
+use crate::{Code, Decision, Error, MAX_ANTENNAS, Result, config::within};
 
 const TRANSMITTER: &str = "Transmitter";
 const CHANNEL: &str = "Channel";
@@ -171,6 +171,15 @@ impl Scenario {
         self.code.as_ref().map_or(crate::report::NONE, Code::name)
     }
 
+    /// Whether a decision is right. An array cannot count more streams than it has working antennas, so that many,
+    /// marked as a lower bound, is the right answer to more.
+    pub fn is_answered_by(&self, decision: &Decision) -> bool {
+        let working = self.antennas - usize::from(self.dead_antenna.is_some());
+        let overfills = self.code.as_ref().is_some_and(|code| code.carriers() == 1 && code.symbols() > working);
+        decision.label == self.label()
+            || (overfills && decision.lower_bound && decision.label == format!("SM{working}"))
+    }
+
     /// The occupied carriers, counted from the centre, ascending. A codeword starts on the first.
     pub fn carriers(&self) -> Vec<i32> {
         let count = self.used.unwrap_or(self.fft);
@@ -183,6 +192,11 @@ impl Scenario {
         let longer = self.grid.extra_prefix(self.fft, 0) * self.symbols.div_ceil(super::grid::SLOT);
         let sent = self.symbols as f64 * (self.fft + self.cp) as f64 + longer as f64;
         (sent * self.rate_ratio()).ceil() as u64
+    }
+
+    /// In the transmitter's samples.
+    pub fn mean_prefix(&self) -> f64 {
+        self.cp as f64 + self.grid.extra_prefix(self.fft, 0) as f64 / super::grid::SLOT as f64
     }
 
     /// The receiver's samples per transmitted sample.

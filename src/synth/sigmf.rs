@@ -45,7 +45,8 @@ pub(crate) struct Recording {
 
 impl Recording {
     /// Writes both files in full before either takes its name, and returns the metadata's path.
-    pub fn write(&self, name: &Path, replace: bool, progress: impl FnMut(u64)) -> Result<PathBuf> {
+    /// `progress` is told of each batch of samples, and its error ends the work.
+    pub fn write(&self, name: &Path, replace: bool, progress: impl Fn(u64) -> Result<()>) -> Result<PathBuf> {
         let [data_path, meta_path] = paths(name)?;
         let mut data = NewFile::create(&data_path, replace)?;
         let mut meta = NewFile::create(&meta_path, replace)?;
@@ -56,7 +57,7 @@ impl Recording {
         Ok(meta_path)
     }
 
-    fn write_samples(&self, file: &mut NewFile, mut progress: impl FnMut(u64)) -> Result<()> {
+    fn write_samples(&self, file: &mut NewFile, progress: impl Fn(u64) -> Result<()>) -> Result<()> {
         let mut bytes = Vec::new();
         for scenario in &self.scenarios {
             let mut stream = Stream::new(scenario)?;
@@ -69,7 +70,7 @@ impl Recording {
                     self.datatype.encode(sample.im, &mut bytes);
                 }
                 file.write(&bytes)?;
-                progress(count);
+                progress(count)?;
             }
         }
         Ok(())

@@ -1,0 +1,136 @@
+//! `sfbcscope sweep`.
+
+pub(super) mod job;
+
+use std::path::PathBuf;
+
+use self::job::Job;
+use super::options::ConfigOptions;
+use crate::{
+    Error, Method, Result,
+    config::within,
+    identify::code::PAPER_POOL,
+    output::stdio,
+    sweep::{Axis, Curve, Knowledge, Plan, Results},
+    synth::{NewFile, Scenario},
+};
+
+const FILES: &str = "Files";
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Args {
+    /// What to vary: the option of that name, or the paper's false-alarm probability
+    #[arg(value_enum, ignore_case = true, default_value_t)]
+    axis: Axis,
+    /// Its values, such as 2,4,8 or FROM:STEP:TO [default: a range that suits the axis]
+    #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
+    values: Option<String>,
+    /// The methods to measure
+    #[arg(long, value_delimiter = ',', ignore_case = true, default_value = "pooled,paper")]
+    method: Vec<Method>,
+    /// What the receiver knows of the signal; several give a curve each
+    #[arg(long, value_delimiter = ',', ignore_case = true, default_value = "blind")]
+    sync: Vec<Knowledge>,
+    /// The codes to send; none is noise
+    #[arg(long, value_name = "LABEL", value_delimiter = ',', default_values = PAPER_POOL)]
+    code: Vec<String>,
+    /// Trials of each code at each value
+    #[arg(long, value_name = "N", default_value_t = 20)]
+    trials: u32,
+    /// Windows of --symbols in each trial, over which evidence may add up
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    windows: usize,
+    /// The results do not depend on it [default: one per core]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// Write the accuracy at each value as CSV
+    #[arg(long, value_name = "FILE", help_heading = FILES)]
+    csv: Option<PathBuf>,
+    /// Write the curves as SVG
+    #[arg(long, value_name = "FILE", help_heading = FILES)]
+    svg: Option<PathBuf>,
+    /// Write the confusion matrix at each value as CSV
+    #[arg(long, value_name = "FILE", help_heading = FILES)]
+    confusion: Option<PathBuf>,
+    /// Write stated confidence against the share right as CSV
+    #[arg(long, value_name = "FILE", help_heading = FILES)]
+    calibration: Option<PathBuf>,
+    /// Replace files that exist
+    #[arg(long, help_heading = FILES)]
+    force: bool,
+    #[command(flatten)]
+    sources: ConfigOptions,
+    #[command(flatten)]
+    scenario: Box<Scenario>,
+}
+
+type Render = fn(&Results) -> Result<Vec<u8>>;
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let plan = plan(&args)?;
+    let threads = args.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+    within("--threads", threads, 1..=1024)?;
+    let job = Job::start(plan.total_trials())?;
+    let files = create_files(&args)?;
+    let results = plan.run(threads, &job.stop, || job.advance(1))?;
+    if job.is_stopped() {
+        tracing::warn!("stopped early; the results are those of the trials done");
+    }
+    drop(job);
+    let printed = stdio::print(results.table());
+    for (mut file, render) in files {
+        file.write(&render(&results)?)?;
+        file.commit()?;
+    }
+    printed
+}
+
+fn plan(args: &Args) -> Result<Plan> {
+    let config = args.sources.load(|_| {})?;
+    let pool = config.identify.pool()?;
+    args.scenario.check()?;
+    within("--trials", args.trials, 1..=10_000_000)?;
+    within("--windows", args.windows, 1..=1000)?;
+    let scenarios: Vec<_> = args.code.iter().map(|label| args.scenario.sending(label, &pool)).collect::<Result<_>>()?;
+    let with_each_method = |&knowledge| args.method.iter().map(move |&method| Curve { method, knowledge });
+    let plan = Plan {
+        axis: args.axis,
+        points: args.axis.points(args.values.as_deref())?,
+        scenarios: distinct(scenarios),
+        curves: distinct(args.sync.iter().flat_map(with_each_method)),
+        config,
+        trials: args.trials.into(),
+        windows: args.windows,
+    };
+    plan.check().map(|()| plan)
+}
+
+fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut kept = Vec::new();
+    for item in items {
+        if !kept.contains(&item) {
+            kept.push(item);
+        }
+    }
+    kept
+}
+
+/// Before the trials, so that a file that cannot be written costs no time.
+fn create_files(args: &Args) -> Result<Vec<(NewFile, Render)>> {
+    let wanted: [(&Option<PathBuf>, Render); 4] = [
+        (&args.csv, Results::accuracy_csv),
+        (&args.svg, Results::svg),
+        (&args.confusion, Results::confusion_csv),
+        (&args.calibration, Results::calibration_csv),
+    ];
+    let mut files: Vec<(NewFile, Render)> = Vec::new();
+    for (path, render) in wanted {
+        let Some(path) = path else { continue };
+        let file = NewFile::create(path, args.force)?;
+        if files.iter().any(|(other, _)| other.has_the_name_of(&file)) {
+            return Err(Error::in_file(path, "two outputs have this name; give each its own"));
+        }
+        files.push((file, render));
+    }
+    Ok(files)
+}
