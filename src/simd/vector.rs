@@ -28,7 +28,7 @@ pub(crate) struct Vector<S> {
 
 /// Applies an expression to each of the registers that make up the named vectors.
 macro_rules! by_register {
-    ($simd:expr, |$($name:ident),*| $result:expr) => {{
+    ($simd:expr, [$($name:ident),*] => $result:expr) => {{
         let mut lanes = Lanes([0.0; LANES]);
         let out: &mut [S::f32s] = cast_slice_mut(&mut lanes.0);
         $(let $name: &[S::f32s] = cast_slice(&$name.lanes.0);)*
@@ -43,7 +43,7 @@ macro_rules! by_register {
 impl<S: Simd> Vector<S> {
     #[inline(always)]
     pub fn splat(simd: S, value: f32) -> Self {
-        by_register!(simd, || simd.splat_f32s(value))
+        by_register!(simd, [] => simd.splat_f32s(value))
     }
 
     #[inline(always)]
@@ -66,20 +66,20 @@ impl<S: Simd> Vector<S> {
     #[inline(always)]
     pub fn plus_product(self, a: Self, b: Self) -> Self {
         let sum = self;
-        by_register!(self.simd, |a, b, sum| self.simd.mul_add_e_f32s(a, b, sum))
+        by_register!(self.simd, [a, b, sum] => self.simd.mul_add_e_f32s(a, b, sum))
     }
 
     /// `self - a * b`, fused where the processor can.
     #[inline(always)]
     pub fn minus_product(self, a: Self, b: Self) -> Self {
         let sum = self;
-        by_register!(self.simd, |a, b, sum| self.simd.negate_mul_add_e_f32s(a, b, sum))
+        by_register!(self.simd, [a, b, sum] => self.simd.negate_mul_add_e_f32s(a, b, sum))
     }
 
     #[inline(always)]
     pub fn sqrt(self) -> Self {
         let a = self;
-        by_register!(self.simd, |a| self.simd.sqrt_f32s(a))
+        by_register!(self.simd, [a] => self.simd.sqrt_f32s(a))
     }
 
     #[inline(always)]
@@ -90,20 +90,20 @@ impl<S: Simd> Vector<S> {
     #[inline(always)]
     pub fn min(self, b: Self) -> Self {
         let a = self;
-        by_register!(self.simd, |a, b| self.simd.min_f32s(a, b))
+        by_register!(self.simd, [a, b] => self.simd.min_f32s(a, b))
     }
 
     #[inline(always)]
     pub fn max(self, b: Self) -> Self {
         let a = self;
-        by_register!(self.simd, |a, b| self.simd.max_f32s(a, b))
+        by_register!(self.simd, [a, b] => self.simd.max_f32s(a, b))
     }
 
     /// In each lane, `yes` where `self < limit` and `no` elsewhere.
     #[inline(always)]
     pub fn if_below(self, limit: Self, yes: Self, no: Self) -> Self {
         let (a, simd) = (self, self.simd);
-        by_register!(simd, |a, limit, yes, no| simd.select_f32s(simd.less_than_f32s(a, limit), yes, no))
+        by_register!(simd, [a, limit, yes, no] => simd.select_f32s(simd.less_than_f32s(a, limit), yes, no))
     }
 
     #[inline(always)]
@@ -125,7 +125,7 @@ macro_rules! operator {
             #[inline(always)]
             fn $method(self, b: Self) -> Self {
                 let a = self;
-                by_register!(self.simd, |a, b| self.simd.$instruction(a, b))
+                by_register!(self.simd, [a, b] => self.simd.$instruction(a, b))
             }
         }
     };
