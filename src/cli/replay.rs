@@ -7,12 +7,13 @@ use super::{
     session::{self, Extras},
 };
 use crate::{
-    Result,
+    Error, Result,
     config::{
         replay::{Length, ReplayConfig},
         units::Hertz,
     },
-    source::recording::{self, parse::datatype::Datatype},
+    output::annotations::Annotations,
+    source::recording::{self, Replay, parse::datatype::Datatype},
 };
 
 #[derive(Debug, clap::Args)]
@@ -42,6 +43,21 @@ pub(super) struct Args {
     /// How much to replay, written like --start
     #[arg(long, value_name = "LENGTH")]
     duration: Option<Length>,
+    /// The recording to take from an archive, or the array from a .mat or .npz file
+    #[arg(long, value_name = "NAME")]
+    entry: Option<String>,
+    /// Take several files as they are, without looking for different starting moments
+    #[arg(long)]
+    no_align: bool,
+    /// Play at the recording's own speed
+    #[arg(long)]
+    realtime: bool,
+    /// Start again at the end, until stopped
+    #[arg(long = "loop")]
+    repeat: bool,
+    /// Add the verdicts to SigMF metadata as annotations; it may be the recording's own
+    #[arg(long, value_name = "OUT.sigmf-meta", help_heading = "Output")]
+    annotate: Option<PathBuf>,
     /// Check the SigMF checksums first
     #[arg(long)]
     verify: bool,
@@ -57,7 +73,11 @@ impl Args {
         replay.frequency = self.freq.or(replay.frequency);
         replay.start = self.start.or(replay.start);
         replay.duration = self.duration.or(replay.duration);
+        replay.entry = self.entry.clone().or(replay.entry.take());
+        replay.align &= !self.no_align;
         replay.verify |= self.verify;
+        replay.realtime |= self.realtime;
+        replay.repeat |= self.repeat;
         if !self.channels.is_empty() {
             replay.channels.clone_from(&self.channels);
         }
@@ -66,6 +86,13 @@ impl Args {
 
 pub(super) fn run(args: Args) -> Result<()> {
     let config = args.run.load(|config| args.apply(&mut config.replay))?;
-    let source = recording::open(&args.files, &config.replay)?;
-    session::run(&args.run, &config, source, Extras::default())
+    if args.annotate.is_some() && config.replay.repeat {
+        return Err(Error::input("--annotate describes one pass over the recording; leave out --loop"));
+    }
+    let Replay { source, subject } = recording::open(&args.files, &config)?;
+    let mut extras = Extras::default();
+    if let Some(path) = &args.annotate {
+        extras.sinks.push(Box::new(Annotations::create(path, subject)?));
+    }
+    session::run(&args.run, &config, source, extras)
 }

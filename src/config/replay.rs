@@ -1,6 +1,6 @@
 //! The `[replay]` table.
 
-use std::{fmt, str::FromStr};
+use std::{fmt, ops::RangeInclusive, str::FromStr};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
@@ -9,6 +9,9 @@ use crate::{
     MAX_ANTENNAS,
     source::recording::parse::{MAX_STORED_ANTENNAS, datatype::Datatype},
 };
+
+/// In Hz; the upper end is SigMF's.
+pub(crate) const RATES: RangeInclusive<f64> = 1.0..=1e12;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -53,7 +56,7 @@ impl ReplayConfig {
             within("replay.antennas", antennas, 1..=MAX_STORED_ANTENNAS)?;
         }
         if let Some(rate) = self.rate {
-            within("replay.rate", rate.0, 1.0..=1e12)?;
+            within("replay.rate", rate.0, RATES)?;
         }
         if let Some(frequency) = self.frequency {
             within("replay.frequency", frequency.0, 0.0..=1e12)?;

@@ -27,6 +27,8 @@ enum Origin {
 pub(super) struct Blob {
     origin: Origin,
     start: u64,
+    /// Where in the origin the enclosing range ends, whatever `len` claims.
+    limit: u64,
     /// Unknown for pipes and some compressed streams.
     pub len: Option<u64>,
     pub name: String,
@@ -54,7 +56,7 @@ impl Blob {
     }
 
     fn whole(origin: Origin, len: Option<u64>, name: String) -> Self {
-        Self { origin, start: 0, len, name }
+        Self { origin, start: 0, limit: i64::MAX as u64, len, name }
     }
 
     /// At most `len` bytes from `offset` on.
@@ -62,6 +64,12 @@ impl Blob {
         let available = self.len.map(|whole| whole.saturating_sub(offset));
         let len = [len, available].into_iter().flatten().min();
         Self { start: self.start.saturating_add(offset), len, ..self.clone() }
+    }
+
+    /// The `len` bytes that a header says are at `offset`. If they are not all there, reading ends early.
+    pub fn claimed(&self, offset: u64, len: u64) -> Self {
+        let end = self.len.map(|whole| self.start.saturating_add(whole));
+        Self { len: Some(len), limit: self.limit.min(end.unwrap_or(u64::MAX)), ..self.part(offset, None) }
     }
 
     /// What these bytes expand to.
@@ -103,7 +111,8 @@ impl Blob {
             Origin::Pipe(pipe) => Input::Sequential(Box::new(pipe.reader())),
             Origin::Packed(codec, packed) => Input::Sequential(unpack::reader(*codec, packed.open()?)),
         };
-        Ok(Cursor { input, start: self.start, len: self.len, position: 0, input_position: 0 })
+        let len = self.len.map(|len| len.min(self.limit.saturating_sub(self.start)));
+        Ok(Cursor { input, start: self.start, len, position: 0, input_position: 0 })
     }
 
     /// The first `limit` bytes, or all if there are fewer.

@@ -1,4 +1,4 @@
-//! Stored bytes to samples: one kernel picks an antenna out of interleaved frames, another converts to floats.
+//! Stored bytes to samples: one kernel separates interleaved antennas, another converts to floats.
 //!
 //! Both are plain loops over arrays of fixed size, which the compiler vectorises for the processor found at run time.
 
@@ -21,9 +21,41 @@ impl From<Datatype> for Encoding {
     }
 }
 
-/// Copies item `index` of each frame of `items` items, each of `width` bytes, to `out`.
-pub(super) fn pick(arch: Arch, frames: &[u8], width: usize, items: usize, index: usize, out: &mut [u8]) {
-    arch.dispatch(Pick { frames, width, items, index, out });
+/// Interleaved samples are separated in blocks of this size, which stay in the first-level cache.
+pub(super) const BLOCK_BYTES: usize = 16 << 10;
+
+/// Room for the samples of one block, antenna after antenna.
+#[repr(align(64))]
+pub(super) struct Rows([u8; BLOCK_BYTES]);
+
+impl Rows {
+    pub fn new() -> Box<Self> {
+        Box::new(Self([0; BLOCK_BYTES]))
+    }
+
+    /// Separates at most [`BLOCK_BYTES`] of frames that hold `width` bytes for each of `antennas`, and returns
+    /// whether it could. Compilers shuffle up to eight interleaved streams in registers; for more, use [`Self::pick`].
+    pub fn separate(&mut self, arch: Arch, frames: &[u8], width: usize, antennas: usize) -> bool {
+        arch.dispatch(Separate { frames, width, antennas, rows: &mut self.0 })
+    }
+
+    /// One antenna of the `frames` that were separated.
+    pub fn row(&self, frames: &[u8], width: usize, antennas: usize, index: usize) -> &[u8] {
+        &self.0[BLOCK_BYTES / width / antennas * width * index..][..frames.len() / antennas]
+    }
+
+    /// One antenna of any frames. It stays out of the dispatch, where it would become slow gather instructions.
+    pub fn pick(&mut self, frames: &[u8], width: usize, antennas: usize, index: usize) -> &[u8] {
+        let row = &mut self.0[..frames.len() / antennas];
+        match width {
+            2 => copy_strided(frames, 2, antennas, index, row),
+            4 => copy_strided(frames, 4, antennas, index, row),
+            8 => copy_strided(frames, 8, antennas, index, row),
+            16 => copy_strided(frames, 16, antennas, index, row),
+            _ => copy_strided(frames, width, antennas, index, row),
+        }
+        row
+    }
 }
 
 /// Converts one value for each of `out`. NaN and infinite values become zero; returns whether there were any.
@@ -31,53 +63,58 @@ pub(super) fn convert(arch: Arch, encoding: Encoding, bytes: &[u8], out: &mut [f
     arch.dispatch(Convert { encoding, bytes, out })
 }
 
-struct Pick<'a> {
-    frames: &'a [u8],
-    width: usize,
-    items: usize,
-    index: usize,
-    out: &'a mut [u8],
+#[inline(always)]
+fn copy_strided(frames: &[u8], width: usize, antennas: usize, index: usize, row: &mut [u8]) {
+    for (out, frame) in row.chunks_exact_mut(width).zip(frames.chunks_exact(width * antennas)) {
+        out.copy_from_slice(&frame[index * width..][..width]);
+    }
 }
 
-impl WithSimd for Pick<'_> {
-    type Output = ();
+struct Separate<'a> {
+    frames: &'a [u8],
+    width: usize,
+    antennas: usize,
+    rows: &'a mut [u8; BLOCK_BYTES],
+}
+
+impl WithSimd for Separate<'_> {
+    type Output = bool;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
+    fn with_simd<S: Simd>(self, _: S) -> bool {
         match self.width {
             2 => self.of_width::<2>(),
             4 => self.of_width::<4>(),
             8 => self.of_width::<8>(),
-            16 => self.strided(16),
-            width => self.strided(width),
+            _ => false,
         }
     }
 }
 
-impl Pick<'_> {
+impl Separate<'_> {
     #[inline(always)]
-    fn of_width<const WIDTH: usize>(self) {
-        match self.items {
-            2 => self.fixed::<WIDTH, 2>(),
-            4 => self.fixed::<WIDTH, 4>(),
-            8 => self.fixed::<WIDTH, 8>(),
-            _ => self.strided(WIDTH),
+    fn of_width<const WIDTH: usize>(self) -> bool {
+        match self.antennas {
+            2 => transpose::<WIDTH, 2>(self.frames, self.rows),
+            3 => transpose::<WIDTH, 3>(self.frames, self.rows),
+            4 => transpose::<WIDTH, 4>(self.frames, self.rows),
+            5 => transpose::<WIDTH, 5>(self.frames, self.rows),
+            6 => transpose::<WIDTH, 6>(self.frames, self.rows),
+            7 => transpose::<WIDTH, 7>(self.frames, self.rows),
+            8 => transpose::<WIDTH, 8>(self.frames, self.rows),
+            _ => return false,
         }
+        true
     }
+}
 
-    #[inline(always)]
-    fn fixed<const WIDTH: usize, const ITEMS: usize>(self) {
-        let frames = self.frames.as_chunks::<WIDTH>().0.as_chunks::<ITEMS>().0;
-        let index = self.index % ITEMS;
-        for (out, frame) in self.out.as_chunks_mut::<WIDTH>().0.iter_mut().zip(frames) {
-            *out = frame[index];
-        }
-    }
-
-    #[inline(always)]
-    fn strided(self, width: usize) {
-        for (out, frame) in self.out.chunks_exact_mut(width).zip(self.frames.chunks_exact(width * self.items)) {
-            out.copy_from_slice(&frame[self.index * width..][..width]);
+#[inline(always)]
+fn transpose<const WIDTH: usize, const ANTENNAS: usize>(frames: &[u8], rows: &mut [u8; BLOCK_BYTES]) {
+    let (rows, row_len) = (rows.as_chunks_mut::<WIDTH>().0, BLOCK_BYTES / WIDTH / ANTENNAS);
+    let frames = frames.as_chunks::<WIDTH>().0.as_chunks::<ANTENNAS>().0;
+    for (index, frame) in frames[..frames.len().min(row_len)].iter().enumerate() {
+        for antenna in 0..ANTENNAS {
+            rows[antenna * row_len + index] = frame[antenna];
         }
     }
 }

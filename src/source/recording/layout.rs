@@ -1,6 +1,6 @@
 //! Where a recording's samples are and what is known about them, whatever the format.
 
-use std::path::PathBuf;
+use std::{collections::HashSet, path::PathBuf, sync::Arc};
 
 use jiff::Timestamp;
 
@@ -27,6 +27,7 @@ pub(super) struct Track {
     pub antennas: usize,
     /// May be empty.
     pub captures: Vec<Capture>,
+    pub sigmf: Option<Arc<SigmfOrigin>>,
 }
 
 impl Track {
@@ -38,7 +39,7 @@ impl Track {
             );
         }
         let values = Plane { blob, encoding: datatype.into() };
-        Ok(Self { values, quadrature: None, antennas: antennas as usize, captures: Vec::new() })
+        Ok(Self { values, quadrature: None, antennas: antennas as usize, captures: Vec::new(), sigmf: None })
     }
 
     /// How many values of one plane make a sample of one antenna.
@@ -66,12 +67,11 @@ pub(super) fn stated<T>(value: Option<T>, by: &'static str) -> Option<Stated<T>>
     value.map(|value| Stated { value, by })
 }
 
-/// The SigMF metadata of a recording's first track.
-#[derive(Debug, Clone)]
-pub(crate) struct SigmfOrigin {
+/// The SigMF metadata of a track.
+pub(super) struct SigmfOrigin {
     pub document: serde_json::Value,
-    /// Absent inside an archive.
-    pub path: Option<PathBuf>,
+    /// The data file; absent inside an archive.
+    pub data: Option<PathBuf>,
     /// What annotations call the first sample.
     pub first_index: u64,
 }
@@ -85,14 +85,13 @@ pub(super) struct Recording {
     pub rate: Option<Stated<f64>>,
     pub frequency: Option<Stated<f64>>,
     pub start_time: Option<Timestamp>,
-    pub sigmf: Option<SigmfOrigin>,
     /// The antennas come from files that need not have started together.
     pub joined: bool,
 }
 
 impl Recording {
     pub fn new(tracks: Vec<Track>, datatype_by: &'static str) -> Self {
-        Self { tracks, datatype_by, rate: None, frequency: None, start_time: None, sigmf: None, joined: false }
+        Self { tracks, datatype_by, rate: None, frequency: None, start_time: None, joined: false }
     }
 
     fn blob(&self) -> &Blob {
@@ -136,6 +135,21 @@ impl Recording {
         self.frequency = self.frequency.or(other.frequency);
         self.start_time = self.start_time.or(other.start_time);
         Ok(Self { joined: true, ..self })
+    }
+
+    /// Without tracks that were named twice, as both files of a SigMF pair are by a pattern like `capture.*`.
+    pub fn without_repeats(mut self) -> Self {
+        let mut seen = HashSet::new();
+        self.tracks.retain(|track| {
+            let place = track.values.blob.on_disk().and_then(|(path, start)| Some((path.canonicalize().ok()?, start)));
+            let is_new = place.is_none_or(|place| seen.insert(place));
+            if !is_new {
+                tracing::warn!("{}: it is named more than once and is used once", track.values.blob.name);
+            }
+            is_new
+        });
+        self.joined &= self.tracks.len() > 1;
+        self
     }
 
     /// Joins recordings in order; there must be at least one.

@@ -3,30 +3,105 @@
 //! Each format is reduced to tracks of stored values ([`layout`]), which are laid on one time axis ([`timeline`]) and
 //! streamed in constant memory by one [`player`].
 
+mod archive;
+mod array;
 mod blob;
 mod decode;
 mod detect;
 mod folder;
 mod layout;
+mod lookalike;
 pub(crate) mod parse;
 mod pipe;
 mod player;
 mod programme;
 mod reader;
-mod sigmf;
+pub(crate) mod sigmf;
+pub(crate) mod subject;
+#[cfg(test)]
+pub(crate) mod tests;
 mod timeline;
+mod transport;
 mod unpack;
 
 use std::{path::PathBuf, sync::Arc};
 
-use self::{layout::Recording, player::Player};
-use crate::{Result, Source, config::replay::ReplayConfig};
+use self::{
+    layout::Recording,
+    player::Player,
+    subject::Subject,
+    transport::{Detached, Excerpt, Paced, Repeat},
+};
+use super::kraken;
+use crate::{Config, Error, Result, Source, config::replay::ReplayConfig};
+
+/// An opened recording.
+pub(crate) struct Replay {
+    pub source: Box<dyn Source>,
+    pub subject: Subject,
+}
 
 /// Opens one recording, whose antennas may be spread over several files.
-pub(crate) fn open(paths: &[PathBuf], options: &ReplayConfig) -> Result<Box<dyn Source>> {
-    let recording = Recording::join_all(paths.iter().map(|path| detect::recording(path, options)))?;
-    let programme = programme::arrange(display_name(paths), &recording, options)?;
-    Ok(Box::new(Player::new(Arc::new(programme))?))
+pub(crate) fn open(paths: &[PathBuf], config: &Config) -> Result<Replay> {
+    match paths.first() {
+        Some(first) if kraken::is_frame_file(first) => open_frames(paths, config),
+        _ => open_tracks(paths, &config.replay),
+    }
+}
+
+/// KrakenSDR frames, where several files follow one another in time.
+fn open_frames(paths: &[PathBuf], config: &Config) -> Result<Replay> {
+    let options = &config.replay;
+    if options.format.is_some() || options.antennas.is_some() || options.verify {
+        let flags = "--format, --antennas and --verify";
+        return Err(Error::in_file(
+            &paths[0],
+            format!("KrakenSDR frames describe themselves and have no checksum; leave out {flags}"),
+        ));
+    }
+    let (paths, config) = (paths.to_vec(), config.clone());
+    let source = with_transport(options, move || {
+        Ok(Box::new(Excerpt::new(kraken::open_files(&paths, &config.kraken)?, &config.replay)?))
+    })?;
+    let info = source.info();
+    Ok(Replay { subject: Subject::without_data(&info, options.excerpt(info.sample_rate)?.0), source })
+}
+
+fn open_tracks(paths: &[PathBuf], options: &ReplayConfig) -> Result<Replay> {
+    if paths.iter().filter(|path| path.as_os_str() == "-").count() > 1 {
+        return Err(Error::input(
+            "standard input is named twice; give - once, with --antennas if it interleaves several",
+        ));
+    }
+    let recording = Recording::join_all(paths.iter().map(|path| detect::recording(path, options)))?.without_repeats();
+    let is_piped = recording.tracks.iter().any(|track| track.values.blob.is_pipe());
+    if is_piped && options.repeat {
+        return Err(Error::input("--loop: a pipe cannot be read twice; save it as a file first"));
+    }
+    let programme = Arc::new(programme::arrange(display_name(paths), &recording, options)?);
+    let subject = Subject::of(&programme);
+    let source = with_transport(options, move || {
+        let player: Box<dyn Source> = Box::new(Player::new(Arc::clone(&programme))?);
+        Ok(if is_piped { Box::new(Detached::new(player)?) } else { player })
+    })?;
+    Ok(Replay { source, subject })
+}
+
+/// Applies `--loop` and `--realtime` to the source that `start` opens at its beginning.
+fn with_transport(
+    options: &ReplayConfig,
+    mut start: impl FnMut() -> Result<Box<dyn Source>> + Send + 'static,
+) -> Result<Box<dyn Source>> {
+    let mut source = start()?;
+    if options.repeat {
+        source = Box::new(Repeat::new(source, start));
+    }
+    if !options.realtime {
+        return Ok(source);
+    }
+    let info = source.info();
+    let unknown = || Error::input(format!("{}: --realtime needs the sample rate; give --rate", info.name));
+    Ok(Box::new(Paced::new(source, info.sample_rate.ok_or_else(unknown)?)))
 }
 
 fn display_name(paths: &[PathBuf]) -> String {

@@ -1,10 +1,11 @@
 //! Turns what the files hold and what the options choose into what is played.
 
 use jiff::SignedDuration;
-use tracing::info;
+use tracing::{info, warn};
 
 use super::{
-    layout::{Recording, Stated, Track},
+    layout::{Plane, Recording, Stated, Track},
+    lookalike,
     player::{Programme, Warned},
     reader::Route,
     timeline,
@@ -61,6 +62,7 @@ pub(super) fn arrange(name: String, recording: &Recording, options: &ReplayConfi
         ..SourceInfo::new(chosen.len(), rate)
     };
     log(&info, recording, &tracks[0]);
+    warn_of_lookalikes(&tracks)?;
     Ok(Programme { info, tracks: tracks.into_iter().zip(routes).collect(), stretches, warned: Warned::new() })
 }
 
@@ -84,6 +86,25 @@ fn full_scale(tracks: &[Track]) -> Option<f32> {
         let is_converter_output = !number.is_float() && track.quadrature.is_none();
         is_converter_output.then(|| lowest.min((1.0 - 1.0 / number.full_scale()) as f32))
     })
+}
+
+/// Gives one warning at most, about the first track whose bytes do not suit its datatype.
+fn warn_of_lookalikes(tracks: &[Track]) -> Result<()> {
+    // Each further track of a compressed archive would unpack all that lies before it.
+    let cheap = tracks.iter().take(1).chain(tracks.iter().skip(1).filter(|track| !track.values.blob.is_packed()));
+    for track in cheap.filter(|track| track.quadrature.is_none()) {
+        let Plane { blob, encoding } = &track.values;
+        let header = track.captures.first().map_or(0, |first| first.header_bytes);
+        let next_header = track.captures.iter().skip(1).find(|capture| capture.header_bytes > 0);
+        let unbroken = next_header.map(|capture| capture.sample_start.saturating_mul(track.frame_bytes()));
+        if let Some(doubt) =
+            lookalike::doubt(&blob.part(header, unbroken).head(lookalike::PROBE_BYTES)?, encoding.datatype)
+        {
+            warn!("{}: {doubt}", blob.name);
+            break;
+        }
+    }
+    Ok(())
 }
 
 fn log(info: &SourceInfo, recording: &Recording, track: &Track) {

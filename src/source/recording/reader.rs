@@ -4,7 +4,7 @@ use pulp::Arch;
 
 use super::{
     blob::Cursor,
-    decode::{self, Encoding},
+    decode::{self, BLOCK_BYTES, Encoding, Rows},
     layout::{Plane, Track},
     parse::datatype::Number,
     timeline::Place,
@@ -13,8 +13,6 @@ use crate::{Result, Sample};
 
 /// Read with one system call: enough to make the call's own cost small, and well inside the second-level cache.
 const READ_BYTES: usize = 256 << 10;
-/// Each antenna is picked from a block of this size in turn, so it must stay in the first-level cache.
-const BLOCK_BYTES: usize = 16 << 10;
 
 /// An antenna of a track, and the receiver's antenna that it becomes.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -27,7 +25,7 @@ pub(super) struct Route {
 pub(super) struct Decoder {
     arch: Arch,
     bytes: Vec<u8>,
-    picked: Vec<u8>,
+    rows: Box<Rows>,
     values: Vec<f32>,
     /// Brings 64-bit floats into the range of 32-bit ones; set by the first that are not zero.
     pub rescale: Option<f64>,
@@ -37,8 +35,8 @@ pub(super) struct Decoder {
 
 impl Decoder {
     pub fn new() -> Self {
-        let (bytes, picked, values) = (vec![0; READ_BYTES], vec![0; BLOCK_BYTES], vec![0.0; BLOCK_BYTES]);
-        Self { arch: Arch::new(), bytes, picked, values, rescale: None, spoiled: false }
+        let (bytes, rows, values) = (vec![0; READ_BYTES], Rows::new(), vec![0.0; BLOCK_BYTES]);
+        Self { arch: Arch::new(), bytes, rows, values, rescale: None, spoiled: false }
     }
 
     fn scaled(&mut self, encoding: Encoding, filled: usize) -> Encoding {
@@ -139,23 +137,16 @@ struct Piece {
 
 impl Piece {
     fn decode(&self, decoder: &mut Decoder, routes: &[Route], out: &mut [&mut [Sample]], mut at: usize) {
-        let Decoder { arch, bytes, picked, values, spoiled, .. } = decoder;
+        let Decoder { arch, bytes, rows, values, spoiled, .. } = decoder;
         let frame = self.width * self.antennas;
         for block in bytes[..self.frames * frame].chunks(BLOCK_BYTES / frame * frame) {
             let count = block.len() / frame;
+            let separated = self.antennas > 1 && rows.separate(*arch, block, self.width, self.antennas);
             for route in routes {
-                let own = if self.antennas == 1 {
-                    block
-                } else {
-                    decode::pick(
-                        *arch,
-                        block,
-                        self.width,
-                        self.antennas,
-                        route.stored,
-                        &mut picked[..count * self.width],
-                    );
-                    &picked[..count * self.width]
+                let own = match self.antennas {
+                    1 => block,
+                    antennas if separated => rows.row(block, self.width, antennas, route.stored),
+                    antennas => rows.pick(block, self.width, antennas, route.stored),
                 };
                 let samples = &mut out[route.output][at..at + count];
                 if self.holds == Holds::Both {

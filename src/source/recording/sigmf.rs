@@ -1,6 +1,6 @@
 //! SigMF recordings and collections.
 
-use std::io::Read;
+use std::{io::Read, path::Path, sync::Arc};
 
 use serde_json::Value;
 use sha2::{Digest, Sha512};
@@ -12,7 +12,11 @@ use super::{
     layout::{BY_FLAG, Recording, SigmfOrigin, Track, stated},
     parse::sigmf::{self, Metadata},
 };
-use crate::{Result, config::replay::ReplayConfig, text};
+use crate::{
+    Result,
+    config::replay::{RATES, ReplayConfig},
+    text,
+};
 
 pub(crate) const META: &str = ".sigmf-meta";
 pub(crate) const DATA: &str = ".sigmf-data";
@@ -28,6 +32,10 @@ const DESCRIPTIVE_EXTENSIONS: [&str; 8] =
 pub(crate) fn strip<'a>(name: &'a str, suffix: &str) -> Option<&'a str> {
     let (stem, end) = name.split_at_checked(name.len().checked_sub(suffix.len())?)?;
     end.eq_ignore_ascii_case(suffix).then_some(stem)
+}
+
+pub(crate) fn read_document(path: &Path) -> Result<Value> {
+    document(&Blob::at(path)?)
 }
 
 pub(super) fn document(blob: &Blob) -> Result<Value> {
@@ -56,8 +64,8 @@ pub(super) fn recording(meta: &Blob, stem: &str, folder: &Folder, options: &Repl
              give --format {datatype}"
         )));
     }
-    if let Some(rate) = metadata.rate.filter(|&rate| rate <= 0.0 && options.rate.is_none()) {
-        return Err(meta.error(format!("core:sample_rate is {rate}; correct it or give --rate")));
+    if let Some(rate) = metadata.rate.filter(|rate| !RATES.contains(rate) && options.rate.is_none()) {
+        return Err(meta.error(format!("core:sample_rate is {rate:e} Hz; correct it or give --rate")));
     }
     let data = dataset(meta, &metadata, stem, folder)?;
     if options.verify {
@@ -65,13 +73,16 @@ pub(super) fn recording(meta: &Blob, stem: &str, folder: &Folder, options: &Repl
     }
     let samples = data.part(0, data.len.map(|len| len.saturating_sub(metadata.trailing_bytes)));
     let antennas = options.antennas.map(|antennas| antennas as u64).or(metadata.channels).unwrap_or(1);
-    let track = Track { captures: metadata.captures.clone(), ..Track::new(samples, datatype, antennas)? };
-    let path = meta.on_disk().map(|(path, _)| path.to_owned());
+    let data = data.on_disk().filter(|(_, start)| *start == 0).map(|(path, _)| path.to_owned());
+    let track = Track {
+        captures: metadata.captures.clone(),
+        sigmf: Some(Arc::new(SigmfOrigin { document, data, first_index: metadata.first_index })),
+        ..Track::new(samples, datatype, antennas)?
+    };
     Ok(Recording {
         rate: stated(metadata.rate, BY_METADATA),
         frequency: stated(metadata.captures.first().and_then(|first| first.frequency), BY_METADATA),
         start_time: metadata.captures.first().and_then(|first| first.time),
-        sigmf: Some(SigmfOrigin { document, path, first_index: metadata.first_index }),
         ..Recording::new(vec![track], datatype_by)
     }
     .overridden(options))

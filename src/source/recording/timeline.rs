@@ -145,6 +145,7 @@ impl Clocks {
                 jump.broken_by = Some("the recording's clock jumps");
             }
         }
+        jump.broken_by = jump.broken_by.or(capture.discontinuity.then_some("samples were lost while recording"));
         self.started = true;
         self.counter = capture.global_index.map(|index| (start, index)).or(self.counter);
         self.time = capture.time.map(|time| (start, time)).or(self.time.filter(|_| jump.lost == 0));

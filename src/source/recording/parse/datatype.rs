@@ -28,12 +28,12 @@ const NUMBERS: [(&str, Number); 9] = [
     ("f64", Number::F64),
 ];
 
-/// Names from SoapySDR, UHD, bladeRF, GNU Radio, NumPy and Universal Radio Hacker. `complex64` counts I and Q together.
+/// Names from SoapySDR, UHD, bladeRF, GNU Radio, NumPy, inspectrum and Universal Radio Hacker. `complex64` counts I and Q together.
 const ALIASES: [(&[&str], Number); 8] = [
     (&["uc8", "complex16u"], Number::U8),
-    (&["cs8", "sc8", "sc8q7", "complex16s"], Number::I8),
+    (&["cs8", "sc8", "c8", "sc8q7", "complex16s"], Number::I8),
     (&["uc16", "complex32u"], Number::U16),
-    (&["cs16", "sc16", "sc16q11", "complex32s"], Number::I16),
+    (&["cs16", "sc16", "c16", "sc16q11", "complex32s"], Number::I16),
     (&["cs24"], Number::I24),
     (&["cs32", "sc32"], Number::I32),
     (&["fc32", "cfile", "complex", "complex64"], Number::F32),

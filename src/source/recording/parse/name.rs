@@ -21,9 +21,13 @@ pub(crate) fn read(file_name: &str) -> NameFacts {
     let words: Vec<&str> = stem.split(['_', '-', ' ']).collect();
     gqrx(&words).unwrap_or_else(|| {
         let datatype = |word: &str| word.parse::<Datatype>().ok();
-        // "complex" alone is an everyday word, so inside a name only types with a width count.
+        // Inside a name "complex" is an everyday word and "c8" a channel, so only full type names count.
         let in_stem = || {
-            let at = words.iter().rposition(|word| word.ends_with(char::is_numeric) && datatype(word).is_some())?;
+            let at = words.iter().rposition(|word| {
+                word.ends_with(char::is_numeric)
+                    && word.chars().nth(1).is_some_and(char::is_alphabetic)
+                    && datatype(word).is_some()
+            })?;
             Some(Datatype::new(datatype(words[at])?.number, words.get(at + 1) == Some(&"be")))
         };
         let last = |units: &[&str]| words.iter().rev().find_map(|word| quantity(word, units));

@@ -33,6 +33,8 @@ pub(crate) struct Capture {
     pub global_index: Option<u64>,
     pub frequency: Option<f64>,
     pub time: Option<Timestamp>,
+    /// `sfbcscope:discontinuity`: samples are missing before it, and the recorder could not count them.
+    pub discontinuity: bool,
 }
 
 /// One entry of a collection's `core:streams`.
@@ -91,6 +93,7 @@ fn captures(list: &Value, first_index: u64, warnings: &mut Vec<String>) -> Resul
             global_index: fields.count("core:global_index")?,
             frequency: fields.number("core:frequency")?,
             time,
+            discontinuity: entry["sfbcscope:discontinuity"] == true,
         });
     }
     if let Some(written) = bad_time {

@@ -1,1 +1,0 @@
-//! Decisions as SigMF annotations.

@@ -1,0 +1,92 @@
+//! A recording as SigMF would describe it, for annotations to be added to.
+
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+
+use super::{
+    layout::Track,
+    parse::datatype::{Datatype, Number},
+    player::Programme,
+};
+use crate::SourceInfo;
+
+/// The SigMF version of the metadata written here.
+pub(crate) const SIGMF_VERSION: &str = "1.2.5";
+
+/// The file that holds the first antenna replayed.
+#[derive(Debug, Clone)]
+pub(crate) struct Subject {
+    /// Its own metadata, or what is known of it.
+    pub document: Value,
+    /// The data file, if there is one that SigMF readers can use as it is.
+    pub data: Option<PathBuf>,
+    /// The rate at which it is replayed.
+    pub rate: Option<f64>,
+    /// Where each stretch starts: in the replay, and as annotations count. Ascending, and never empty.
+    starts: Vec<(u64, u64)>,
+}
+
+impl Subject {
+    pub(super) fn of(programme: &Programme) -> Self {
+        let (track, info) = (&programme.tracks[0].0, &programme.info);
+        let first_index = track.sigmf.as_ref().map_or(0, |sigmf| sigmf.first_index);
+        let starts = programme
+            .stretches
+            .iter()
+            .map(|stretch| (stretch.position, stretch.places[0].index.saturating_add(first_index)));
+        let starts: Vec<_> = starts.collect();
+        let (document, data) = match &track.sigmf {
+            Some(sigmf) => (sigmf.document.clone(), sigmf.data.clone()),
+            None => describe(track, info, starts[0].1),
+        };
+        Self { document, data, rate: info.sample_rate, starts }
+    }
+
+    /// Samples that no SigMF reader can reach, counted from `first` with the lost ones included.
+    pub(super) fn without_data(info: &SourceInfo, first: u64) -> Self {
+        let document = outline(Datatype::little(Number::F32), info.antennas, info, first);
+        Self { document, data: None, rate: info.sample_rate, starts: vec![(0, first)] }
+    }
+
+    /// What annotations call the sample at this position of the replay.
+    pub fn index_of(&self, position: u64) -> u64 {
+        let stretch = self.starts.partition_point(|&(start, _)| start <= position).saturating_sub(1);
+        let (start, index) = self.starts[stretch];
+        index.saturating_add(position.saturating_sub(start))
+    }
+}
+
+fn describe(track: &Track, info: &SourceInfo, first: u64) -> (Value, Option<PathBuf>) {
+    let (blob, datatype) = (&track.values.blob, track.values.encoding.datatype);
+    // SigMF has neither 24-bit values nor I and Q stored apart.
+    if datatype.number == Number::I24 || track.quadrature.is_some() {
+        return (outline(Datatype::little(Number::F32), track.antennas, info, first), None);
+    }
+    let mut document = outline(datatype, track.antennas, info, first);
+    let Some((path, header)) = blob.on_disk() else { return (document, None) };
+    let file_len = path.metadata().map_or(0, |facts| facts.len());
+    let trailing = file_len.saturating_sub(header.saturating_add(blob.len.unwrap_or(file_len)));
+    if header > 0 || trailing > 0 {
+        document["global"]["core:dataset"] = json!(path.file_name().unwrap_or_default().to_string_lossy());
+        document["global"]["core:trailing_bytes"] = json!(trailing);
+        document["captures"][0]["core:header_bytes"] = json!(header);
+    }
+    (document, Some(path.to_owned()))
+}
+
+/// `first` is the index of the sample that `info` gives the time of.
+fn outline(datatype: Datatype, antennas: usize, info: &SourceInfo, first: u64) -> Value {
+    let mut global = json!({"core:datatype": datatype, "core:version": SIGMF_VERSION, "core:num_channels": antennas});
+    let mut capture = json!({"core:sample_start": 0});
+    if let Some(rate) = info.sample_rate {
+        global["core:sample_rate"] = json!(rate);
+    }
+    if let Some(frequency) = info.center_frequency {
+        capture["core:frequency"] = json!(frequency);
+    }
+    if let Some(time) = info.start_time.filter(|_| first == 0) {
+        capture["core:datetime"] = json!(time);
+    }
+    json!({"global": global, "captures": [capture], "annotations": []})
+}
