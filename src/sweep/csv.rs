@@ -1,7 +1,7 @@
 //! The results as CSV, one row per measurement.
 
 use super::{Curve, Results, tally::Share};
-use crate::{Error, Result, synth::value_name};
+use crate::{Error, Result, output::files::cell, synth::value_name};
 
 impl Results {
     /// The shares right and wrong with their 95% intervals, and the shares unknown and missed.
@@ -24,7 +24,7 @@ impl Results {
         let rows = self.curves().flat_map(|(place, curve)| {
             self.points(place).flat_map(move |(point, outcomes)| {
                 outcomes.confusion.iter().map(move |((sent, said), count)| {
-                    (curve, vec![point.text.clone(), as_text(sent), as_text(said), count.to_string()])
+                    (curve, vec![point.text.clone(), cell(sent), cell(said), count.to_string()])
                 })
             })
         });
@@ -65,9 +65,4 @@ fn decimal(value: f64) -> String {
 fn with_interval(share: Share) -> [String; 3] {
     let (low, high) = share.interval();
     [share.value(), low, high].map(decimal)
-}
-
-/// A spreadsheet would run a name that begins like a formula.
-fn as_text(name: &str) -> String {
-    if name.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{name}") } else { name.to_owned() }
 }
