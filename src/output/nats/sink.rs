@@ -1,0 +1,180 @@
+//! Puts reports and health lines into the spool.
+
+use std::{
+    io,
+    sync::Arc,
+    thread::Thread,
+    time::{Duration, Instant},
+};
+
+use jiff::Timestamp;
+use serde::Serialize;
+
+use super::{
+    connection::Dialer,
+    identity,
+    message::{self, HEALTH, Health, Signed},
+    publisher::{self, Outbox},
+    spool::Spool,
+};
+use crate::{
+    Decision, Error, Report, Result, SourceInfo, config::nats::NatsConfig, output::Sink, status::Status, text::counted,
+};
+
+/// A spool that overflows does so for as long as the outage lasts, which should not fill the log as well.
+const DROP_WARNING_INTERVAL: Duration = Duration::from_secs(600);
+/// A source that has only just been opened has not stalled, so the first health line waits this long for samples.
+const START_GRACE: Duration = Duration::from_secs(2);
+
+pub(super) struct NatsSink {
+    sensor: String,
+    outbox: Arc<Outbox>,
+    publisher: Thread,
+    flush_timeout: Duration,
+    thinning: Thinning,
+    health_interval: Duration,
+    opened: Instant,
+    /// When health was last sent, and whether samples flowed then.
+    last_health: Option<(Instant, bool)>,
+    dropped_before_run: u64,
+    dropped_at_warning: u64,
+    last_warning: Option<Instant>,
+}
+
+impl NatsSink {
+    pub fn open(config: &NatsConfig, source: &SourceInfo) -> Result<Self> {
+        let sensor = identity::sensor_name(config)?;
+        let dialer = Dialer::new(config, &format!("sensor {sensor}"))?;
+        let thinning = Thinning::new(config.decision_interval, source)?;
+        let directory = identity::spool_directory(config, &sensor)?;
+        let spool = Spool::open(&directory, (config.spool_mb * 1e6) as u64).map_err(|error| {
+            let key = if error.kind() == io::ErrorKind::ResourceBusy { "nats.sensor" } else { "nats.spool_directory" };
+            Error::in_file(&directory, format!("cannot use this spool: {error}; choose another {key}"))
+        })?;
+        if spool.pending() > 0 {
+            tracing::info!("the spool holds {} from an earlier run", counted(spool.pending(), "message"));
+        }
+        let dropped = spool.dropped();
+        let outbox = Arc::new(Outbox::new(spool));
+        Ok(Self {
+            publisher: publisher::start(outbox.clone(), dialer, config, &sensor)?,
+            sensor,
+            outbox,
+            flush_timeout: Duration::from_secs_f64(config.flush_timeout),
+            thinning,
+            health_interval: Duration::from_secs_f64(config.health_interval),
+            opened: Instant::now(),
+            last_health: None,
+            dropped_before_run: dropped,
+            dropped_at_warning: dropped,
+            last_warning: None,
+        })
+    }
+
+    /// Never fails: a sensor that cannot publish goes on receiving, and says so.
+    fn post(&mut self, kind: &str, line: &impl Serialize) {
+        let body = serde_json::to_string(&Signed { line, sensor: &self.sensor });
+        let written = body.map_err(io::Error::from).and_then(|body| self.outbox.push(kind, &body));
+        let dropped = self.outbox.spool().dropped();
+        if dropped > self.dropped_at_warning && self.last_warning.is_none_or(|at| at.elapsed() > DROP_WARNING_INTERVAL)
+        {
+            (self.dropped_at_warning, self.last_warning) = (dropped, Some(Instant::now()));
+            let count = counted(dropped.saturating_sub(self.dropped_before_run), "message");
+            match written {
+                Ok(()) => tracing::warn!("the spool has dropped {count}; if it is full, raise nats.spool_mb"),
+                Err(error) => tracing::warn!("cannot write to the spool, which has dropped {count}: {error}"),
+            }
+        }
+    }
+}
+
+impl Sink for NatsSink {
+    fn report(&mut self, report: &Report) -> Result<()> {
+        if !matches!(report, Report::Decision(decision) if !self.thinning.admits(decision)) {
+            self.post(message::type_of(report), report);
+        }
+        Ok(())
+    }
+
+    fn status(&mut self, status: &Status) {
+        let due = match self.last_health {
+            Some((at, flowing)) => at.elapsed() >= self.health_interval || flowing != status.flowing,
+            None => status.flowing || self.opened.elapsed() > START_GRACE,
+        };
+        if !due {
+            return;
+        }
+        self.last_health = Some((Instant::now(), status.flowing));
+        let spool = self.outbox.spool();
+        let health = Health {
+            time: Some(Timestamp::now()),
+            interval: self.health_interval.as_secs_f64(),
+            flowing: status.flowing,
+            locked: status.locked,
+            samples: status.samples,
+            dropped_samples: status.dropped_samples,
+            center_frequency: status.center_frequency,
+            load: status.load,
+            antennas: status.antennas.clone(),
+            spool_pending: spool.pending(),
+            spool_dropped: spool.dropped(),
+        };
+        drop(spool);
+        self.post(HEALTH, &health);
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.publisher.unpark();
+        let mut spool = self.outbox.flush(self.flush_timeout);
+        let dropped = spool.dropped().saturating_sub(self.dropped_before_run);
+        if dropped > 0 {
+            tracing::warn!("the spool dropped {} in this run", counted(dropped, "message"));
+        }
+        if spool.pending() > 0 {
+            let (count, place) = (counted(spool.pending(), "message"), spool.directory().display());
+            tracing::warn!(
+                "{count} did not reach the server and remain in the spool at {place}; this sensor's next run sends them"
+            );
+        }
+        spool.close().map_err(|error| Error::runtime(format!("{}: {error}", spool.directory().display())))
+    }
+}
+
+/// Lets every change of label through, and otherwise one decision in each interval of signal.
+struct Thinning {
+    interval: u64,
+    label: String,
+    next_due: u64,
+}
+
+impl Thinning {
+    fn new(seconds: f64, source: &SourceInfo) -> Result<Self> {
+        let rate = source.sample_rate.or((seconds == 0.0).then_some(0.0));
+        let rate = rate.ok_or_else(|| Error::input("nats.decision_interval needs a sample rate; give --rate"))?;
+        Ok(Self { interval: (seconds * rate) as u64, label: String::new(), next_due: 0 })
+    }
+
+    fn admits(&mut self, decision: &Decision) -> bool {
+        let admitted = self.interval == 0 || decision.label != self.label || decision.start_sample >= self.next_due;
+        if admitted {
+            self.label.clone_from(&decision.label);
+            self.next_due = decision.start_sample.saturating_add(self.interval);
+        }
+        admitted
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn thinning_keeps_every_change() {
+        let mut thinning = Thinning::new(3.0, &SourceInfo::new(2, Some(1.0))).unwrap();
+        let labels = ["AL", "AL", "AL", "AL", "SA", "AL", "AL", "AL", "AL"];
+        let decision =
+            |(label, start_sample): (&str, u64)| Decision { label: label.into(), start_sample, ..Decision::default() };
+        let kept = labels.into_iter().zip(0..).map(decision).filter(|decision| thinning.admits(decision));
+        assert_eq!(Vec::from_iter(kept.map(|decision| decision.start_sample)), [0, 3, 4, 5, 8]);
+    }
+}
