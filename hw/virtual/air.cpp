@@ -1,0 +1,147 @@
+#include "air.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <mutex>
+#include <random>
+#include <stdexcept>
+#include <tuple>
+
+namespace {
+
+constexpr double TAU = 6.283185307179586;
+constexpr double RMS = 0.1;
+// A loop outlasts a decision's window, and twice the largest offset that the receiver searches by default.
+constexpr std::size_t LEAST_SYMBOLS = 400;
+constexpr std::size_t LEAST_SAMPLES = 1 << 18;
+
+// Rows are carriers and columns transmit antennas; a letter is a data symbol and * conjugates it.
+const std::map<std::string, std::string> CODES = {
+    {"none", "0"},
+    {"SA", "a"},
+    {"SM2", "a b"},
+    {"SM3", "a b c"},
+    {"SM4", "a b c d"},
+    {"AL", "a -b*,b a*"},
+    {"SFBC1", "a b c,-b a -d,-c d a,-d -c b,a* b* c*,-b* a* -d*,-c* d* a*,-d* -c* b*"},
+    {"SFBC2", "a 0 -b*,0 a -c,b c* a*,-c b* 0"},
+    {"SFBC3", "a b c,-b* a* 0,c* 0 -a*,0 -c* b*"},
+    {"FSTD", "a 0 -b* 0,b 0 a* 0,0 c 0 -d*,0 d 0 c*"},
+};
+
+using Table = std::vector<std::vector<std::string>>;
+
+Table tableOf(const std::string& code) {
+    if (!CODES.count(code))
+        throw std::invalid_argument("code must be SA, SM2, SM3, SM4, AL, SFBC1, SFBC2, SFBC3, FSTD or none");
+    Table table;
+    for (const auto& row : split(CODES.at(code), ','))
+        table.push_back(split(row, ' '));
+    return table;
+}
+
+Sample entry(const std::string& text, const Sample (&data)[4]) {
+    if (text == "0")
+        return 0;
+    const Sample symbol = text[0] == '-' ? -data[text[1] - 'a'] : data[text[0] - 'a'];
+    return text.back() == '*' ? std::conj(symbol) : symbol;
+}
+
+Sample turn(double cycles) { return Sample(std::polar(1.0, TAU * cycles)); }
+
+// Radix 2, not scaled.
+void inverseFft(Loop& bins, const Loop& twiddles) {
+    const std::size_t size = bins.size();
+    Loop next(size);
+    for (std::size_t done = 1, stride = size / 2; done < size; done *= 2, stride /= 2) {
+        for (std::size_t k = 0; k < done; ++k) {
+            for (std::size_t j = 0; j < stride; ++j) {
+                const Sample even = bins[2 * k * stride + j];
+                const Sample odd = bins[(2 * k + 1) * stride + j] * twiddles[k * stride];
+                next[k * stride + j] = even + odd;
+                next[(k + done) * stride + j] = even - odd;
+            }
+        }
+        bins.swap(next);
+    }
+}
+
+// QPSK on three quarters of the carriers, around an empty DC carrier. One loop per transmit antenna.
+std::vector<Loop> transmit(const Scene& scene, const Table& table, std::size_t symbols) {
+    std::mt19937 bits(scene.seed);
+    const std::size_t used = scene.fft * 3 / 4;
+    Loop twiddles;
+    for (std::size_t k = 0; k < scene.fft / 2; ++k)
+        twiddles.push_back(turn(double(k) / double(scene.fft)));
+    std::vector<Loop> sent(table[0].size());
+    for (std::size_t symbol = 0; symbol < symbols; ++symbol) {
+        std::vector<Loop> grids(sent.size(), Loop(scene.fft));
+        Sample data[4];
+        for (std::size_t carrier = 0; carrier < used; ++carrier) {
+            if (carrier % table.size() == 0)
+                std::generate_n(data, 4, [&] { return twiddles[scene.fft / 8] * turn(double(bits() % 4) / 4); });
+            const std::size_t bin = carrier < used / 2 ? scene.fft - used / 2 + carrier : carrier - used / 2 + 1;
+            for (std::size_t antenna = 0; antenna < sent.size(); ++antenna)
+                grids[antenna][bin] = entry(table[carrier % table.size()][antenna], data);
+        }
+        for (std::size_t antenna = 0; antenna < sent.size(); ++antenna) {
+            Loop& grid = grids[antenna];
+            inverseFft(grid, twiddles);
+            sent[antenna].insert(sent[antenna].end(), grid.end() - std::ptrdiff_t(scene.cp), grid.end());
+            sent[antenna].insert(sent[antenna].end(), grid.begin(), grid.end());
+        }
+    }
+    return sent;
+}
+
+// Rayleigh taps one sample apart, then the frequency offset and noise. The end joins the start without a seam.
+Loop receive(const Scene& scene, const std::vector<Loop>& sent, std::size_t antenna, bool dead) {
+    std::seed_seq seeds{scene.seed, unsigned(antenna)};
+    std::mt19937 random(seeds);
+    std::normal_distribution<float> normal(0, std::sqrt(0.5F));
+    const auto gaussian = [&] { return Sample{normal(random), normal(random)}; };
+    const std::size_t length = sent[0].size();
+    Loop heard(length);
+    for (const Loop& loop : sent) {
+        for (std::size_t delay = 0; delay < scene.taps; ++delay) {
+            const Sample tap = gaussian() * std::exp(-float(delay) / 10);
+            for (std::size_t at = 0; at < length; ++at)
+                heard[at] += tap * loop[at < delay ? at + length - delay : at - delay];
+        }
+    }
+    double power = 0;
+    for (const Sample sample : heard)
+        power += std::norm(sample) / double(length);
+    const double snr = std::pow(10, scene.snr / 10);
+    const float noise = float(RMS / std::sqrt(1 + snr));
+    const float gain = dead || power == 0 ? 0 : noise * float(std::sqrt(snr / power));
+    const double cycles = std::round(scene.cfo * double(length) / double(scene.fft));
+    for (std::size_t at = 0; at < length; ++at)
+        heard[at] = heard[at] * gain * turn(cycles * double(at) / double(length)) + noise * gaussian();
+    return heard;
+}
+
+} // namespace
+
+std::shared_ptr<const Reception> reception(const Scene& scene, std::size_t antenna, bool dead) {
+    const auto transmitter = std::make_tuple(scene.codes, scene.fft, scene.cp, scene.seed);
+    const auto receiver = std::make_tuple(transmitter, scene.taps, scene.snr, scene.cfo, antenna, dead);
+    static std::mutex mutex;
+    static std::map<decltype(transmitter), std::vector<std::vector<Loop>>> transmissions;
+    static std::map<decltype(receiver), std::shared_ptr<const Reception>> receptions;
+    const std::lock_guard<std::mutex> lock(mutex);
+
+    auto& sent = transmissions[transmitter];
+    const std::size_t symbols = std::max(LEAST_SYMBOLS, LEAST_SAMPLES / (scene.fft + scene.cp) + 1);
+    while (sent.size() < scene.codes.size())
+        sent.push_back(transmit(scene, tableOf(scene.codes[sent.size()]), symbols));
+    auto& heard = receptions[receiver];
+    if (!heard) {
+        Reception loops;
+        for (const auto& code : sent)
+            loops.push_back(receive(scene, code, antenna, dead));
+        heard = std::make_shared<const Reception>(std::move(loops));
+    }
+    return heard;
+}
