@@ -1,0 +1,56 @@
+//! Ends a live source after a given signal time.
+
+use std::time::{Duration, Instant};
+
+use crate::{Delivery, Result, Sample, Source, SourceInfo};
+
+/// Once the time is up by the host's clock, this long without samples ends the run too.
+const SILENCE: Duration = Duration::from_secs(2);
+
+pub(crate) struct Limited {
+    source: Box<dyn Source>,
+    /// Samples per antenna, lost ones included.
+    total: u64,
+    left: u64,
+    duration: Duration,
+    started: Instant,
+    last_samples: Instant,
+}
+
+impl Limited {
+    /// `seconds` is finite and positive.
+    pub fn new(source: Box<dyn Source>, seconds: f64) -> Self {
+        let total = source.info().sample_rate.map_or(u64::MAX, |rate| (seconds * rate).round() as u64);
+        let now = Instant::now();
+        Self { source, total, left: total, duration: Duration::from_secs_f64(seconds), started: now, last_samples: now }
+    }
+
+    fn spend(&mut self, samples: u64) -> u64 {
+        let spent = samples.min(self.left);
+        self.left -= spent;
+        spent
+    }
+}
+
+impl Source for Limited {
+    fn info(&self) -> SourceInfo {
+        SourceInfo { total_samples: Some(self.total), ..self.source.info() }
+    }
+
+    fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
+        if self.left == 0 {
+            return Ok(Delivery::End);
+        }
+        Ok(match self.source.read(antennas)? {
+            Delivery::Samples(count) => {
+                self.last_samples = Instant::now();
+                Delivery::Samples(self.spend(count as u64) as usize)
+            }
+            Delivery::Gap { lost, reason } => Delivery::Gap { lost: lost.map(|lost| self.spend(lost)), reason },
+            Delivery::Idle if self.started.elapsed() > self.duration && self.last_samples.elapsed() > SILENCE => {
+                Delivery::End
+            }
+            other => other,
+        })
+    }
+}
