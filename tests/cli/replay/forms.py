@@ -14,6 +14,7 @@ import wave
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import sigmf
@@ -40,7 +41,7 @@ class Recording:
 def numpy_forms(recording: Recording) -> Forms:
     by_time = recording.by_time
     by_antenna = np.ascontiguousarray(by_time.T)
-    arrays = {
+    arrays: dict[str, NDArray[Any]] = {
         "by_time": by_time,
         "by_antenna": by_antenna,
         "by_time_fortran": np.asfortranarray(by_time),
@@ -76,7 +77,12 @@ def matlab_forms(recording: Recording) -> Forms:
 
 def wav_forms(recording: Recording) -> Forms:
     pcm = recording.pcm
-    encodings = {"i16": pcm, "i32": pcm.astype(np.int32) << 16, "f32": pcm.astype(np.float32) / 32768, "f64": pcm / 32768}
+    encodings: dict[str, NDArray[Any]] = {
+        "i16": pcm,
+        "i32": pcm.astype(np.int32) << 16,
+        "f32": pcm.astype(np.float32) / 32768,
+        "f64": pcm / 32768,
+    }
     for name, values in encodings.items():
         wavfile.write(f"{name}.wav", recording.rate, values)
         yield [f"{name}.wav"]

@@ -1,0 +1,18 @@
+//! SigMF metadata gives ordered captures and finite figures.
+#![no_main]
+
+#[path = "../../src/source/recording/parse/mod.rs"]
+mod parse;
+
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    let Ok(document) = parse::sigmf::document(text) else { return };
+    if let Ok(metadata) = parse::sigmf::metadata(&document) {
+        assert!(metadata.captures.is_sorted_by_key(|capture| capture.sample_start));
+        assert!(
+            metadata.captures.iter().filter_map(|capture| capture.frequency).chain(metadata.rate).all(f64::is_finite)
+        );
+    }
+    if let Ok(streams) = parse::sigmf::streams(&document) {
+        assert!((1..=parse::MAX_STORED_ANTENNAS).contains(&streams.len()));
+    }
+});
