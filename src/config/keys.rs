@@ -67,6 +67,30 @@ fn likeness(written: &str, real: &str) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::config::DOCUMENTED_DEFAULTS;
+
+    /// The documented defaults with their commented-out headings and examples switched on.
+    fn with_examples() -> String {
+        let is_toml = |line: &&str| line.parse::<Table>().is_ok_and(|table| !table.is_empty());
+        let lines = DOCUMENTED_DEFAULTS.lines().map(|line| line.strip_prefix("# ").filter(is_toml).unwrap_or(line));
+        lines.collect::<Vec<_>>().join("\n")
+    }
+
+    #[test]
+    fn the_documented_defaults_are_the_built_in_ones() {
+        assert_eq!(Config::from_toml(DOCUMENTED_DEFAULTS).unwrap(), Config::default());
+    }
+
+    #[test]
+    fn every_key_is_documented_with_a_value_of_its_type() {
+        let documented: Value = toml::from_str(&with_examples()).unwrap();
+        documented.clone().try_into::<Config>().unwrap();
+        let is_documented = |key: &String| {
+            key.split('.').try_fold(&documented, |value, name| value.get(0).unwrap_or(value).get(name)).is_some()
+        };
+        let missing: Vec<String> = all().into_iter().filter(|key| !is_documented(key)).collect();
+        assert!(missing.is_empty(), "add these to config/default.toml: {missing:?}");
+    }
 
     #[test]
     fn optional_and_nested_keys_are_found_once() {
