@@ -76,7 +76,8 @@ impl Browser {
 
     /// What the element with this id shows; nothing if it is hidden.
     pub fn text(&self, id: &str) -> String {
-        let text = self.evaluate(&format!("(e => e.checkVisibility() ? e.innerText : '')(document.getElementById('{id}'))"));
+        let text =
+            self.evaluate(&format!("(e => e.checkVisibility() ? e.innerText : '')(document.getElementById('{id}'))"));
         text.as_str().unwrap().to_owned()
     }
 

@@ -5,8 +5,8 @@ import { fixed } from "./format.js";
 
 /** @typedef {{measured: number, expected?: number}} Column */
 
-/** More columns than this leave no room for decimals. */
-const ROOMY = 8;
+/** More columns than this leave room for one decimal fewer. */
+const ROOMY = 6;
 
 /**
  * @param {Column} column
@@ -30,22 +30,22 @@ function draw({ measured, expected }, top, digits) {
 /**
  * One row of columns: what was measured, solid, inside the outline of what was expected.
  * @param {Column[]} columns
- * @param {{top: number, digits: number, name?: string}} options
+ * @param {{top: number, digits: number, name: string}} options
  */
 export function series(columns, { top, digits, name }) {
   const isCrowded = columns.length > ROOMY;
   const drawn = columns.map((column) => draw(column, top, isCrowded ? digits - 1 : digits));
   const row = make("div", { class: isCrowded ? "columns crowded" : "columns", role: "list" }, ...drawn);
-  return make("div", { class: "series" }, ...(name ? [make("span", { class: "note" }, name)] : []), row);
+  return make("div", { class: "series" }, make("span", { class: "note" }, name), row);
 }
 
 /**
- * The labels under one or more series.
- * @param {string[]} labels
- * @param {string} [name]
+ * The numbers under one or more series.
+ * @param {number[]} indices From 0; they are shown from 1.
+ * @param {string} name
  */
-export function ticks(labels, name) {
-  const row = make("div", { class: "columns" }, ...labels.map((label) => make("span", {}, label)));
-  const heading = name ? [make("span", { class: "note" }, name)] : [];
-  return make("div", { class: "series ticks", "aria-hidden": "true" }, ...heading, row);
+export function ticks(indices, name) {
+  const numbers = indices.map((index) => make("span", {}, String(index + 1)));
+  const row = make("div", { class: indices.length > ROOMY ? "columns crowded" : "columns" }, ...numbers);
+  return make("div", { class: "series ticks", "aria-hidden": "true" }, make("span", { class: "note" }, name), row);
 }

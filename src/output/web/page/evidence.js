@@ -24,7 +24,15 @@ function showEigenvalues({ eigenvalues_db: levels }) {
   // In steps, so that the scale stands still while the figures wobble.
   const top = 10 * Math.max(1, Math.ceil(Math.max(...levels) / 10));
   const columns = levels.map((measured) => ({ measured }));
-  fill(part("eigenvalues"), series(columns, { top, digits: 1 }), ticks(levels.map((_, index) => `λ${index + 1}`)));
+  const row = series(columns, { top, digits: 1, name: "Noise floor" });
+  fill(
+    part("eigenvalues"),
+    row,
+    ticks(
+      levels.map((_, index) => index),
+      "Rank",
+    ),
+  );
 }
 
 /** @param {Evidence} evidence */
@@ -41,7 +49,7 @@ function showSignature({ coupling = [], dimensions = [], signature_of: code }) {
       part("signature"),
       row,
       ticks(
-        dimensions.map(({ position }) => String(position + 1)),
+        dimensions.map(({ position }) => position),
         "Position",
       ),
     );
@@ -55,7 +63,7 @@ function showSignature({ coupling = [], dimensions = [], signature_of: code }) {
     part("signature"),
     ...rows,
     ticks(
-      coupling.map((_, index) => String(index + 1)),
+      coupling.map((_, index) => index),
       "Position",
     ),
   );

@@ -55,7 +55,7 @@ function draw(now) {
 
 /** @param {Frame} frame */
 function receive(frame) {
-  if (frame.hello || frame.summary || frame.open?.decision.label !== latest?.open?.decision.label) figuresDue = 0;
+  if (frame.hello || frame.summary) figuresDue = 0;
   latest = advance(latest, frame);
   lostAt = null;
   showConnection(latest, lostAt, frozen !== null);

@@ -65,7 +65,7 @@ const yOf = ({ top, axis, levels }, level) =>
 function drawAxes(scene) {
   const { pen, colour, left, right, top, axis, zoom, levels } = scene;
   const { start, width, unit } = axisOf(scene.state);
-  const frequencies = roundTicks(start + zoom.from * width, start + zoom.to * width, (right - left) / 70);
+  const frequencies = roundTicks(start + zoom.from * width, start + zoom.to * width, Math.max(4, (right - left) / 70));
   for (const frequency of frequencies.values) {
     const x = Math.round(xOf(scene, (frequency - start) / width));
     pen.fillStyle = colour("--well");

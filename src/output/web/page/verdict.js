@@ -11,7 +11,7 @@ export function showSource(state) {
   const { name, antennas, sample_rate: rate } = state.source;
   const frequency = tunedTo(state);
   const details = [counted(antennas, "antenna"), rate && hertz(rate, 4, "S/s"), frequency && hertz(frequency, 6)];
-  fill(part("source"), make("strong", {}, name), ` · ${details.filter(Boolean).join(" · ")}`);
+  fill(part("source"), make("strong", {}, name), details.filter(Boolean).join(" · "));
 }
 
 /** @param {string} text */
