@@ -1,4 +1,4 @@
-//! A replay of standard input, so that a test decides what the receiver gets and when.
+//! A command that is still running. Most often a replay of standard input, so that a test decides what the receiver gets and when.
 
 use std::{
     fs,
@@ -78,8 +78,11 @@ pub struct Running {
 
 impl Running {
     pub fn replay(arguments: &[&str]) -> Self {
-        let mut command = sfbcscope();
-        command.args(["replay", "-"]).args(RAW).args(arguments).env_remove("RUST_LOG");
+        Self::start(sfbcscope().args(["replay", "-"]).args(RAW).args(arguments))
+    }
+
+    pub fn start(command: &mut Command) -> Self {
+        command.env_remove("RUST_LOG");
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let (stdout, stderr) = (Lines::of(child.stdout.take().unwrap()), Lines::of(child.stderr.take().unwrap()));
         Self { child, stdout, stderr }

@@ -1,6 +1,6 @@
 //! `--serve`: the routes here, the page in `page`.
 
-mod browser;
+pub mod browser;
 mod page;
 
 use std::{
@@ -16,7 +16,7 @@ use crate::{
     support::{Run, sfbcscope},
 };
 
-fn agent() -> Agent {
+pub fn agent() -> Agent {
     Agent::config_builder().http_status_as_error(false).proxy(None).build().into()
 }
 
