@@ -15,6 +15,10 @@ mod watch;
 use std::{
     collections::VecDeque,
     mem,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
     time::{Duration, Instant},
 };
 
@@ -70,11 +74,13 @@ pub(crate) trait Chains: Source {
 }
 
 /// Aligns a source of which nothing more is known, such as one file per antenna.
-pub(crate) fn wrap(source: Box<dyn Source>, tolerance: Tolerance) -> Box<dyn Source> {
+///
+/// Before the first samples are delivered, `first_skip` is given the number skipped at the start of antenna 0.
+pub(crate) fn wrap(source: Box<dyn Source>, tolerance: Tolerance, first_skip: Arc<AtomicU64>) -> Box<dyn Source> {
     if source.info().antennas < 2 {
         return source;
     }
-    Box::new(Aligned::new(Plain { source, started: false }, tolerance))
+    Box::new(Aligned { first_skip, ..Aligned::new(Plain { source, started: false }, tolerance) })
 }
 
 struct Plain {
@@ -118,6 +124,7 @@ pub(crate) struct Aligned<S> {
     /// The offsets are new, so the samples before the next probe are not from before a slip.
     fresh: bool,
     delivered: bool,
+    first_skip: Arc<AtomicU64>,
     /// Samples skipped on each antenna and not yet reported.
     skipped: Vec<usize>,
     /// The antennas were known to be aligned before those skips, so a slip caused them.
@@ -148,6 +155,7 @@ impl<S: Chains> Aligned<S> {
             searching: false,
             fresh: true,
             delivered: false,
+            first_skip: Arc::default(),
             skipped: vec![0; info.antennas],
             settled: false,
             boundary: None,
@@ -242,7 +250,9 @@ impl<S: Chains> Aligned<S> {
             };
             self.outbox.push_back(Delivery::Notice { kind, message: format!("{}; {outcome}", offsets.join(", ")) });
         }
-        if self.delivered && self.skipped.iter().any(|&skip| skip > 0) {
+        if !self.delivered {
+            self.first_skip.fetch_add(self.skipped[0] as u64, Ordering::Relaxed);
+        } else if self.skipped.iter().any(|&skip| skip > 0) {
             let reason = "the antennas were out of step".to_owned();
             self.outbox.push_back(Delivery::Gap { lost: Some(usual as u64), reason });
         }

@@ -1,4 +1,10 @@
-use std::collections::HashMap;
+use std::{
+    collections::HashMap,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+};
 
 use proptest::prelude::*;
 
@@ -51,6 +57,7 @@ impl Source for Player {
 struct Output {
     antennas: Antennas,
     lost: u64,
+    first_skip: usize,
     notices: Vec<(&'static str, String)>,
 }
 
@@ -60,7 +67,9 @@ impl Output {
     }
 
     fn played(antennas: &Antennas, read: usize, gap: Option<(usize, usize)>) -> Self {
-        let mut source = wrap(Box::new(Player { antennas: antennas.clone(), at: 0, read, gap }), TOLERANCE);
+        let first_skip = Arc::<AtomicU64>::default();
+        let player = Player { antennas: antennas.clone(), at: 0, read, gap };
+        let mut source = wrap(Box::new(player), TOLERANCE, first_skip.clone());
         let mut output = Self { antennas: vec![Vec::new(); antennas.len()], ..Self::default() };
         let mut buffers = vec![vec![Sample::ZERO; read]; antennas.len()];
         loop {
@@ -70,7 +79,7 @@ impl Output {
                 }
                 Delivery::Gap { lost, .. } => output.lost += lost.unwrap(),
                 Delivery::Notice { kind, message } => output.notices.push((kind, message)),
-                _ => return output,
+                _ => return Self { first_skip: first_skip.load(Ordering::Relaxed) as usize, ..output },
             }
         }
     }
@@ -150,6 +159,7 @@ fn different_starts_are_aligned_before_the_first_sample() {
         let starts = [700, 0, 64, 15_000];
         let output = Output::of(&truth.iter().zip(starts).map(|(antenna, start)| antenna[start..].to_vec()).collect());
         assert_eq!((output.kinds(), output.lost), (vec!["align"], 0), "case {case}");
+        assert_eq!(output.antennas[0][0], truth[0][700 + output.first_skip]);
         assert!(output.worst_offset(truth) <= 4, "case {case}: {}", output.worst_offset(truth));
     }
 }

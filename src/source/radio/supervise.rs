@@ -63,7 +63,7 @@ pub(super) struct Radio {
     offsets: Offsets,
     pause: Duration,
     /// When the last delivered sample was taken, and whether the radios have been closed since.
-    heard_until: Instant,
+    heard_until: Option<Instant>,
     interrupted: bool,
     /// The next opening tries an untimed start first, because a timed one was accepted and gave nothing.
     distrust_timed_start: bool,
@@ -82,7 +82,7 @@ impl Radio {
             offsets: session.joiner.offsets(),
             state: State::running(session),
             pause: FIRST_PAUSE,
-            heard_until: Instant::now(),
+            heard_until: None,
             interrupted: false,
             distrust_timed_start: false,
             last_refusal: String::new(),
@@ -111,17 +111,19 @@ impl Radio {
         let now = Instant::now();
         (running.starved_for, running.flowing_since) = (Duration::ZERO, running.flowing_since.or(Some(now)));
         let head = |backlog: f64| now.checked_sub(Duration::from_secs_f64(backlog)).unwrap_or(now);
-        if mem::take(&mut self.interrupted) {
-            return Ok(self.outage(head(joiner.backlog())));
+        if mem::take(&mut self.interrupted)
+            && let Some(start) = self.heard_until
+        {
+            return Ok(self.outage(start, head(joiner.backlog())));
         }
         let delivery = joiner.read(antennas).unwrap_or(Delivery::Idle);
-        (self.offsets, self.heard_until) = (joiner.offsets(), head(joiner.backlog()));
+        (self.offsets, self.heard_until) = (joiner.offsets(), Some(head(joiner.backlog())));
         Ok(delivery)
     }
 
-    fn outage(&mut self, end: Instant) -> Delivery {
-        let seconds = end.saturating_duration_since(self.heard_until).as_secs_f64();
-        (self.offsets, self.heard_until) = (Offsets::New, end);
+    fn outage(&mut self, start: Instant, end: Instant) -> Delivery {
+        let seconds = end.saturating_duration_since(start).as_secs_f64();
+        (self.offsets, self.heard_until) = (Offsets::New, Some(end));
         Delivery::Gap {
             lost: self.info.sample_rate.map(|rate| (seconds * rate) as u64),
             reason: format!("the radio was away for {seconds:.1} s (the loss is estimated from the host's clock)"),
@@ -131,7 +133,7 @@ impl Radio {
     /// Closes what is running and opens it again after the pause.
     fn reopen(&mut self, old: Option<Box<Running>>) -> Result<()> {
         match old.as_ref().map(|old| (old.flowing_since, old.session.timed)) {
-            Some((Some(since), _)) if self.heard_until > since + RECOVERED => self.pause = FIRST_PAUSE,
+            Some((Some(since), _)) if self.heard_until > Some(since + RECOVERED) => self.pause = FIRST_PAUSE,
             Some((None, timed)) => self.distrust_timed_start = timed,
             _ => {}
         }

@@ -1,6 +1,9 @@
 //! Each fault must end with right labels and right counts.
 
-use super::{RATE, live, number};
+use std::{process::Stdio, thread, time::Duration};
+
+use super::{RATE, command, live, number};
+use crate::support::Run;
 
 #[test]
 fn losses_are_counted_exactly_by_timestamps() {
@@ -85,4 +88,15 @@ fn random_faults_bring_no_wrong_label() {
     let run = live(&["code=SA,random=0.15,seed=3"], "--duration 3 --set radio.stall_timeout=0.3").succeeded();
     assert!(run.gaps().len() >= 5 && run.verdicts().len() >= 20, "{}", run.stdout);
     assert!(run.verdicts().iter().all(|verdict| verdict["label"] == "SA"), "{}", run.stdout);
+}
+
+#[test]
+fn capture_goes_on_while_nobody_reads_the_output() {
+    // Small windows fill the pipe at once, and it stays full for longer than the capture ring lasts.
+    let mut command = command(&["channels=2"], "--duration 4 --symbols 8 --set radio.buffer=2");
+    let child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    thread::sleep(Duration::from_secs(4));
+    let run = Run::from(child.wait_with_output().unwrap()).succeeded();
+    assert!(run.stdout.len() > 1 << 16 && !run.said("gap").contains("behind the radio"), "{}", run.said("gap"));
+    assert_eq!(number(&run.summary(), "samples") + run.dropped(), 4 * RATE);
 }

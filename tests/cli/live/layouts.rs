@@ -58,8 +58,8 @@ fn devices_with_unrelated_times_are_aligned_by_the_signal() {
 
 #[test]
 fn a_timed_start_that_gives_nothing_is_tried_untimed() {
-    let run = live(&["start=late"], "--duration 1.5").named_only("AL");
-    assert_eq!(run.events("reopen").len(), 1, "{}", run.stdout);
+    let run = live(&["start=late"], "--duration 1").named_only("AL");
+    assert_eq!((run.events("reopen").len(), run.dropped()), (1, 0), "{}", run.stdout);
 }
 
 #[test]

@@ -47,7 +47,10 @@ impl Unit {
 
 /// The driver's own words, which an error code alone does not have.
 fn words(error: &soapysdr::Error) -> String {
-    if error.message.trim().is_empty() { format!("{:?}", error.code) } else { error.message.trim().to_owned() }
+    match error.message.trim() {
+        "" => format!("the driver says {:?}", error.code),
+        message => message.to_owned(),
+    }
 }
 
 fn arguments(text: &str) -> Result<soapysdr::Args> {
