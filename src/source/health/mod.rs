@@ -1,22 +1,110 @@
 //! Watches each receive chain: level, clipping, silence and delay.
 
+mod chain;
+mod delay;
+mod meter;
+mod schedule;
+#[cfg(test)]
+mod tests;
+
+use self::{
+    chain::{Chain, Reading},
+    delay::DelayMeter,
+    meter::Meter,
+    schedule::Schedule,
+};
 use crate::{Event, Sample, SourceInfo, config::health::HealthConfig, status::AntennaHealth};
 
+/// The part of full scale that counts as reaching it. An 8-bit converter's highest step is 127/128.
+const RAIL: f32 = 0.99;
+
 /// Runs on the capture thread, so it looks at only a small part of the samples.
-pub(crate) struct HealthMonitor;
+pub(crate) struct HealthMonitor {
+    schedule: Schedule,
+    full_scale: Option<f32>,
+    period: u64,
+    meters: Vec<Meter>,
+    delays: DelayMeter,
+    chains: Vec<Chain>,
+    has_assessed: bool,
+}
 
 impl HealthMonitor {
-    pub fn new(_config: &HealthConfig, _source: &SourceInfo) -> Self {
-        Self
+    pub fn new(config: &HealthConfig, source: &SourceInfo) -> Self {
+        let schedule = Schedule::new(source.sample_rate);
+        let hold = schedule.periods_in(config.hold);
+        Self {
+            schedule,
+            full_scale: source.full_scale,
+            period: 0,
+            meters: vec![Meter::default(); source.antennas],
+            delays: DelayMeter::new(source.antennas),
+            chains: (0..source.antennas).map(|antenna| Chain::new(antenna, config, hold)).collect(),
+            has_assessed: false,
+        }
     }
 
     /// Takes the samples from position `start` on and returns any new warnings.
-    pub fn observe(&mut self, _start: u64, _antennas: &[&[Sample]]) -> Vec<Event> {
-        Vec::new()
+    pub fn observe(&mut self, start: u64, antennas: &[&[Sample]]) -> Vec<Event> {
+        let end = start + antennas[0].len() as u64;
+        let index = |position: u64| (position - start) as usize;
+        let rail = self.full_scale.map_or(f32::INFINITY, |full_scale| RAIL * full_scale);
+        let mut events = Vec::new();
+        let mut position = start;
+        while position < end {
+            let period = self.schedule.period_of(position);
+            if std::mem::replace(&mut self.period, period) != period {
+                // It finds samples only where a gap took the end of the last period.
+                self.assess(position, &mut events);
+            }
+            let span = self.schedule.span(period);
+            let part = position..end.min(span.end);
+            for probe in self.schedule.probes(period, part.clone()) {
+                for (meter, samples) in self.meters.iter_mut().zip(antennas) {
+                    meter.add(&samples[index(probe.start)..index(probe.end)], rail);
+                }
+            }
+            self.delays.collect(period, part.start - span.start..part.end - span.start, antennas, index(position));
+            position = part.end;
+            if position == span.end {
+                self.assess(position, &mut events);
+            }
+        }
+        events
     }
 
-    /// The latest condition of each antenna.
+    /// The latest condition of each antenna; nothing before the first measurement.
     pub fn antennas(&self) -> Vec<AntennaHealth> {
-        Vec::new()
+        self.chains.iter().filter(|_| self.has_assessed).map(|chain| chain.health.clone()).collect()
     }
+
+    fn assess(&mut self, position: u64, events: &mut Vec<Event>) {
+        if self.meters[0].count < Schedule::FEWEST_SAMPLES {
+            return self.delays.discard();
+        }
+        let levels: Vec<f64> = self.meters.iter().map(|meter| meter.level_db(self.full_scale.unwrap_or(1.0))).collect();
+        let strongest = (0..levels.len()).max_by(|&one, &other| levels[one].total_cmp(&levels[other])).unwrap_or(0);
+        let delays = self.delays.measure(strongest);
+        for (antenna, (chain, meter)) in self.chains.iter_mut().zip(&mut self.meters).enumerate() {
+            let others =
+                levels.iter().enumerate().filter(|&(other, &level)| other != antenna && level > meter::SILENCE_DB);
+            let reading = Reading {
+                period: self.period,
+                level_dbfs: levels[antenna],
+                others_dbfs: median(others.map(|(_, &level)| level)),
+                clipped: self.full_scale.map(|_| meter.clipped_share()),
+                delay: delays.as_ref().map(|delays| delays[antenna]),
+            };
+            events.extend(chain.assess(&reading, position));
+            *meter = Meter::default();
+        }
+        self.has_assessed = true;
+    }
+}
+
+/// The lower of the two in the middle, so that one loud antenna among three does not make another look dead.
+fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<f64> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values.get(values.len().checked_sub(1)? / 2).copied()
 }
