@@ -46,15 +46,15 @@ impl Target {
         let theirs = metadata(&document).map_err(refuse)?;
         let ours = metadata(&subject.document).unwrap_or_default();
         let data = self.data_path(&document);
-        let is_about_subject = match (&subject.data, data.exists()) {
+        let has_same_samples = match (&subject.data, data.exists()) {
             (Some(ours), true) => same_samples(ours, &data),
             // Only a checksum ties a file on disk to samples in an archive or a pipe.
-            (None, true) => ours.sha512.is_some() && exists && ours.sha512 == theirs.sha512,
-            (_, false) => {
-                (&ours.datatype, ours.channels, &ours.captures) == (&theirs.datatype, theirs.channels, &theirs.captures)
-            }
+            (None, true) => exists && ours.sha512.is_some() && ours.sha512 == theirs.sha512,
+            (_, false) => ours.captures == theirs.captures,
         };
-        match (is_about_subject, exists) {
+        let is_read_alike =
+            ours.datatype == theirs.datatype && ours.channels.unwrap_or(1) == theirs.channels.unwrap_or(1);
+        match (has_same_samples && is_read_alike, exists) {
             (true, _) => Ok(document),
             (false, true) => Err(refuse("it describes another recording".into())),
             (false, false) => Err(refuse(format!("{} holds other samples", data.display()))),

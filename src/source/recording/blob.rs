@@ -35,19 +35,28 @@ pub(super) struct Blob {
 }
 
 impl Blob {
-    /// A file, a named pipe, or standard input for `-`.
+    /// A file on disk.
     pub fn at(path: &Path) -> Result<Self> {
-        if path == Path::new("-") {
-            return Ok(Self::whole(Origin::Pipe(Pipe::new(io::stdin())), None, "standard input".into()));
+        let facts = path.metadata().map_err(|error| Error::in_file(path, format!("cannot be read: {error}")))?;
+        if !facts.is_file() {
+            let what =
+                if facts.is_dir() { "a folder; name the recording inside it" } else { "no plain file; save it as one" };
+            return Err(Error::in_file(path, format!("this is {what}")));
         }
-        let unreadable = |error| Error::in_file(path, format!("cannot be read: {error}"));
-        if path.is_dir() {
-            return Err(Error::in_file(path, "this is a folder; name the recording inside it"));
-        }
-        let file = File::open(path).map_err(unreadable)?;
-        let facts = file.metadata().map_err(unreadable)?;
-        let origin = if facts.is_file() { Origin::File(path.to_owned()) } else { Origin::Pipe(Pipe::new(file)) };
-        Ok(Self::whole(origin, facts.is_file().then_some(facts.len()), path.display().to_string()))
+        Ok(Self::whole(Origin::File(path.to_owned()), Some(facts.len()), path.display().to_string()))
+    }
+
+    /// Starts to read `path` if it is a named pipe or a device, or standard input if it is `-`.
+    pub fn piped(path: &Path) -> Result<Option<Self>> {
+        let (pipe, name) = if path == Path::new("-") {
+            (Pipe::new(|| Ok(io::stdin())), "standard input".to_owned())
+        } else if path.metadata().is_ok_and(|facts| !facts.is_file() && !facts.is_dir()) {
+            let owned = path.to_owned();
+            (Pipe::new(|| File::open(owned)), path.display().to_string())
+        } else {
+            return Ok(None);
+        };
+        Ok(Some(Self::whole(Origin::Pipe(pipe.map_err(Error::runtime)?), None, name)))
     }
 
     pub fn in_memory(bytes: Vec<u8>, name: String) -> Self {
@@ -79,15 +88,6 @@ impl Blob {
 
     pub fn named(self, name: String) -> Self {
         Self { name, ..self }
-    }
-
-    /// Whether the bytes can be read only once.
-    pub fn is_pipe(&self) -> bool {
-        match &self.origin {
-            Origin::Pipe(_) => true,
-            Origin::Packed(_, packed) => packed.is_pipe(),
-            Origin::File(_) | Origin::Memory(_) => false,
-        }
     }
 
     pub fn is_packed(&self) -> bool {

@@ -23,35 +23,48 @@ use crate::{
 /// Enough for every signature; tar's ends at byte 262.
 const SIGNATURE_BYTES: u64 = 512;
 
-pub(super) fn recording(path: &Path, options: &ReplayConfig) -> Result<Recording> {
+/// `pipe` is what [`Blob::piped`] gave for `path`.
+pub(super) fn recording(path: &Path, pipe: Option<Blob>, options: &ReplayConfig) -> Result<Recording> {
     let file_name = path.file_name().unwrap_or_default().to_string_lossy();
     let folder = Folder::of(path);
-    if strip(&file_name, COLLECTION).is_some() {
+    if pipe.is_none() && strip(&file_name, COLLECTION).is_some() {
         return sigmf::collection(&Blob::at(path)?, &folder, options);
     }
-    if let Some(stem) = strip(&file_name, META) {
-        return sigmf::recording(&Blob::at(path)?, stem, &folder, options);
-    }
-    // Completion in a shell stops at the part that the pair's names share.
-    let as_stem = || strip(&file_name, ".sigmf-").or(strip(&file_name, ".")).unwrap_or(&file_name);
-    let is_stem = (path.is_dir() || !path.exists()) && path != Path::new("-");
-    if let Some(stem) = strip(&file_name, DATA).or_else(|| is_stem.then(as_stem))
-        && let Some((meta, _)) = folder.find(&format!("{stem}{META}"))?
+    if pipe.is_none()
+        && let Some((meta, stem)) = metadata_for(path, &file_name, &folder)?
     {
         return sigmf::recording(&meta, stem, &folder, options);
     }
-    // A non-conforming dataset usually shares its stem with the metadata that names it.
-    if let Some((stem, _)) = file_name.rsplit_once('.')
-        && let Some((meta, _)) = folder.find(&format!("{stem}{META}"))?
-        && sigmf::document(&meta).is_ok_and(|document| document["global"]["core:dataset"] == *file_name)
-    {
-        return sigmf::recording(&meta, stem, &folder, options);
-    }
-    let file = Blob::at(path)?;
+    let file = pipe.map_or_else(|| Blob::at(path), Ok)?;
     let blob = Codec::of(&file.head(SIGNATURE_BYTES)?).map_or(file.clone(), |codec| file.unpacked(codec));
     match archive::Kind::of(&blob.head(SIGNATURE_BYTES)?) {
         Some(kind) => in_archive(&blob, &archive::members(&blob, kind, file.len)?, options),
         None => single(blob, &file_name, options),
+    }
+}
+
+/// The SigMF metadata that `path` is or belongs to, and its stem.
+fn metadata_for<'a>(path: &Path, file_name: &'a str, folder: &Folder) -> Result<Option<(Blob, &'a str)>> {
+    let beside = |stem: &'a str| Ok(folder.find(&format!("{stem}{META}"))?.map(|(meta, _)| (meta, stem)));
+    if let Some(stem) = strip(file_name, META) {
+        return Ok(Some((Blob::at(path)?, stem)));
+    }
+    if let Some(stem) = strip(file_name, DATA) {
+        return beside(stem);
+    }
+    if !path.is_file() {
+        // Completion in a shell stops at the part that the pair's names share.
+        return beside(strip(file_name, ".sigmf-").or(strip(file_name, ".")).unwrap_or(file_name));
+    }
+    // A non-conforming dataset usually shares its stem with the metadata that names it. An array's own header says
+    // more, since SigMF cannot describe antennas that follow one another.
+    let names_it =
+        |meta: &Blob| sigmf::document(meta).is_ok_and(|document| document["global"]["core:dataset"] == *file_name);
+    match file_name.rsplit_once('.') {
+        Some((stem, _)) if !Blob::at(path)?.head(SIGNATURE_BYTES)?.starts_with(npy::MAGIC) => {
+            Ok(beside(stem)?.filter(|(meta, _)| names_it(meta)))
+        }
+        _ => Ok(None),
     }
 }
 

@@ -148,7 +148,6 @@ impl Recording {
             }
             is_new
         });
-        self.joined &= self.tracks.len() > 1;
         self
     }
 

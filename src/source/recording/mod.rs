@@ -27,12 +27,16 @@ mod unpack;
 use std::{path::PathBuf, sync::Arc};
 
 use self::{
+    blob::Blob,
     layout::Recording,
     player::Player,
     subject::Subject,
     transport::{Detached, Excerpt, Paced, Repeat},
 };
-use super::kraken;
+use super::{
+    align::{self, Tolerance},
+    kraken,
+};
 use crate::{Config, Error, Result, Source, config::replay::ReplayConfig};
 
 /// An opened recording.
@@ -73,16 +77,23 @@ fn open_tracks(paths: &[PathBuf], options: &ReplayConfig) -> Result<Replay> {
             "standard input is named twice; give - once, with --antennas if it interleaves several",
         ));
     }
-    let recording = Recording::join_all(paths.iter().map(|path| detect::recording(path, options)))?.without_repeats();
-    let is_piped = recording.tracks.iter().any(|track| track.values.blob.is_pipe());
+    let pipes = paths.iter().map(|path| Blob::piped(path)).collect::<Result<Vec<_>>>()?;
+    let is_piped = pipes.iter().any(Option::is_some);
     if is_piped && options.repeat {
         return Err(Error::input("--loop: a pipe cannot be read twice; save it as a file first"));
     }
+    let parts = paths.iter().zip(pipes).map(|(path, pipe)| detect::recording(path, pipe, options));
+    let recording = Recording::join_all(parts)?.without_repeats();
     let programme = Arc::new(programme::arrange(display_name(paths), &recording, options)?);
     let subject = Subject::of(&programme);
+    let skipped = Arc::clone(&subject.skipped);
+    let aligns = options.align && recording.joined && programme.tracks.len() > 1;
     let source = with_transport(options, move || {
-        let player: Box<dyn Source> = Box::new(Player::new(Arc::clone(&programme))?);
-        Ok(if is_piped { Box::new(Detached::new(player)?) } else { player })
+        let mut source: Box<dyn Source> = Box::new(Player::new(Arc::clone(&programme))?);
+        if is_piped {
+            source = Box::new(Detached::new(source)?);
+        }
+        Ok(if aligns { align::wrap(source, Tolerance::default(), Arc::clone(&skipped)) } else { source })
     })?;
     Ok(Replay { source, subject })
 }

@@ -1,6 +1,12 @@
 //! A recording as SigMF would describe it, for annotations to be added to.
 
-use std::path::PathBuf;
+use std::{
+    path::PathBuf,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+};
 
 use serde_json::{Value, json};
 
@@ -25,6 +31,8 @@ pub(crate) struct Subject {
     pub rate: Option<f64>,
     /// Where each stretch starts: in the replay, and as annotations count. Ascending, and never empty.
     starts: Vec<(u64, u64)>,
+    /// How much of its start was skipped to line it up with files that began later. Known once samples flow.
+    pub(super) skipped: Arc<AtomicU64>,
 }
 
 impl Subject {
@@ -40,17 +48,18 @@ impl Subject {
             Some(sigmf) => (sigmf.document.clone(), sigmf.data.clone()),
             None => describe(track, info, starts[0].1),
         };
-        Self { document, data, rate: info.sample_rate, starts }
+        Self { document, data, rate: info.sample_rate, starts, skipped: Arc::default() }
     }
 
     /// Samples that no SigMF reader can reach, counted from `first` with the lost ones included.
     pub(super) fn without_data(info: &SourceInfo, first: u64) -> Self {
         let document = outline(Datatype::little(Number::F32), info.antennas, info, first);
-        Self { document, data: None, rate: info.sample_rate, starts: vec![(0, first)] }
+        Self { document, data: None, rate: info.sample_rate, starts: vec![(0, first)], skipped: Arc::default() }
     }
 
     /// What annotations call the sample at this position of the replay.
     pub fn index_of(&self, position: u64) -> u64 {
+        let position = position.saturating_add(self.skipped.load(Ordering::Relaxed));
         let stretch = self.starts.partition_point(|&(start, _)| start <= position).saturating_sub(1);
         let (start, index) = self.starts[stretch];
         index.saturating_add(position.saturating_sub(start))

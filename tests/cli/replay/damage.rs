@@ -65,7 +65,13 @@ fn files_in_step_are_left_alone_and_late_ones_are_aligned() {
     for (antenna, late) in [(1, 700), (3, 1500)] {
         antenna_file(&bench, antenna, late, usize::MAX);
     }
-    assert_eq!(bench.replay(&files).succeeded().summary()["label"], "AL");
+    let aligned = bench.replay(&[&files[..], &["--annotate", "out.sigmf-meta"]].concat()).succeeded();
+    assert_eq!(aligned.summary()["label"], "AL");
+    assert_eq!(aligned.events("align").len(), 1);
+    let first = aligned.lines("decision").into_iter().find(|decision| decision["label"] != "none").unwrap();
+    let annotated = bench.document("out.sigmf-meta")["annotations"][0]["core:sample_start"].as_u64().unwrap();
+    // Correlation finds the strongest path, which may be a few samples from the first.
+    assert!(annotated.abs_diff(first["start_sample"].as_u64().unwrap() + 1500) <= 8, "{annotated} for {first}");
     assert_ne!(bench.replay(&[&files[..], &["--no-align"]].concat()).succeeded().summary()["label"], "AL");
 }
 

@@ -57,6 +57,21 @@ fn a_long_pipe_is_read_past_what_is_kept_of_it() {
 }
 
 #[test]
+fn named_pipes_may_be_opened_and_filled_in_any_order() {
+    let bench = Bench::new();
+    let names = ["0.cs16", "1.cs16", "2.cs16", "3.cs16"];
+    Run::of(Command::new("mkfifo").args(names.map(|name| bench.path(name)))).succeeded();
+    let child = start(&bench, &[&names[..], &["--rate", "1.92M"]].concat());
+    let frames = bench.read(DATA);
+    let pipes = [3, 1, 2, 0].map(|antenna| (antenna, std::fs::File::create(bench.path(names[antenna])).unwrap()));
+    for (antenna, mut pipe) in pipes {
+        pipe.write_all(&frames.chunks(16).flat_map(|frame| frame[4 * antenna..][..4].to_vec()).collect::<Vec<_>>())
+            .unwrap();
+    }
+    assert_eq!(findings(child.wait_with_output().unwrap().into()), findings(bench.replay(&[META])));
+}
+
+#[test]
 fn what_a_pipe_cannot_do_is_refused() {
     let bench = Bench::new();
     piped(&bench, &AS_RAW, Vec::new()).refused(&["standard input", "empty"]);

@@ -87,3 +87,14 @@ fn result_files_named_in_toml_collect_every_run() {
     assert_eq!((&rows[0]["source"], &rows[rows.len() - 1]["source"]), (&json!(META), &json!("'=1+1.cs16")));
     bench.replay(&[META, "--set", "output.csv=r.sigmf-data"]).refused(&[DATA, "output.csv"]);
 }
+
+#[test]
+fn annotations_beside_an_array_do_not_hide_its_other_antennas() {
+    let bench = Bench::new();
+    let save =
+        "import numpy as n; n.save('a.npy', n.fromfile('r.sigmf-data', '<i2').reshape(-1, 4, 2).swapaxes(0, 1).copy())";
+    bench.python(&["-c", save]);
+    let before = findings(bench.replay(&["a.npy", "--annotate", "a.sigmf-meta"]));
+    validate(&bench, "a.sigmf-meta");
+    assert_eq!(findings(bench.replay(&["a.npy"])), before);
+}

@@ -4,6 +4,9 @@ use jiff::{Timestamp, civil::DateTime, tz::Offset};
 
 use super::datatype::{Datatype, Number};
 
+/// rtl_433 samples no slower; smaller figures are FFT sizes, such as DVB-T's `8k`.
+const LOWEST_BARE_RATE: f64 = 1e5;
+
 /// What a name says. Rate and frequency are in Hz.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct NameFacts {
@@ -30,12 +33,13 @@ pub(crate) fn read(file_name: &str) -> NameFacts {
             })?;
             Some(Datatype::new(datatype(words[at])?.number, words.get(at + 1) == Some(&"be")))
         };
-        let last = |units: &[&str]| words.iter().rev().find_map(|word| quantity(word, units));
-        let (bare_frequency, bare_rate) = rtl_433(&words).unzip();
+        let bare = |prefix: char| only(words.iter().filter(|word| word.ends_with(prefix)), "");
+        // In rtl_433's `433.92M_250k`, k marks the rate. Without one, `20M` could as well be a rate or a bandwidth.
+        let bare_rate = bare('k').filter(|&rate| rate >= LOWEST_BARE_RATE);
         NameFacts {
             datatype: datatype(extension).or_else(in_stem),
-            rate: last(&["sps"]).or(bare_rate),
-            frequency: bare_frequency.or_else(|| only(&words, "hz")),
+            rate: only(words.iter(), "sps").or(bare_rate),
+            frequency: only(words.iter(), "hz").or(bare_rate.and(bare('m'))),
             start_time: None,
         }
     })
@@ -48,32 +52,21 @@ fn gqrx(words: &[&str]) -> Option<NameFacts> {
     let civil = DateTime::strptime("%Y%m%d %H%M%S", format!("{date} {time}")).ok();
     Some(NameFacts {
         datatype: Some(Datatype::little(Number::F32)),
-        rate: quantity(rate, &[""]),
-        frequency: quantity(frequency, &[""]),
+        rate: quantity(rate, ""),
+        frequency: quantity(frequency, ""),
         start_time: civil.and_then(|civil| Offset::UTC.to_timestamp(civil).ok()),
     })
 }
 
-/// `433.92M_250k`: the frequency, then the rate. Either alone could be anything, such as DVB-T's `8k` mode.
-fn rtl_433(words: &[&str]) -> Option<(f64, f64)> {
-    /// rtl_433 samples no slower than this; smaller figures are FFT sizes and the like.
-    const LOWEST_RATE: f64 = 1e5;
-    words.windows(2).rev().find_map(|pair| {
-        let frequency = quantity(pair[0], &[""]).filter(|_| pair[0].ends_with('m'))?;
-        let rate = quantity(pair[1], &[""]).filter(|&rate| pair[1].ends_with('k') && rate >= LOWEST_RATE)?;
-        Some((frequency, rate))
-    })
-}
-
 /// The figure with this unit, unless there are several: one of those is a bandwidth or a rate.
-fn only(words: &[&str], unit: &str) -> Option<f64> {
-    let mut figures = words.iter().filter_map(|word| quantity(word, &[unit]));
+fn only<'a>(words: impl Iterator<Item = &'a &'a str>, unit: &str) -> Option<f64> {
+    let mut figures = words.filter_map(|word| quantity(word, unit));
     figures.next().filter(|_| figures.next().is_none())
 }
 
-/// A positive number, an optional `k`, `m` or `g`, and one of `units`.
-fn quantity(word: &str, units: &[&str]) -> Option<f64> {
-    let bare = units.iter().find_map(|unit| word.strip_suffix(unit))?;
+/// A positive number, an optional `k`, `m` or `g`, and `unit`.
+fn quantity(word: &str, unit: &str) -> Option<f64> {
+    let bare = word.strip_suffix(unit)?;
     let prefixed =
         [('k', 3), ('m', 6), ('g', 9)].iter().find_map(|&(prefix, power)| Some((bare.strip_suffix(prefix)?, power)));
     let (digits, power) = prefixed.unwrap_or((bare, 0));
@@ -88,6 +81,7 @@ mod tests {
     fn each_program_is_understood() {
         let cases = [
             ("g001_433.92M_250k.cu8", Some("cu8"), Some(250e3), Some(433.92e6)),
+            ("1024k_868.3MHz.cs8", Some("ci8"), Some(1024e3), Some(868.3e6)),
             ("Aufnahme ü 0_806M_1920k.CS16", Some("ci16_le"), Some(1.92e6), Some(806e6)),
             ("gqrx_20240131_235959_806000000_1920000_fc.raw", Some("cf32_le"), Some(1.92e6), Some(806e6)),
             ("baseband_806000000Hz_12-30-01_31-01-2024.wav", None, None, Some(806e6)),

@@ -52,7 +52,27 @@ pub(crate) fn document(text: &str) -> Result<Value, String> {
     if text.trim().is_empty() {
         return Err("the file is empty; restore it, or replay the data file with --format and --antennas".into());
     }
-    serde_json::from_str(text).map_err(|error| format!("not valid JSON: {error}; correct the file there"))
+    let parsed = serde_json::from_str(text).or_else(|_| serde_json::from_str(&without_python_numbers(text)));
+    parsed.map_err(|error| format!("not valid JSON: {error}; correct the file there"))
+}
+
+/// Python's `json` module writes `NaN` and `Infinity`, which JSON lacks. They become `null`.
+fn without_python_numbers(mut text: &str) -> String {
+    let (mut json, mut in_string, mut escaped) = (String::new(), false, false);
+    while let Some(character) = text.chars().next() {
+        if !in_string
+            && let Some(rest) = ["NaN", "Infinity", "-Infinity"].iter().find_map(|word| text.strip_prefix(word))
+        {
+            json.push_str("null");
+            text = rest;
+            continue;
+        }
+        in_string ^= character == '"' && !escaped;
+        escaped = character == '\\' && !escaped;
+        json.push(character);
+        text = &text[character.len_utf8()..];
+    }
+    json
 }
 
 pub(crate) fn metadata(document: &Value) -> Result<Metadata, String> {
@@ -216,6 +236,12 @@ mod tests {
     fn a_wrong_value_is_named() {
         let error = metadata(&json!({"global": {"core:num_channels": -2}})).unwrap_err();
         assert!(error.contains("core:num_channels is -2"), "{error}");
+    }
+
+    #[test]
+    fn python_s_numbers_are_null_outside_strings() {
+        let read = document(r#"["a\"NaN\\", NaN, -Infinity, "é"]"#);
+        assert_eq!(read, Ok(json!(["a\"NaN\\", null, null, "é"])));
     }
 
     #[test]

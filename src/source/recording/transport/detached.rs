@@ -1,4 +1,4 @@
-//! Reads a pipe on a thread of its own, so that a silent writer cannot keep the run from being stopped.
+//! Plays a piped recording on a thread of its own, so that a silent writer cannot keep the run from being stopped.
 
 use std::{thread, time::Duration};
 
@@ -37,7 +37,7 @@ impl Detached {
                 }
             }
         };
-        thread::Builder::new().name("pipe".into()).spawn(read).map_err(Error::runtime)?;
+        thread::Builder::new().name("replay".into()).spawn(read).map_err(Error::runtime)?;
         Ok(Self { info, blocks, block: Block::new(), left: 0..0, ended: false })
     }
 }
