@@ -1,5 +1,4 @@
 //! Runs the command and reads its JSON lines.
-#![allow(dead_code)]
 
 use std::process::{Command, Output};
 

@@ -22,7 +22,6 @@ use std::{
 };
 
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
-#[allow(unused_imports)]
 pub(crate) use options::RecordOptions;
 
 use self::{block::Block, folder::Folder, selection::Selection, tap::SampleTap, trigger::Triggers, writer::Writer};

@@ -7,7 +7,5 @@ mod link;
 mod live;
 mod playout;
 
-#[allow(unused_imports)]
 pub(crate) use files::{is_frame_file, open_files};
-#[allow(unused_imports)]
 pub(crate) use live::connect;
