@@ -132,9 +132,7 @@ impl Sink for NatsSink {
         }
         if spool.pending() > 0 {
             let (count, place) = (counted(spool.pending(), "message"), spool.directory().display());
-            tracing::warn!(
-                "{count} did not reach the server and remain in the spool at {place}; this sensor's next run sends them"
-            );
+            tracing::warn!("{count} remaining in the spool at {place}, to be sent by this sensor's next run");
         }
         spool.close().map_err(|error| Error::runtime(format!("{}: {error}", spool.directory().display())))
     }

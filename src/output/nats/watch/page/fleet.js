@@ -35,7 +35,12 @@ let latest = null;
 function row(sensor, now) {
   const seconds = (now - Date.parse(sensor.last_heard)) / 1000;
   const heard = seconds < 60 ? `${Math.max(0, Math.floor(seconds))} s` : duration(seconds);
-  const figures = [percent(sensor.confidence), decibels(sensor.snr_db), hertz(sensor.center_frequency, 4), `${heard} ago`];
+  const figures = [
+    percent(sensor.confidence),
+    decibels(sensor.snr_db),
+    hertz(sensor.center_frequency, 4),
+    `${heard} ago`,
+  ];
   return make(
     "tr",
     { class: sensor.state === "live" ? "" : "old" },
@@ -66,7 +71,10 @@ function showSensors() {
   fill(part("about"), counted(sensors.length, "sensor") + ignored);
   fill(part("counts"), ...present.map(({ state, members }) => stateWord(`${members.length} ${state}`, TONES[state])));
   fill(part("sensors"), ...shown.map((sensor) => row(sensor, Date.parse(time))));
-  fill(part("empty"), sensors.length > 0 ? "No sensor matches." : "No sensor has been heard yet. Start one with --nats URL.");
+  fill(
+    part("empty"),
+    sensors.length > 0 ? "No sensor matches." : "No sensor has been heard yet. Start one with --nats URL.",
+  );
   part("empty").hidden = shown.length > 0;
 }
 
