@@ -90,6 +90,7 @@ pub(super) fn syntax_remedy(line: &str) -> &'static str {
         _ if line.contains('\u{a0}') => "replace the no-break space with a plain one",
         _ if line.contains('\u{2212}') => "replace the typographic minus sign with -",
         _ if line.trim_start().starts_with([';', '/']) => "comments start with #",
+        _ if line.trim_start().starts_with("```") => "remove the ``` lines around the settings",
         None if line.trim_start().starts_with('[') => "write each table once, with a heading like [identify]",
         None => "write each setting as key = value",
         Some("") => "give a value or remove the line",

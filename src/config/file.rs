@@ -119,6 +119,7 @@ mod tests {
             ("[identify]\nmin_confidence = nan", "line 2: identify.min_confidence: NaN is out of range"),
             ("[identify]\nsymbols = 50\nsymbols = 60", "line 3: not valid TOML (duplicate key); give each key once"),
             ("[sync]\nband_width = \"wide\"", "line 2: sync.band_width: \"wide\" is not a frequency"),
+            ("```toml\n[identify]\n```", "remove the ``` lines"),
             ("sync = 5", "line 1: sync: 5 does not fit; give a table of keys"),
             ("[[identify.codes]]\nname = \"x\"", "line 1: identify.codes[0]: `table` is missing"),
             ("[[identify.codes]]\nname = \"x\"\ntabel = []", "line 3: identify.codes[0].tabel: unknown key; did you"),

@@ -52,8 +52,27 @@ pub(crate) fn document(text: &str) -> Result<Value, String> {
     if text.trim().is_empty() {
         return Err("the file is empty; restore it, or replay the data file with --format and --antennas".into());
     }
-    let parsed = serde_json::from_str(text).or_else(|_| serde_json::from_str(&without_python_numbers(text)));
-    parsed.map_err(|error| format!("not valid JSON: {error}; correct the file there"))
+    if let Ok(document) = serde_json::from_str(text) {
+        return Ok(document);
+    }
+    let json = without_python_numbers(text);
+    serde_json::from_str(&json).map_err(|error| format!("not valid JSON: {error}; {}", syntax_remedy(&json, &error)))
+}
+
+/// A remedy for the usual slips of editing by hand, from what stands where the parser stopped.
+fn syntax_remedy(json: &str, error: &serde_json::Error) -> &'static str {
+    let line = json.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+    let rest = &line[line.floor_char_boundary(error.column().saturating_sub(1))..];
+    match rest.chars().next() {
+        _ if error.is_eof() => "the text ends too soon, so restore the file or close its brackets",
+        Some('`') => "remove the ``` lines around the text",
+        Some('/' | '#') => "remove the comment, which JSON does not allow",
+        Some('\'' | '“' | '”' | '‘' | '’' | '„') => "put keys and text in straight double quotes (\")",
+        Some('\u{a0}') => "replace the no-break space with a plain one",
+        _ if error.to_string().starts_with("trailing comma") => "remove the comma before that bracket",
+        _ if error.to_string().starts_with("invalid escape") => "write each backslash in text twice",
+        _ => "correct the file there",
+    }
 }
 
 /// Python's `json` module writes `NaN` and `Infinity`, which JSON lacks. They become `null`.
@@ -242,6 +261,27 @@ mod tests {
     fn python_s_numbers_are_null_outside_strings() {
         let read = document(r#"["a\"NaN\\", NaN, -Infinity, "é"]"#);
         assert_eq!(read, Ok(json!(["a\"NaN\\", null, null, "é"])));
+    }
+
+    #[test]
+    fn each_slip_of_the_hand_gets_its_line_and_remedy() {
+        let cases = [
+            ("```json\n{}\n```", 1, "remove the ``` lines"),
+            ("{}\n```", 2, "remove the ``` lines"),
+            ("// roof\n{}", 1, "remove the comment"),
+            ("{\r\n\"é\": NaN # Hz\r\n}", 2, "remove the comment"),
+            ("{'global': {}}", 1, "double quotes"),
+            ("{\"a\":\n“b”}", 2, "double quotes"),
+            ("{\"a\"\u{a0}: 1}", 1, "no-break space"),
+            ("{\"a\": 1,\n}", 2, "remove the comma"),
+            (r#"{"a": "C:\data"}"#, 1, "backslash"),
+            ("{\"a\": [1,\n", 2, "ends too soon"),
+            ("{\"a\": \"http://é\" 1}", 1, "correct the file there"),
+        ];
+        for (text, line, remedy) in cases {
+            let message = document(text).unwrap_err();
+            assert!(message.contains(&format!("line {line} ")) && message.contains(remedy), "{text:?}: {message}");
+        }
     }
 
     #[test]
