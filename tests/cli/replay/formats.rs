@@ -17,6 +17,7 @@ fn every_form_gives_the_same_findings(group: &str) -> Bench {
 }
 
 #[test]
+#[ignore = "needs Python and the packages in requirements.txt"]
 fn numpy_arrays() {
     let bench = every_form_gives_the_same_findings("numpy");
     bench.replay(&["packed.npz"]).refused(&["--entry", "rx.npy", "gains.npy"]);
@@ -25,6 +26,7 @@ fn numpy_arrays() {
 }
 
 #[test]
+#[ignore = "needs Python and the packages in requirements.txt"]
 fn matlab_files() {
     let bench = every_form_gives_the_same_findings("matlab");
     bench.replay(&["v7_struct.mat"]).refused(&["--entry", "capture.pilots", "capture.iq"]);
@@ -35,11 +37,13 @@ fn matlab_files() {
 }
 
 #[test]
+#[ignore = "needs Python and the packages in requirements.txt"]
 fn wav_and_rf64_files() {
     every_form_gives_the_same_findings("wav");
 }
 
 #[test]
+#[ignore = "needs Python and the packages in requirements.txt"]
 fn archives_and_collections() {
     let bench = every_form_gives_the_same_findings("archives");
     let one = bench.replay(&["array.zip", "--entry", "antenna2"]).succeeded();

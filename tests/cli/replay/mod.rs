@@ -1,6 +1,6 @@
 //! `replay`, on files that other tools wrote or check.
 //!
-//! These tests need the Python packages in `requirements.txt`; `SFBCSCOPE_TEST_PYTHON` names the interpreter.
+//! The ignored tests need the Python packages in `requirements.txt`; `SFBCSCOPE_TEST_PYTHON` names the interpreter.
 
 mod damage;
 mod formats;

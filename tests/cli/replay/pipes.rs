@@ -34,6 +34,7 @@ fn interrupt_after(mut child: Child, words: &str, count: usize) -> Run {
 }
 
 #[test]
+#[ignore = "needs Python"]
 fn standard_input_gives_what_the_file_gives() {
     let bench = Bench::new();
     let original = findings(bench.replay(&[META]));

@@ -21,6 +21,7 @@ fn ours(document: &Value) -> Vec<&Value> {
 }
 
 #[test]
+#[ignore = "needs Python and the packages in requirements.txt"]
 fn annotating_in_place_keeps_everything_and_validates() {
     let bench = Bench::new();
     let mut before = bench.document(META);
@@ -46,6 +47,7 @@ fn annotating_in_place_keeps_everything_and_validates() {
 }
 
 #[test]
+#[ignore = "needs Python and the packages in requirements.txt"]
 fn other_formats_become_sigmf_recordings_that_validate_and_replay() {
     let bench = Bench::new();
     let original = findings(bench.replay(&[META]));
@@ -66,6 +68,7 @@ fn other_formats_become_sigmf_recordings_that_validate_and_replay() {
 }
 
 #[test]
+#[ignore = "needs Python"]
 fn result_files_named_in_toml_collect_every_run() {
     let bench = Bench::new();
     bench.write("c.toml", "[output]\ncsv = 'out.csv'\njsonl = 'out.jsonl'\n");
@@ -89,6 +92,7 @@ fn result_files_named_in_toml_collect_every_run() {
 }
 
 #[test]
+#[ignore = "needs Python and the packages in requirements.txt"]
 fn annotations_beside_an_array_do_not_hide_its_other_antennas() {
     let bench = Bench::new();
     let save =
