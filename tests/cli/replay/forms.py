@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import sigmf
+import sigmf  # type: ignore[import-untyped]
 from numpy.typing import NDArray
 from scipy.io import savemat, wavfile
 
