@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 use num_complex::Complex32;
 use pulp::Simd;
 
-use super::{Lanes, Vector};
+use super::{LANES, Lanes, Vector};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Pod, Zeroable)]
 #[repr(C)]
@@ -19,6 +19,12 @@ impl ComplexLanes {
     #[inline(always)]
     pub fn load<S: Simd>(&self, simd: S) -> ComplexVector<S> {
         ComplexVector { re: self.re.load(simd), im: self.im.load(simd) }
+    }
+
+    /// Lanes 1 to 15, and then lane 0 of `next`.
+    #[inline(always)]
+    pub fn shifted(&self, next: &Self) -> Self {
+        Self { re: self.re.shifted(&next.re), im: self.im.shifted(&next.im) }
     }
 
     #[inline(always)]
@@ -47,6 +53,16 @@ impl<S: Simd> ComplexVector<S> {
     #[inline(always)]
     pub fn zero(simd: S) -> Self {
         Self::splat(simd, Complex32::ZERO)
+    }
+
+    /// The first sixteen values of a slice.
+    #[inline(always)]
+    pub fn read(simd: S, values: &[Complex32]) -> Self {
+        let mut lanes = ComplexLanes::default();
+        for (lane, &value) in values[..LANES].iter().enumerate() {
+            lanes.set(lane, value);
+        }
+        lanes.load(simd)
     }
 
     #[inline(always)]

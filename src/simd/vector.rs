@@ -17,6 +17,12 @@ impl Lanes {
     pub fn load<S: Simd>(&self, simd: S) -> Vector<S> {
         Vector { simd, lanes: *self }
     }
+
+    /// Lanes 1 to 15, and then lane 0 of `next`.
+    #[inline(always)]
+    pub fn shifted(&self, next: &Self) -> Self {
+        bytemuck::pod_read_unaligned(&cast_slice(&[*self, *next])[size_of::<f32>()..][..size_of::<Self>()])
+    }
 }
 
 /// [`Lanes`] with the instruction set that does their arithmetic.

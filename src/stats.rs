@@ -1,0 +1,81 @@
+//! Small statistics that several stages use.
+
+/// The value that `part` of the others lie below, or 0 if there are none. It reorders them.
+pub(crate) fn quantile(values: &mut [f32], part: f32) -> f32 {
+    if values.is_empty() {
+        return 0.0;
+    }
+    let index = (part * (values.len() - 1) as f32).round() as usize;
+    *values.select_nth_unstable_by(index, f32::total_cmp).1
+}
+
+/// The index and value of the first of the largest; `(0, -inf)` if there are none.
+pub(crate) fn peak(values: impl IntoIterator<Item = f32>) -> (usize, f32) {
+    values.into_iter().enumerate().fold((0, f32::NEG_INFINITY), |best, next| if next.1 > best.1 { next } else { best })
+}
+
+/// Where a parabola through three equally spaced values peaks, in steps from the middle one.
+pub(crate) fn parabola_peak([before, at, after]: [f32; 3]) -> f32 {
+    let curvature = 2.0 * at - before - after;
+    if curvature > 0.0 { (0.5 * (after - before) / curvature).clamp(-0.5, 0.5) } else { 0.0 }
+}
+
+/// `values` at a fractional index, held level beyond the ends.
+pub(crate) fn interpolate(values: &[f32], index: f64) -> f32 {
+    let index = index.clamp(0.0, (values.len() - 1) as f64);
+    let below = index as usize;
+    let above = (below + 1).min(values.len() - 1);
+    values[below] + (values[above] - values[below]) * (index - below as f64) as f32
+}
+
+/// `ln(sum(exp(term)))`, without overflow.
+pub(crate) fn log_sum(terms: impl IntoIterator<Item = f64>) -> f64 {
+    terms.into_iter().fold(f64::NEG_INFINITY, |sum, term| {
+        let (high, gap) = (sum.max(term), (sum - term).abs());
+        // Beyond this gap the smaller term is lost in rounding. NaN means that both are minus infinity.
+        if gap < 30.0 { high + (-gap).exp().ln_1p() } else { high }
+    })
+}
+
+/// The logarithm of the standard normal distribution function, also far into its lower tail.
+pub(crate) fn log_normal_cdf(x: f64) -> f64 {
+    if x > -6.0 {
+        (0.5 * libm::erfc(-x / std::f64::consts::SQRT_2)).ln()
+    } else {
+        -0.5 * x * x - (-x * std::f64::consts::TAU.sqrt()).ln()
+    }
+}
+
+/// The unit phasor after this many turns. Whole turns go first, since `f32` cannot hold many.
+pub(crate) fn turned(turns: f64) -> crate::Sample {
+    crate::Sample::cis((std::f64::consts::TAU * (turns - turns.round())) as f32)
+}
+
+/// A complex normal value of unit power that depends on `key` alone.
+#[cfg(test)]
+pub(crate) fn scattered(key: [usize; 3]) -> crate::Sample {
+    use rand::{RngExt, SeedableRng};
+    let mut random = rand::rngs::SmallRng::seed_from_u64(key.iter().fold(0, |seed, &part| seed << 20 | part as u64));
+    let [re, im] = [(); 2].map(|()| random.sample::<f32, _>(rand_distr::StandardNormal));
+    crate::Sample::new(re, im) * std::f32::consts::FRAC_1_SQRT_2
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn order_statistics_and_peaks() {
+        assert_eq!(quantile(&mut [5.0, 1.0, 9.0, 3.0, 7.0], 0.75), 7.0);
+        assert_eq!(peak([1.0, 4.0, 4.0, f32::NAN]), (1, 4.0));
+        assert!((parabola_peak([-1.0_f32, 0.0, 1.0].map(|x| -(x - 0.3).powi(2))) - 0.3).abs() < 1e-6);
+        assert_eq!([-1.0, 0.25, 7.0].map(|index| interpolate(&[2.0, 6.0], index)), [2.0, 3.0, 6.0]);
+    }
+
+    #[test]
+    fn logarithms_survive_their_extremes() {
+        assert!((log_sum([1000.0, f64::NEG_INFINITY, 1000.0]) - 1000.0 - 2_f64.ln()).abs() < 1e-9);
+        assert!((log_normal_cdf(-1.959_964) - 0.025_f64.ln()).abs() < 1e-5);
+        assert!((log_normal_cdf(-6.001) - log_normal_cdf(-5.999)).abs() < 0.05);
+    }
+}

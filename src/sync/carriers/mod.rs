@@ -1,0 +1,13 @@
+//! From a segment's samples to its carrier grid, and which cells of the grid carry data.
+
+mod demodulate;
+mod grid;
+mod noise;
+mod occupancy;
+mod tones;
+
+pub(crate) use self::{demodulate::Demodulator, grid::Grid, noise::Noise, occupancy::Survey};
+
+/// The transform starts this part of a prefix early. Timing follows the channel's mean delay, and echoes trail
+/// further behind it than the first path leads.
+pub(super) const BACK_OFF: f64 = 0.4;

@@ -1,0 +1,127 @@
+//! What a symbol of the locked signal looks like in the lag product, and whether a given one does.
+
+use std::ops::Range;
+
+use crate::{
+    Sample,
+    simd::Level,
+    sync::{lag::LagProduct, timeline::Timeline},
+};
+
+/// How many symbols' worth must agree in phase. A few strong pulses can pass for a train, but not for this.
+const LEAST_AGREEING: f32 = 4.5;
+/// No one symbol counts for more nats than this, so that a glitch or a null symbol does not end a run.
+const MOST_PER_SYMBOL: f32 = 5.0;
+
+/// Sums over the prefix of one symbol, per sample.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Reading {
+    pub product: Sample,
+    pub power: f32,
+}
+
+impl Reading {
+    pub fn of(lag_product: &LagProduct, skip: usize, len: usize) -> Self {
+        let (product, power) = lag_product.sums(skip, len);
+        Self { product: product / len as f32, power: power / len as f32 }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Presence {
+    /// The part of a prefix's power that its copy repeats.
+    pub correlation: f32,
+    /// The unit phasor between a prefix and its copy, which is the frequency offset.
+    pub(super) turn: Sample,
+    /// The variance of the normalised lag product over one prefix's length where there is no prefix.
+    pub(super) scatter: f32,
+    /// The power of a busy symbol.
+    power: f32,
+    /// The lag product between prefixes, and the readings that it is a mean of.
+    between: (Sample, f32),
+}
+
+impl Presence {
+    /// Measures the symbols of `range` that lie a whole number of periods from `start`, unless they do not agree.
+    pub fn measure(
+        level: Level,
+        timeline: &Timeline,
+        gains: &[f32],
+        fft: f64,
+        period: f64,
+        start: f64,
+        range: Range<i64>,
+    ) -> Option<Self> {
+        let mut lag_product = LagProduct::new(level, fft, gains);
+        let len = (period - fft).round().max(1.0) as usize;
+        let mut read = |at: f64| {
+            lag_product.compute(timeline, at.round() as i64, len);
+            Reading::of(&lag_product, 0, len)
+        };
+        let first = range.start as f64 + (start - range.start as f64).rem_euclid(period);
+        let starts =
+            (0..).map(|symbol| first + f64::from(symbol) * period).take_while(|at| at + period <= range.end as f64);
+        let (on, off): (Vec<_>, Vec<_>) = starts.map(|at| (read(at), read(at + period / 2.0))).unzip();
+
+        let count = on.len() as f32;
+        let between = off.iter().map(|reading| reading.product).sum::<Sample>() / count;
+        let scatter = off.iter().map(|reading| (reading.product - between).norm_sqr()).sum::<f32>()
+            / off.iter().map(|reading| reading.power.powi(2)).sum::<f32>();
+        let energy: f32 = on.iter().map(|reading| reading.power).sum();
+        let power = on.iter().map(|reading| reading.power.powi(2)).sum::<f32>() / energy;
+        // No fewer than the independent samples allow, which a handful of readings can suggest.
+        let scatter = scatter.max(1.0 / (len * gains.len()) as f32);
+        let mut presence = Self { correlation: 0.0, turn: Sample::ONE, scatter, power, between: (between, count) };
+        let steady = presence.steady();
+        let sum: Sample = on.iter().map(|reading| reading.product - steady).sum();
+        (presence.correlation, presence.turn) = ((sum.norm() / energy).min(1.0), sum / sum.norm());
+        let agreeing = sum.norm_sqr() / on.iter().map(|reading| (reading.product - steady).norm_sqr()).sum::<f32>();
+        (agreeing >= LEAST_AGREEING && presence.scatter.is_finite()).then_some(presence)
+    }
+
+    /// The part of the lag product that a tone adds everywhere, if it stands clear of chance.
+    pub(super) fn steady(&self) -> Sample {
+        let (mean, count) = self.between;
+        if mean.norm_sqr() * count > 8.0 * self.scatter * self.power.powi(2) { mean } else { Sample::ZERO }
+    }
+
+    /// How many symbols give a score of `score` over noise.
+    pub(super) fn symbols_for(&self, score: f32) -> usize {
+        (score * self.scatter / self.correlation.powi(2)).ceil() as usize
+    }
+
+    /// The log-likelihood ratio of a prefix against none, or `None` for a quiet symbol, which says nothing.
+    pub(super) fn weigh(&self, reading: Reading) -> Option<f32> {
+        let seen = ((reading.product - self.steady()) * self.turn.conj()).re / reading.power;
+        // Fading and load vary the correlation from symbol to symbol, beyond the noise.
+        let variance = 0.5 * self.scatter + (0.2 * self.correlation).powi(2);
+        let ratio =
+            |expected: f32| ((seen - 0.5 * expected) * expected / variance).clamp(-MOST_PER_SYMBOL, MOST_PER_SYMBOL);
+        let uncorrelated = self.power * (1.0 - self.correlation).max(0.1);
+        let for_its_power = 1.0 - uncorrelated / (reading.power * (1.0 + 2.0 * self.scatter.sqrt()).min(1.5));
+        match ratio(self.correlation) {
+            busy if busy > 0.0 => Some(busy),
+            _ if for_its_power > 0.3 * self.correlation => Some(ratio(for_its_power.min(self.correlation))),
+            _ => None,
+        }
+    }
+
+    /// Follows slow change, given the readings of a stretch of busy symbols and one from between two of them.
+    pub(super) fn adapt(&mut self, readings: &[Reading], between: Reading) {
+        /// Readings that the steady part is averaged over.
+        const MEMORY: f32 = 200.0;
+        let (mean, count) = self.between;
+        self.between = (mean + (between.product - mean) / (count + 1.0), (count + 1.0).min(MEMORY));
+        let sum: Sample = readings.iter().map(|reading| reading.product - self.steady()).sum();
+        let energy: f32 = readings.iter().map(|reading| reading.power).sum();
+        if !(sum.norm() > 0.0 && energy > 0.0) {
+            return;
+        }
+        let gain = 0.3 * (readings.len() as f32 / self.symbols_for(40.0).max(8) as f32).min(1.0);
+        let blend = self.turn * self.correlation * (1.0 - gain) + sum / energy * gain;
+        // It never sinks so far that noise would keep the lock.
+        (self.correlation, self.turn) =
+            (blend.norm().clamp((self.scatter / 20.0).sqrt().min(self.correlation), 1.0), blend / blend.norm());
+        self.power += gain * (readings.iter().map(|reading| reading.power.powi(2)).sum::<f32>() / energy - self.power);
+    }
+}

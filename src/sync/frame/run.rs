@@ -1,0 +1,243 @@
+//! Follows an unbroken run of symbols: checks each one, tracks their timing, and cuts them into segments.
+
+use std::f64::consts::TAU;
+
+use super::{
+    cadence::{CadenceFinder, uneven_ratio},
+    clock::Clock,
+    presence::{Presence, Reading},
+};
+use crate::{
+    Sample,
+    stats::peak,
+    sync::{
+        Segment,
+        lag::{LagProduct, REACH},
+        search::Size,
+        timeline::Timeline,
+    },
+};
+
+/// The nats against the signal that end a run: three clear misses, or by chance one symbol in a million.
+pub(super) const MOST_DOUBT: f32 = 14.0;
+/// This many quiet symbols in a row end a run. LTE leaves three between its pilots.
+pub(super) const MOST_QUIET: usize = 4;
+/// Symbols per timing measurement are a multiple of this, so that LTE's sawtooth averages out.
+const STRETCH: usize = 14;
+/// Clocks differ by up to this much, which a segment's length may hide.
+const CLOCK_ERROR: f64 = 6e-5;
+
+/// How a run ended.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Ending {
+    Quiet,
+    Lost,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Symbol {
+    /// The position of the first value of its row.
+    origin: i64,
+    reading: Reading,
+    /// It is neither quiet nor clearly something else.
+    busy: bool,
+}
+
+pub(super) struct Run {
+    pub clock: Clock,
+    size: Size,
+    /// The whole samples of a prefix, and those looked at to either side.
+    prefix: usize,
+    margin: usize,
+    symbols: Vec<Symbol>,
+    /// For each symbol, the running sum of the timing metric across its prefix and margins.
+    rows: Vec<f32>,
+    /// The symbols of the run that earlier segments took.
+    taken: usize,
+    /// How many of `symbols` the clock has seen, and how many are beyond doubt.
+    timed: usize,
+    trusted: usize,
+    doubt: f32,
+    quiet: usize,
+    cadence: Option<CadenceFinder>,
+}
+
+impl Run {
+    pub fn new(clock: Clock, size: Size) -> Self {
+        let prefix = (clock.period - size.samples).round().max(1.0) as usize;
+        let (symbols, rows, taken, timed, trusted, doubt, quiet, cadence) = Default::default();
+        Self {
+            clock,
+            size,
+            prefix,
+            margin: prefix / 2 + 2,
+            symbols,
+            rows,
+            taken,
+            timed,
+            trusted,
+            doubt,
+            quiet,
+            cadence,
+        }
+    }
+
+    /// The symbols that no segment has taken yet.
+    pub fn len(&self) -> usize {
+        self.symbols.len()
+    }
+
+    /// All its symbols so far.
+    pub fn total(&self) -> usize {
+        self.taken + self.len()
+    }
+
+    /// Where the next symbol starts.
+    pub fn next(&self) -> f64 {
+        self.clock.at(self.len() as f64)
+    }
+
+    /// How far the timeline must reach for the next symbol; `ended` settles for less.
+    pub fn needs(&self, ended: bool) -> i64 {
+        let beyond = if ended { -0.3 * self.prefix as f64 } else { (self.prefix + 3 * REACH) as f64 };
+        (self.next() + self.clock.period + beyond) as i64
+    }
+
+    fn row_len(&self) -> usize {
+        self.prefix + 2 * self.margin + 1
+    }
+
+    /// Takes in the next symbol. If the run ends, only the symbols before the doubt began are kept.
+    pub fn step(
+        &mut self,
+        timeline: &Timeline,
+        lag_product: &mut LagProduct,
+        presence: &mut Presence,
+    ) -> Option<Ending> {
+        let origin = self.next().round() as i64 - self.margin as i64;
+        lag_product.compute(timeline, origin, self.row_len() - 1);
+        let reading = Reading::of(lag_product, self.margin, self.prefix);
+        // The likelihood of a prefix at each position (van de Beek, Sandell and Borjesson, 1997).
+        let (back, correlation, mut sum) = (presence.turn.conj(), presence.correlation, 0.0);
+        self.rows.push(sum);
+        self.rows.extend(lag_product.values().map(|(product, power)| {
+            sum += (product * back).re - correlation * power;
+            sum
+        }));
+        let weight = presence.weigh(reading);
+        self.symbols.push(Symbol { origin, reading, busy: weight.is_some_and(|weight| weight > -2.0) });
+        self.quiet = if weight.is_some() { 0 } else { self.quiet + 1 };
+        self.doubt = (self.doubt - weight.unwrap_or(0.0)).max(0.0);
+        if weight.is_some() && self.doubt == 0.0 {
+            self.trusted = self.len();
+        }
+        let ending =
+            (self.quiet >= MOST_QUIET).then_some(Ending::Quiet).or((self.doubt > MOST_DOUBT).then_some(Ending::Lost));
+        if ending.is_some() {
+            self.symbols.truncate(self.trusted);
+            self.rows.truncate(self.trusted * self.row_len());
+        } else if self.len() - self.timed >= presence.symbols_for(60.0).next_multiple_of(STRETCH) {
+            self.retime(timeline, lag_product, presence);
+        }
+        ending
+    }
+
+    /// Measures the timing of the symbols since the last measurement, and lets the model follow them.
+    fn retime(&mut self, timeline: &Timeline, lag_product: &mut LagProduct, presence: &mut Presence) {
+        let from = std::mem::replace(&mut self.timed, self.symbols.len());
+        let busy: Vec<usize> = (from..self.len()).filter(|&index| self.symbols[index].busy).collect();
+        let Some(&last) = busy.last() else { return };
+        let mut sums = vec![0.0; self.row_len()];
+        for row in busy.iter().map(|index| &self.rows[index * self.row_len()..]) {
+            sums.iter_mut().zip(row).for_each(|(sum, value)| *sum += value);
+        }
+        let inside: Vec<f32> = sums[self.prefix..].iter().zip(&sums).map(|(end, start)| end - start).collect();
+        let readings: Vec<Reading> = busy.iter().map(|&index| self.symbols[index].reading).collect();
+        // Strong symbols weigh more in the sum, and so in where and when it was measured.
+        let energy: f64 = readings.iter().map(|reading| f64::from(reading.power)).sum();
+        let mean = |value: &dyn Fn(usize) -> f64| {
+            busy.iter().map(|&index| value(index) * f64::from(self.symbols[index].reading.power)).sum::<f64>() / energy
+        };
+        let base = self.symbols[last].origin;
+        let origin = base as f64 + mean(&|index| (self.symbols[index].origin - base) as f64);
+        let prefix = self.clock.period - self.size.samples;
+        let start = origin + top_centroid(&inside) + (self.prefix as f64 - prefix) / 2.0;
+        let score = busy.len() as f64 * f64::from(presence.correlation.powi(2) / presence.scatter);
+        let variance = (prefix * prefix / 8.0 / score + (4.0 * prefix / score).powi(2)).min(prefix * prefix) + 0.04;
+        if start.is_finite() {
+            self.clock.observe(mean(&|index| index as f64), start, variance);
+        }
+        lag_product.compute(
+            timeline,
+            base + (self.clock.period / 2.0) as i64 - self.clock.period as i64 * i64::from(last > 0),
+            self.prefix,
+        );
+        presence.adapt(&readings, Reading::of(lag_product, 0, self.prefix));
+    }
+
+    /// Hands over the symbols so far as a segment, and goes on after them.
+    pub fn cut(&mut self, timeline: &Timeline, lag_product: &mut LagProduct, presence: &mut Presence) -> Segment {
+        self.retime(timeline, lag_product, presence);
+        let (count, measured) = (self.len(), self.clock.period);
+        let slack = 3.0 * self.clock.period_error();
+        let whole = self.size.samples.fract() == 0.0;
+        let mut fft = self.size.samples;
+        let size_slack = slack + CLOCK_ERROR * measured + if whole { 0.0 } else { 3.0 * self.size.error };
+        let ratio = uneven_ratio(fft, measured - fft, size_slack);
+        let cadence = ratio.and_then(|ratio| self.find_cadence(ratio * fft));
+        let ratio = ratio.filter(|_| cadence.is_some());
+
+        // Most transmitters count whole samples. Where the measurement agrees, that is more exact than it is.
+        let nominal = ratio.map_or(measured.round(), |ratio| fft * (1.0 + ratio));
+        let exact = whole && (nominal - measured).abs() < slack + 0.3 / count as f64;
+        let period = if exact { nominal } else { measured };
+        if !whole {
+            let implied = measured / (1.0 + ratio.unwrap_or(((measured / fft - 1.0) * 128.0).round() / 128.0));
+            fft = if (implied - fft).abs() < 3.0 * self.size.error && slack < 3.0 * self.size.error {
+                implied
+            } else {
+                fft
+            };
+        }
+        let middle = (count - 1) as f64 / 2.0;
+        let first = self.clock.at(middle) - middle * period + (period - fft);
+        let deviations =
+            (self.taken..self.total()).map(|symbol| cadence.map_or(0.0, |cadence| cadence.deviation(symbol))).collect();
+        let steady = presence.steady();
+        let turn: Sample =
+            self.symbols.iter().filter(|symbol| symbol.busy).map(|symbol| symbol.reading.product - steady).sum();
+        let samples = timeline.excerpt((self.clock.at(-0.5) as i64)..(self.clock.at(count as f64 + 0.5) as i64));
+        let drift = slack + (period - measured).abs() + 0.5 / count as f64;
+
+        self.clock.advance(count as f64);
+        self.taken += count;
+        (self.timed, self.trusted) = (0, 0);
+        self.symbols.clear();
+        self.rows.clear();
+        Segment { samples, fft, period, first, deviations, offset: f64::from(turn.arg()) / TAU, drift, exact }
+    }
+
+    fn find_cadence(&mut self, prefix: f64) -> Option<super::cadence::Cadence> {
+        let row_len = self.row_len();
+        let finder =
+            self.cadence.get_or_insert_with(|| CadenceFinder::new(self.size.samples, prefix, self.margin as f64));
+        for (index, (symbol, row)) in
+            self.symbols.iter().zip(self.rows.chunks_exact(row_len)).enumerate().filter(|(_, (symbol, _))| symbol.busy)
+        {
+            finder.add(self.taken + index, row, self.clock.at(index as f64) - symbol.origin as f64);
+        }
+        finder.conclude()
+    }
+}
+
+/// The middle of the top quarter of a peak. Multipath flattens the top, so the highest point alone would jitter.
+fn top_centroid(values: &[f32]) -> f64 {
+    let (top, high) = peak(values.iter().copied());
+    let level = high - 0.25 * (high + peak(values.iter().map(|value| -value)).1);
+    let left = values[..top].iter().rposition(|&value| value <= level).map_or(0, |below| below + 1);
+    let over = values[left..].iter().enumerate().take_while(|(index, value)| left + index <= top || **value > level);
+    let (moment, mass) = over.fold((0.0, 0.0), |(moment, mass), (index, value)| {
+        (moment + index as f32 * (value - level), mass + value - level)
+    });
+    left as f64 + f64::from(moment / mass)
+}

@@ -1,0 +1,212 @@
+//! The lag product `conj(x(t)) x(t + N)`, in which a cyclic prefix shows as a plateau.
+
+use std::f64::consts::PI;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use super::timeline::Timeline;
+use crate::{
+    Sample,
+    simd::{LANES, Level, Simd, Vector, dispatch},
+};
+
+/// Half the taps of the interpolator. Sixteen keep its error under -35 dB up to 0.4 of the sample rate.
+pub(crate) const REACH: usize = 8;
+/// The complex samples in the widest register. Lengths are rounded up to it, so that kernels have no tails.
+const STRIDE: usize = 8;
+
+/// Reads a signal a whole or fractional number of samples ahead.
+#[derive(Debug, Clone)]
+pub(crate) struct Lag {
+    whole: usize,
+    /// Absent for a whole lag.
+    taps: Option<[f32; 2 * REACH]>,
+}
+
+impl Lag {
+    pub fn new(lag: f64) -> Self {
+        let fraction = lag.fract();
+        let tap = |index: usize| {
+            let distance = index as f64 + 1.0 - REACH as f64 - fraction;
+            (sinc(distance) * (0.54 + 0.46 * (PI * distance / REACH as f64).cos())) as f32
+        };
+        Self { whole: lag as usize, taps: (fraction > 0.0).then(|| std::array::from_fn(tap)) }
+    }
+
+    /// `samples` at `index` plus the lag. It looks up to [`REACH`] samples to either side.
+    #[inline]
+    pub fn at(&self, samples: &[Sample], index: usize) -> Sample {
+        let centre = index + self.whole;
+        match &self.taps {
+            None => samples[centre],
+            Some(taps) => samples[centre + 1 - REACH..].iter().zip(taps).map(|(sample, tap)| sample * tap).sum(),
+        }
+    }
+}
+
+pub(crate) fn sinc(x: f64) -> f64 {
+    if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) }
+}
+
+/// The lag product and the power beside it, each a weighted sum over antennas.
+#[derive(Debug)]
+pub(super) struct LagProduct {
+    level: Level,
+    lag: Lag,
+    /// On each antenna's power.
+    weights: Vec<f32>,
+    products: Vec<Sample>,
+    /// Twice the mean of the early and late power, in two halves that add up to it.
+    squares: Vec<Sample>,
+    scratch: [Vec<Sample>; 3],
+    len: usize,
+}
+
+impl LagProduct {
+    /// `gains` multiply each antenna's samples.
+    pub fn new(level: Level, lag: f64, gains: &[f32]) -> Self {
+        let weights = gains.iter().map(|gain| gain * gain).collect();
+        let (products, squares, scratch) = Default::default();
+        Self { level, lag: Lag::new(lag), weights, products, squares, scratch, len: 0 }
+    }
+
+    pub fn compute(&mut self, timeline: &Timeline, start: i64, len: usize) {
+        let padded = len.next_multiple_of(STRIDE);
+        self.len = len;
+        for sums in [&mut self.products, &mut self.squares] {
+            sums.clear();
+            sums.resize(padded, Sample::ZERO);
+        }
+        let [early, late, wide] = &mut self.scratch;
+        early.resize(padded, Sample::ZERO);
+        late.resize(padded, Sample::ZERO);
+        let ahead = start + self.lag.whole as i64;
+        for (antenna, &weight) in self.weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
+            let late = match &self.lag.taps {
+                None => timeline.read(antenna, ahead, late),
+                Some(taps) => {
+                    wide.resize(padded + 2 * REACH, Sample::ZERO);
+                    let wide = timeline.read(antenna, ahead + 1 - REACH as i64, wide);
+                    dispatch!(self.level, interpolate(wide, taps, &mut late[..]));
+                    &*late
+                }
+            };
+            let early = timeline.read(antenna, start, early);
+            dispatch!(self.level, accumulate(early, late, weight, &mut self.products, &mut self.squares));
+        }
+    }
+
+    /// The product and the power at each position.
+    pub fn values(&self) -> impl Iterator<Item = (Sample, f32)> {
+        let powers = self.squares.iter().map(|halves| 0.5 * (halves.re + halves.im));
+        self.products.iter().copied().zip(powers).take(self.len)
+    }
+
+    /// Their sums over `len` positions from `skip` on.
+    pub fn sums(&self, skip: usize, len: usize) -> (Sample, f32) {
+        let halves: Sample = self.squares[skip..][..len].iter().sum();
+        (self.products[skip..][..len].iter().sum(), 0.5 * (halves.re + halves.im))
+    }
+}
+
+#[inline(always)]
+fn accumulate<S: Simd>(
+    simd: S,
+    early: &[Sample],
+    late: &[Sample],
+    weight: f32,
+    products: &mut [Sample],
+    squares: &mut [Sample],
+) {
+    let weight = simd.splat_f32s(weight);
+    let inputs = S::as_simd_c32s(early).0.iter().zip(S::as_simd_c32s(late).0);
+    let outputs = S::as_mut_simd_c32s(products).0.iter_mut().zip(S::as_mut_simd_c32s(squares).0);
+    for ((early, late), (product, square)) in inputs.zip(outputs) {
+        let mut weighted = *early;
+        let late_parts: &[S::f32s] = cast_slice(std::slice::from_ref(late));
+        let squares: &mut [S::f32s] = cast_slice_mut(std::slice::from_mut(square));
+        // One register, except in portable code, where a complex value is two.
+        for (index, part) in cast_slice_mut::<_, S::f32s>(std::slice::from_mut(&mut weighted)).iter_mut().enumerate() {
+            let power = simd.mul_add_e_f32s(*part, *part, simd.mul_f32s(late_parts[index], late_parts[index]));
+            squares[index] = simd.mul_add_e_f32s(power, weight, squares[index]);
+            *part = simd.mul_f32s(*part, weight);
+        }
+        *product = simd.conj_mul_add_e_c32s(weighted, *late, *product);
+    }
+}
+
+#[inline(always)]
+fn interpolate<S: Simd>(simd: S, wide: &[Sample], taps: &[f32; 2 * REACH], out: &mut [Sample]) {
+    let wide: &[f32] = cast_slice(wide);
+    for (index, out) in cast_slice_mut::<_, f32>(out).chunks_exact_mut(LANES).enumerate() {
+        let mut sum = Vector::zero(simd);
+        for (offset, &tap) in taps.iter().enumerate() {
+            sum = sum.plus_product(Vector::read(simd, &wide[index * LANES + 2 * offset..]), Vector::splat(simd, tap));
+        }
+        sum.write(out);
+    }
+}
+
+/// Adds `conj(early) late` to `sums`, over their common length.
+#[inline(always)]
+pub(super) fn add_products<S: Simd>(simd: S, early: &[Sample], late: &[Sample], sums: &mut [Sample]) {
+    let len = sums.len();
+    let ((early, early_tail), (late, late_tail)) = (S::as_simd_c32s(&early[..len]), S::as_simd_c32s(&late[..len]));
+    let (sums, sums_tail) = S::as_mut_simd_c32s(sums);
+    for ((early, late), sum) in early.iter().zip(late).zip(sums) {
+        *sum = simd.conj_mul_add_e_c32s(*early, *late, *sum);
+    }
+    for ((early, late), sum) in early_tail.iter().zip(late_tail).zip(sums_tail) {
+        *sum += early.conj() * late;
+    }
+}
+
+/// `out = a * b`, over the length of `out`.
+#[inline(always)]
+pub(super) fn multiply<S: Simd>(simd: S, a: &[Sample], b: &[Sample], out: &mut [Sample]) {
+    let len = out.len();
+    let ((a, a_tail), (b, b_tail)) = (S::as_simd_c32s(&a[..len]), S::as_simd_c32s(&b[..len]));
+    let (out, out_tail) = S::as_mut_simd_c32s(out);
+    for ((a, b), out) in a.iter().zip(b).zip(out) {
+        *out = simd.mul_e_c32s(*a, *b);
+    }
+    for ((a, b), out) in a_tail.iter().zip(b_tail).zip(out_tail) {
+        *out = a * b;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn tone(cycles: f32, count: usize) -> Vec<Sample> {
+        (0..count).map(|n| Sample::cis(std::f32::consts::TAU * cycles * n as f32)).collect()
+    }
+
+    #[test]
+    fn a_tone_turns_by_its_frequency_times_the_lag_at_every_level() {
+        let timeline = Timeline::of(&[&tone(0.31, 300), &tone(0.31, 300)]);
+        for (level, lag) in Level::available().into_iter().flat_map(|level| [(level, 64.0), (level, 53.37)]) {
+            let mut product = LagProduct::new(level, lag, &[1.0, 2.0]);
+            product.compute(&timeline, 20, 37);
+            let expected = 5.0 * Sample::cis(std::f32::consts::TAU * 0.31 * lag as f32);
+            assert_eq!(product.values().count(), 37);
+            assert!(
+                product.values().all(|(value, power)| (value - expected).norm() < 0.03 && (power - 5.0).abs() < 0.03)
+            );
+        }
+    }
+
+    #[test]
+    fn products_match_a_plain_loop_at_every_length_and_level() {
+        let (a, b) = (tone(0.11, 40), tone(-0.27, 40));
+        for (level, len) in Level::available().into_iter().flat_map(|level| (0..=40).map(move |len| (level, len))) {
+            let (mut sums, mut out) = (vec![Sample::ONE; len], vec![Sample::ONE; len]);
+            dispatch!(level, add_products(&a, &b, &mut sums));
+            dispatch!(level, multiply(&a, &b, &mut out));
+            assert!(
+                (0..len).all(|n| (sums[n] - 1.0 - a[n].conj() * b[n]).norm() + (out[n] - a[n] * b[n]).norm() < 1e-6)
+            );
+        }
+    }
+}

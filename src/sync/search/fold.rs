@@ -1,0 +1,216 @@
+//! Folds the lag product at every possible symbol period, to find where its plateaus pile up.
+//!
+//! A train of plateaus has a line at each multiple of the symbol rate. One FFT gives all of them, for fractional
+//! periods too. Periods are shortlisted by the power in their lines, then scored with the lines' phases.
+
+use std::{
+    ops::{Range, RangeInclusive},
+    sync::Arc,
+};
+
+use rustfft::{Fft, FftPlanner};
+
+use super::span::Span;
+use crate::{
+    Sample,
+    simd::{Level, dispatch},
+    stats::{parabola_peak, peak},
+    sync::lag::{add_products, sinc},
+};
+
+/// The lag product is summed into about this many cells per FFT size, which still resolves a prefix of 1/128.
+const CELLS: usize = 110;
+/// Points on the folded period; at most half as many lines fit.
+const FOLD: usize = 128;
+/// Periods that get the full score. At the weakest signal that can be confirmed, the right one is among them 9 times in 10.
+const SHORTLIST: usize = 12;
+/// Independent bins behind each estimate of the noise floor, which is then good to 8%.
+const FLOOR_BINS: f64 = 160.0;
+
+/// A train of plateaus in the lag product. Lengths are in samples of the span.
+#[derive(Debug, Clone)]
+pub(super) struct Candidate {
+    pub lag: usize,
+    pub period: f64,
+    /// The middle of a prefix near the middle of `range`.
+    pub centre: f64,
+    /// What was folded.
+    pub range: Range<usize>,
+    /// Power over that of noise; exponential with mean 1 at any one period and timing if there is no OFDM.
+    pub score: f64,
+    /// How many independent periods and timings competed.
+    pub rivals: f64,
+    /// The lag product has a steady part that matters beside the plateaus, as a tone gives it.
+    pub steady: bool,
+}
+
+pub(super) struct Folder {
+    level: Level,
+    inverse: Arc<dyn Fft<f32>>,
+    spectrum: Vec<Sample>,
+    scratch: Vec<Sample>,
+    /// The power of each positive frequency and its mirror image, each over its noise floor.
+    lines: Vec<f32>,
+    /// The reciprocal of the noise floor, for stretches of `floor_step` bins.
+    whitening: Vec<f32>,
+    floor_step: usize,
+}
+
+impl Folder {
+    pub fn new(level: Level, planner: &mut FftPlanner<f32>) -> Self {
+        let (spectrum, scratch, lines, whitening) = Default::default();
+        Self { level, inverse: planner.plan_fft_inverse(FOLD), spectrum, scratch, lines, whitening, floor_step: 1 }
+    }
+
+    /// The best train at `lag` within `range` whose prefix is in `prefixes`.
+    pub fn best(
+        &mut self,
+        planner: &mut FftPlanner<f32>,
+        span: &Span,
+        range: Range<usize>,
+        lag: usize,
+        prefixes: RangeInclusive<f64>,
+    ) -> Option<Candidate> {
+        let cell = (lag / CELLS).max(1);
+        let cells = range.len().checked_sub(lag)? / cell;
+        let mean = self.transform(planner, span, range.start, lag, cell, cells);
+        let bins = self.spectrum.len() as f64;
+        let resolution = bins / cells as f64;
+        // The symbol rate in bins is this over the period.
+        let rate = bins * cell as f64;
+        self.whiten((FLOOR_BINS * resolution).max(2.0 * rate / lag as f64) as usize);
+
+        let duty = |fundamental: f64| (1.0 - lag as f64 * fundamental / rate).max(1e-3);
+        let step = |fundamental: f64| 0.6 * resolution / self.line_count(fundamental, 0.75 / duty(fundamental)) as f64;
+        let (lowest, highest) = (rate / (lag as f64 + prefixes.end()), rate / (lag as f64 + prefixes.start()));
+        let tried: Vec<f64> =
+            std::iter::successors(Some(lowest), |&last| Some(last + step(last)).filter(|&next| next <= highest))
+                .collect();
+        let rivals = tried.iter().map(|&fundamental| 2.0 / duty(fundamental)).sum();
+        let nearby: Vec<[f64; 3]> = (self.shortlist(&tried, duty).into_iter())
+            .map(|fundamental| [-0.4, 0.0, 0.4].map(|steps| fundamental + steps * step(fundamental)))
+            .collect();
+
+        let scored =
+            nearby.iter().flatten().map(|&fundamental| (fundamental, self.fold(fundamental, duty(fundamental)).0));
+        let (rough, _) = scored.max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let fine = 0.4 * 0.6 * resolution / self.line_count(rough, 0.75 / duty(rough)) as f64;
+        let around = [-fine, 0.0, fine].map(|offset| self.fold(rough + offset, duty(rough)).0);
+        let fundamental = rough + fine * f64::from(parabola_peak(around));
+        let (score, phase, height) = self.fold(fundamental, duty(fundamental));
+        let period = rate / fundamental;
+        let centre = (range.start + cells / 2 * cell) as f64 + cell as f64 / 2.0 + phase * period;
+        let chance = self.whitening[0].recip() / (cells * cells) as f32;
+        let steady = mean.norm()
+            > 0.15 * height / cells as f32 + 3.0 * chance.sqrt() + duty(fundamental) as f32 * height / cells as f32;
+        score.is_finite().then_some(Candidate { lag, period, centre, range, score: score.into(), rivals, steady })
+    }
+
+    /// Fills `spectrum` with the transform of the lag product, timed from its middle cell. Returns the mean cell.
+    fn transform(
+        &mut self,
+        planner: &mut FftPlanner<f32>,
+        span: &Span,
+        start: usize,
+        lag: usize,
+        cell: usize,
+        cells: usize,
+    ) -> Sample {
+        // Twice the length, so that lines can be read between bins.
+        let bins = [2, 3].map(|factor| factor * (2 * cells).div_ceil(factor).next_power_of_two()).into_iter().min();
+        let bins = bins.unwrap_or(0).max(2 * FOLD);
+        self.spectrum.clear();
+        let per_piece = (1024 / cell).max(1);
+        for first in (0..cells).step_by(per_piece) {
+            self.scratch.clear();
+            self.scratch.resize(per_piece.min(cells - first) * cell, Sample::ZERO);
+            for row in span.rows().map(|row| &row[start + first * cell..]) {
+                dispatch!(self.level, add_products(row, &row[lag..], &mut self.scratch));
+            }
+            self.spectrum.extend(self.scratch.chunks_exact(cell).map(|cell| cell.iter().sum::<Sample>()));
+        }
+        let mean = self.spectrum.iter().sum::<Sample>() / cells as f32;
+        self.spectrum.iter_mut().for_each(|cell| *cell -= mean);
+        self.spectrum.resize(bins, Sample::ZERO);
+        self.spectrum.rotate_left(cells / 2);
+        let fft = planner.plan_fft_forward(bins);
+        self.scratch.resize(fft.get_inplace_scratch_len().max(FOLD), Sample::ZERO);
+        fft.process_with_scratch(&mut self.spectrum, &mut self.scratch);
+        mean
+    }
+
+    /// Measures the noise floor in stretches, since a narrow signal's lag product is not white.
+    fn whiten(&mut self, step: usize) {
+        let half = self.spectrum.len() / 2;
+        let (positive, negative) = self.spectrum.split_at(half);
+        self.lines.clear();
+        self.lines.push(0.0);
+        self.lines.extend(positive[1..].iter().zip(negative.iter().rev()).map(|(a, b)| a.norm_sqr() + b.norm_sqr()));
+        self.floor_step = half.div_ceil((half / step.max(1)).max(1));
+        self.whitening.clear();
+        for stretch in self.lines.chunks_mut(self.floor_step) {
+            // Clipping twice keeps the lines themselves out of the floor, and takes 0.2% off noise.
+            let clipped_mean = |limit: f32| clipped_sum(stretch, limit) / stretch.len() as f32;
+            let floor = 0.5 * clipped_mean(4.0 * clipped_mean(4.0 * clipped_mean(f32::INFINITY)));
+            let whitening = floor.max(f32::MIN_POSITIVE).recip();
+            stretch.iter_mut().for_each(|line| *line *= whitening);
+            self.whitening.push(whitening);
+        }
+    }
+
+    /// As many lines as `wanted`, of those that fit.
+    fn line_count(&self, fundamental: f64, wanted: f64) -> usize {
+        (wanted.max(2.0) as usize).min(FOLD / 2 - 1).min(((self.lines.len() - 3) as f64 / fundamental) as usize).max(1)
+    }
+
+    fn shortlist(&self, tried: &[f64], duty: impl Fn(f64) -> f64) -> Vec<f64> {
+        let excess = |&fundamental: &f64| {
+            let count = self.line_count(fundamental, 0.75 / duty(fundamental));
+            let power: f32 = (1..=count).map(|line| self.lines[(line as f64 * fundamental + 0.5) as usize]).sum();
+            (power - 2.0 * count as f32) / (count as f32).sqrt()
+        };
+        let excess: Vec<f32> = tried.iter().map(excess).collect();
+        let is_top = |&index: &usize| {
+            excess[index.saturating_sub(1)..excess.len().min(index + 2)].iter().all(|&other| other <= excess[index])
+        };
+        let mut tops: Vec<usize> = (0..tried.len()).filter(is_top).collect();
+        tops.sort_by(|&a, &b| excess[b].total_cmp(&excess[a]));
+        tops.into_iter().take(SHORTLIST).map(|index| tried[index]).collect()
+    }
+
+    /// The matched filter's best score, the plateau's middle in periods, and its height summed over all cells.
+    fn fold(&mut self, fundamental: f64, duty: f64) -> (f32, f64, f32) {
+        let mut folded = [Sample::ZERO; FOLD];
+        let mut energy = 0.0;
+        for line in 1..=self.line_count(fundamental, 1.0 / duty) {
+            let bin = line as f64 * fundamental;
+            let shape = sinc(line as f64 * duty) as f32;
+            let weight = shape * self.whitening[bin as usize / self.floor_step];
+            (folded[line], folded[FOLD - line]) = (self.line(bin) * weight, self.line(-bin) * weight);
+            energy += 2.0 * shape * weight;
+        }
+        self.inverse.process_with_scratch(&mut folded, &mut self.scratch);
+        let (index, power) = peak(folded.iter().map(Sample::norm_sqr));
+        let offset = parabola_peak([FOLD - 1, 0, 1].map(|step| folded[(index + step) % FOLD].norm_sqr()));
+        let phase = (index as f64 + f64::from(offset)) / FOLD as f64;
+        (power / energy, phase - phase.round(), power.sqrt() / energy / duty as f32)
+    }
+
+    /// The spectrum between bins, by cubic interpolation.
+    fn line(&self, bin: f64) -> Sample {
+        let (bins, t) = (self.spectrum.len(), (bin - bin.floor()) as f32);
+        let first = (bin.floor() - 1.0 + bins as f64) as usize;
+        let at = |step: usize| self.spectrum[if first + step >= bins { first + step - bins } else { first + step }];
+        let (u, v, w) = (t + 1.0, t - 1.0, t - 2.0);
+        (at(3) * (u * t * v) - at(0) * (t * v * w)) / 6.0 + (at(1) * (u * v * w) - at(2) * (u * t * w)) / 2.0
+    }
+}
+
+/// Sixteen partial sums, so that it vectorises.
+fn clipped_sum(values: &[f32], limit: f32) -> f32 {
+    let mut sums = [0.0; 16];
+    for chunk in values.chunks(sums.len()) {
+        sums.iter_mut().zip(chunk).for_each(|(sum, &value)| *sum += if value < limit { value } else { limit });
+    }
+    sums.iter().sum()
+}

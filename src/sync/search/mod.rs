@@ -1,0 +1,210 @@
+//! Looks for OFDM in a stretch of samples, told nothing or told its sizes.
+
+mod bands;
+mod fold;
+mod lags;
+mod size;
+mod span;
+
+use std::ops::{Range, RangeInclusive};
+
+use rustfft::FftPlanner;
+
+pub(crate) use self::size::Size;
+use self::{
+    fold::{Candidate, Folder},
+    lags::Trial,
+    span::{MAX_TRANSFORM, Span},
+};
+use super::{
+    frame::{Acquisition, Presence},
+    timeline::Timeline,
+    tuner::{Band, Tuner},
+};
+use crate::{Sample, simd::Level, stats::peak};
+
+/// The smallest FFT size looked for: 32 at three quarters of the rate, as a tuned band can have it.
+const LEAST_LAG: usize = 24;
+/// The most symbols folded at once, which is 4 dB more than a window has.
+const MOST_SYMBOLS: usize = 240;
+/// FFT sizes' worth of samples in the pieces that single bursts are looked for in, and the most pieces tried.
+const BURST_LAGS: usize = 18;
+const MOST_PIECES: usize = 12;
+/// How many candidates are examined, best first.
+const MOST_EXAMINED: usize = 4;
+
+/// What the user told, and how often noise may pass for OFDM. Sizes are in input samples.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Hints {
+    pub fft: Option<f64>,
+    pub cp: Option<f64>,
+    pub band: Option<Band>,
+    pub sample_rate: Option<f64>,
+    pub false_alarm: f64,
+}
+
+/// A signal, with the tuner that its positions refer to if it needs one.
+pub(super) struct Found {
+    pub acquisition: Acquisition,
+    pub tuner: Option<Tuner>,
+    /// The power that its prefixes repeat, over the input's.
+    share: f32,
+}
+
+pub(super) struct Searcher {
+    level: Level,
+    hints: Hints,
+    planner: FftPlanner<f32>,
+    folder: Folder,
+    span: Span,
+}
+
+impl Searcher {
+    pub fn new(level: Level, hints: Hints) -> Self {
+        let mut planner = FftPlanner::new();
+        Self { level, hints, folder: Folder::new(level, &mut planner), planner, span: Span::default() }
+    }
+
+    /// The strongest OFDM signal of which `range` holds at least `least_symbols`.
+    pub fn search(&mut self, input: &Timeline, range: Range<i64>, least_symbols: usize) -> Option<Found> {
+        if let Some(band) = self.hints.band.clone() {
+            return self.search_band(input, range, &band, least_symbols);
+        }
+        let (spectrum, averaged) = self.load(input, range.clone())?;
+        let (bands, crowded) = bands::find(&spectrum, averaged);
+        let whole = self.search_span(input, spectrum, 1, least_symbols);
+        let whole =
+            whole.map(|acquisition| Found { share: acquisition.presence.correlation, acquisition, tuner: None });
+        let tuned = bands.iter().find_map(|band| self.search_band(input, range.clone(), band, least_symbols));
+        match (whole, tuned) {
+            (Some(whole), Some(tuned)) => {
+                // The band may be only the busiest part of the signal, and a filter must earn its cost.
+                let reaches_beyond = whole.share > 1.3 * tuned.share;
+                let as_clear = whole.acquisition.presence.correlation > 0.8 * tuned.acquisition.presence.correlation;
+                Some(if reaches_beyond || (as_clear && !crowded) { whole } else { tuned })
+            }
+            (whole, tuned) => whole.or(tuned),
+        }
+    }
+
+    fn search_band(&mut self, input: &Timeline, range: Range<i64>, band: &Band, least_symbols: usize) -> Option<Found> {
+        let mut tuner = Tuner::new(&mut self.planner, band, input.antennas(), range.start);
+        tuner.run(&input.excerpt(range.clone()), true);
+        let (spectrum, _) = self.load(&tuner.output, 0..tuner.output.end())?;
+        let acquisition = self.search_span(&tuner.output, spectrum, tuner.tuning.decimation, least_symbols)?;
+        let powers = tuner.output.power(0..tuner.output.end()).into_iter().zip(input.power(range.clone()));
+        let parts: Vec<f32> = powers.filter(|(_, whole)| *whole > 0.0).map(|(band, whole)| band / whole).collect();
+        let share = acquisition.presence.correlation * parts.iter().sum::<f32>() / parts.len() as f32;
+        // This one ran to the end of the range as if the input ended there.
+        let tuner = Tuner::new(&mut self.planner, band, input.antennas(), range.start);
+        Some(Found { acquisition, tuner: Some(tuner), share })
+    }
+
+    /// Loads the span and returns its spectrum, unless it is silent or too short for any signal.
+    fn load(&mut self, timeline: &Timeline, range: Range<i64>) -> Option<(Vec<Sample>, usize)> {
+        self.span.load(self.level, timeline, range);
+        let usable = self.span.rows().len() > 0 && self.span.len() >= 8 * LEAST_LAG;
+        usable.then(|| {
+            self.span.spectrum(self.level, &mut self.planner, (1 << (self.span.len() / 2).ilog2()).min(MAX_TRANSFORM))
+        })
+    }
+
+    fn search_span(
+        &mut self,
+        timeline: &Timeline,
+        mut spectrum: Vec<Sample>,
+        decimation: usize,
+        least_symbols: usize,
+    ) -> Option<Acquisition> {
+        self.planner.plan_fft_inverse(spectrum.len()).process(&mut spectrum);
+        let trials = self.trials(&spectrum[..spectrum.len() * 3 / 8], decimation, least_symbols);
+        if trials.iter().all(|trial| !trial.strong) {
+            self.span.steer(self.level);
+        }
+        let threshold = (trials.len() as f64 / self.hints.false_alarm).ln();
+        let margin = |candidate: &Candidate| candidate.score - candidate.rivals.ln() - threshold;
+        let mut candidates = Vec::new();
+        for trial in &trials {
+            let prefixes = self.prefixes(trial.lag, decimation);
+            let folds = self.ranges(timeline, trial).into_iter().filter_map(|range| {
+                self.folder.best(&mut self.planner, &self.span, range, trial.lag, prefixes.clone())
+            });
+            candidates.extend(folds.max_by(|a, b| margin(a).total_cmp(&margin(b))).filter(|best| margin(best) > 0.0));
+        }
+        candidates.sort_by(|a, b| margin(b).total_cmp(&margin(a)));
+        candidates.iter().take(MOST_EXAMINED).find_map(|candidate| self.examine(timeline, candidate, decimation))
+    }
+
+    fn trials(&self, autocorrelation: &[Sample], decimation: usize, least_symbols: usize) -> Vec<Trial> {
+        // A symbol is at least a sixteenth longer than its FFT, bar rare exceptions.
+        let longest = self.span.len() * 16 / 17 / least_symbols;
+        let Some(told) = self.hints.fft else {
+            let rate = self.hints.sample_rate.map(|rate| rate / decimation as f64);
+            return lags::choose(autocorrelation, LEAST_LAG..=longest.min(autocorrelation.len() - 2), rate);
+        };
+        let lag = (told / decimation as f64).round() as usize;
+        let peaks = lags::peaks(autocorrelation, &(LEAST_LAG.min(lag).max(2)..=2 * lag));
+        let strong = peaks.iter().any(|peak| peak.strong && peak.lag.abs_diff(lag) <= 1);
+        (16..=longest).contains(&lag).then_some(Trial { lag, strong }).into_iter().collect()
+    }
+
+    /// From 1/128 of the FFT size, DVB-T2's shortest, to a half; or what was told, give or take a clock's error.
+    fn prefixes(&self, lag: usize, decimation: usize) -> RangeInclusive<f64> {
+        let lag = lag as f64;
+        let Some(told) = self.hints.cp.map(|cp| cp / decimation as f64) else {
+            return (lag / 140.0).max(1.5)..=lag / 2.0 + 1.0;
+        };
+        let told = told + self.hints.fft.map_or(0.0, |fft| fft / decimation as f64 - lag);
+        // Wide enough for LTE's mean prefix when its usual one is told.
+        let slack = 0.02 * told + 2e-4 * lag;
+        (told - slack).max(0.5)..=told + slack
+    }
+
+    /// The stretches to fold: a long one, and for a clear signal short ones that a single burst can fill.
+    fn ranges(&self, timeline: &Timeline, trial: &Trial) -> Vec<Range<usize>> {
+        let span = &self.span;
+        let pieces = |len: usize| (0..=span.len() - len).rev().step_by(len / 2).map(move |start| start..start + len);
+        let energy = |range: &Range<usize>| {
+            let power = timeline.power(span.start + range.start as i64..span.start + range.end as i64);
+            power.iter().zip(&span.gains).map(|(power, gain)| power * gain * gain).sum::<f32>()
+        };
+        let long = span.len().min(MOST_SYMBOLS * trial.lag);
+        let mut ranges: Vec<_> =
+            pieces(long).nth(peak(pieces(long).map(|range| energy(&range))).0).into_iter().collect();
+        if trial.strong && 2 * BURST_LAGS * trial.lag <= span.len() {
+            let row = span.rows().next().unwrap_or_default();
+            let mut short: Vec<_> =
+                pieces(BURST_LAGS * trial.lag).map(|range| (busyness(&row[range.clone()]), range)).collect();
+            short.sort_by(|a, b| b.0.total_cmp(&a.0));
+            ranges.extend(short.into_iter().take(MOST_PIECES).map(|(_, range)| range));
+        }
+        ranges
+    }
+
+    fn examine(&mut self, timeline: &Timeline, candidate: &Candidate, decimation: usize) -> Option<Acquisition> {
+        let mut size = size::settle(self.level, &mut self.planner, &self.span, candidate)?;
+        if let Some(told) = self
+            .hints
+            .fft
+            .map(|fft| fft / decimation as f64)
+            .filter(|told| (told - size.samples).abs() < 0.1 + 3.0 * size.error)
+        {
+            size.samples = told;
+        }
+        let (period, prefix) = (candidate.period, candidate.period - candidate.lag as f64);
+        let start = self.span.start as f64 + candidate.centre - prefix / 2.0;
+        let range = self.span.start + candidate.range.start as i64..self.span.start + candidate.range.end as i64;
+        let presence =
+            Presence::measure(self.level, timeline, &self.span.gains, size.samples, period, start, range.clone())?;
+        // A plateau's edges are placed to about this, and a line through M of them has this slope error.
+        let start_error = (prefix * 4.0 / candidate.score).hypot(0.3 + 0.03 * prefix);
+        let period_error = start_error * 12_f64.sqrt() * period / candidate.range.len() as f64;
+        let gains = self.span.gains.clone();
+        Some(Acquisition { size, period, period_error, start, start_error, presence, gains, from: self.span.start })
+    }
+}
+
+/// The mean magnitude of a sparse pick of the samples: high where a burst fills the stretch.
+fn busyness(samples: &[Sample]) -> f32 {
+    samples.iter().step_by(samples.len() / 256 + 1).map(Sample::l1_norm).sum()
+}

@@ -1,0 +1,106 @@
+//! What the synchroniser hands on: where the symbols of one decision lie.
+
+use std::ops::Range;
+
+use super::{timeline::Timeline, tuner::Tuning};
+use crate::Sample;
+
+/// Symbols on one timing grid with one frequency offset. Positions and lengths are in samples of `samples`.
+#[derive(Debug, Clone)]
+pub(crate) struct Segment {
+    pub samples: Timeline,
+    pub fft: f64,
+    /// The mean distance between symbols.
+    pub period: f64,
+    /// Where the first symbol's prefix ends, but for its deviation.
+    pub first: f64,
+    /// For each symbol, how much later than the mean period says it lies.
+    pub deviations: Vec<f64>,
+    /// The frequency offset in subcarriers, from -0.5 to 0.5.
+    pub offset: f64,
+    /// How far `period` may be wrong.
+    pub drift: f64,
+    /// `period` is what a transmitter at this sample rate would have, so it is likely to be exactly right.
+    pub exact: bool,
+}
+
+impl Segment {
+    /// Samples that start on a prefix and have no offset in time or frequency.
+    pub fn synchronised(antennas: &[&[Sample]], fft: usize, cp: usize) -> Self {
+        Self {
+            samples: Timeline::of(antennas),
+            fft: fft as f64,
+            period: (fft + cp) as f64,
+            // The transform starts a fixed part of a prefix before this, which here must be at the prefix's end.
+            first: cp as f64 * (1.0 + super::carriers::BACK_OFF),
+            deviations: vec![0.0; antennas[0].len() / (fft + cp)],
+            offset: 0.0,
+            drift: 0.0,
+            exact: true,
+        }
+    }
+
+    pub fn symbols(&self) -> usize {
+        self.deviations.len()
+    }
+
+    /// The mean length of a prefix.
+    pub fn prefix(&self) -> f64 {
+        self.period - self.fft
+    }
+
+    pub fn start(&self) -> f64 {
+        self.first - self.prefix()
+    }
+
+    pub fn end(&self) -> f64 {
+        self.start() + self.symbols() as f64 * self.period
+    }
+
+    /// Where a symbol's prefix ends.
+    pub fn body(&self, symbol: usize) -> f64 {
+        self.first + symbol as f64 * self.period + self.deviations[symbol]
+    }
+}
+
+/// The symbols of one decision: one segment of a steady signal, or several bursts.
+#[derive(Debug, Clone)]
+pub(crate) struct Window {
+    pub segments: Vec<Segment>,
+    pub tuning: Tuning,
+    /// The input samples that it covers.
+    pub span: Range<u64>,
+}
+
+/// One result of the synchroniser. Positions are in input samples, and never go back.
+#[derive(Debug, Clone)]
+pub(crate) enum Step<W = Window> {
+    Locked {
+        sample: u64,
+        fft: f64,
+        prefix: f64,
+    },
+    Window(W),
+    Unlocked {
+        sample: u64,
+    },
+    /// No OFDM was found here.
+    Empty(Range<u64>),
+}
+
+impl<W> Step<W> {
+    /// The same step, with its window turned into something else.
+    pub fn map<T>(self, change: impl FnOnce(W) -> T) -> Step<T> {
+        let Ok(step) = self.try_map(|window| Ok::<_, std::convert::Infallible>(change(window)));
+        step
+    }
+
+    pub fn try_map<T, E>(self, change: impl FnOnce(W) -> Result<T, E>) -> Result<Step<T>, E> {
+        Ok(match self {
+            Self::Locked { sample, fft, prefix } => Step::Locked { sample, fft, prefix },
+            Self::Window(window) => Step::Window(change(window)?),
+            Self::Unlocked { sample } => Step::Unlocked { sample },
+            Self::Empty(span) => Step::Empty(span),
+        })
+    }
+}
