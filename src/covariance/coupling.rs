@@ -1,0 +1,229 @@
+//! The coupling of adjacent carriers: the squared norms of C, P and D after projection.
+//!
+//! With `a` and `b` a pair's carriers, C = E[a b^H], P = E[a b^T] and D = E[a a^H - b b^H]. Each norm is a sum over
+//! pairs of different symbols, so it is zero on average without coupling, whatever the constellation.
+
+use std::ops::{AddAssign, Range};
+
+use super::{DIMENSIONS, duty, projection::Projection, turns::Turns};
+use crate::{
+    simd::{ComplexVector, LANES, Lanes, Level, Simd, Vector, dispatch},
+    sync::carriers::Survey,
+};
+
+pub(crate) const ALIKE: usize = 0;
+pub(crate) const CONJUGATE: usize = 1;
+pub(crate) const SWITCHING: usize = 2;
+pub(crate) const FEATURES: usize = 3;
+/// The variance of each norm without coupling, over that of C. D has two terms, and is Hermitian.
+const SCATTER: [f32; FEATURES] = [1.0, 1.0, 8.0];
+/// How far a pair's norms stray from a code's table as the channel varies, in the table's units.
+const MODEL_ERROR: [f32; FEATURES] = [0.3, 0.3, 3.0];
+
+/// A measurement times its information, which is the reciprocal of its variance. Such pairs add.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Weighed {
+    pub measured: f32,
+    pub information: f32,
+}
+
+impl AddAssign for Weighed {
+    fn add_assign(&mut self, other: Self) {
+        self.measured += other.measured;
+        self.information += other.information;
+    }
+}
+
+/// What the projection lets through of some transmit dimensions: the square of the sum of their powers, and the sum
+/// of their squares. A clean channel gives `t * t` and `t` for `t` dimensions.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Passes {
+    pub all: f32,
+    pub diagonal: f32,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Couplings {
+    /// By the pair's lower carrier, from `first` on.
+    pub pairs: Vec<[Weighed; FEATURES]>,
+    pub first: usize,
+    /// How many rotations of P competed.
+    pub rivals: f32,
+    /// For each dimension, the part of the time that it is there, and the variance of that.
+    pub duties: [(f32, f32); DIMENSIONS],
+    /// For one to four transmit dimensions.
+    pub passes: [Passes; DIMENSIONS],
+}
+
+/// The scale and the scatter of a tile's norms over one span.
+pub(super) struct Chance<S> {
+    /// The part of a code's coupling that the two strongest dimensions let through.
+    pub gain: Vector<S>,
+    /// The gain over the variance.
+    pub weight: Vector<S>,
+    /// One over the number of ordered pairs of symbols.
+    pub per_pair: Vector<S>,
+}
+
+impl<S: Simd> Chance<S> {
+    /// `None` if the span has too few busy symbols.
+    #[inline(always)]
+    pub fn of(simd: S, projection: &Projection, survey: &Survey, tile: usize, span: Range<usize>) -> Option<Self> {
+        let count = survey.busy_count(tile, span.clone()) as f32;
+        let (own, beyond) = (projection.response(tile, span.start), projection.response(tile + 1, span.start));
+        let (mut gains, mut squares) = ([Vector::zero(simd); 2], [Vector::zero(simd); 2]);
+        for dimension in 0..projection.dimensions {
+            let (signal, power) = (&own.signal[dimension], &own.power[dimension]);
+            let (upper_signal, upper_power) =
+                (signal.shifted(&beyond.signal[dimension]), power.shifted(&beyond.power[dimension]));
+            squares[0] = squares[0].plus_product(power.load(simd), power.load(simd));
+            squares[1] = squares[1].plus_product(upper_power.load(simd), upper_power.load(simd));
+            if dimension < 2 {
+                gains = [gains[0] + signal.load(simd), gains[1] + upper_signal.load(simd)];
+            }
+        }
+        let (gain, pairs) =
+            (gains[0] * gains[1] * Vector::splat(simd, 0.25), Vector::splat(simd, count * (count - 1.0)));
+        let weight = gain * pairs / (squares[0] * squares[1] + Vector::splat(simd, 1e-12));
+        if count < 3.0 { None } else { Some(Self { gain, weight, per_pair: Vector::splat(simd, 1.0) / pairs }) }
+    }
+}
+
+/// One tile's sums over spans.
+#[derive(Default)]
+struct TileSums {
+    measured: [Lanes; FEATURES],
+    information: [Lanes; FEATURES],
+}
+
+impl Couplings {
+    pub(super) fn measure(
+        level: Level,
+        projection: &Projection,
+        survey: &Survey,
+        turns: &Turns,
+        spans: &[Range<usize>],
+        rivals: f32,
+    ) -> Self {
+        let duties = duty::measure(level, projection, survey);
+        // A dimension that is there only part of the time is stronger while it is, and so is its coupling.
+        let boosts = duties.map(|(duty, variance)| (duty + 2.0 * variance.sqrt()).clamp(0.1, 1.0).recip());
+        let (mut pairs, mut passes, mut weight) = (Vec::new(), [Passes::default(); DIMENSIONS], 0.0);
+        for tile in survey.tiles() {
+            let mut sums = TileSums::default();
+            for span in spans {
+                weight += dispatch!(level, add_passes(projection, survey, tile, span.clone(), &boosts, &mut passes));
+                match projection.dimensions {
+                    2 => dispatch!(level, add_span::<_, 2>(projection, survey, turns, tile, span.clone(), &mut sums)),
+                    3 => dispatch!(level, add_span::<_, 3>(projection, survey, turns, tile, span.clone(), &mut sums)),
+                    _ => dispatch!(level, add_span::<_, 4>(projection, survey, turns, tile, span.clone(), &mut sums)),
+                }
+            }
+            let tempered = |lane: usize, feature: usize| {
+                let (measured, information) = (sums.measured[feature].0[lane], sums.information[feature].0[lane]);
+                let scale = (SCATTER[feature] + information * MODEL_ERROR[feature].powi(2)).recip();
+                Weighed { measured: measured * scale, information: information * scale }
+            };
+            pairs.extend((0..LANES).map(|lane| std::array::from_fn(|feature| tempered(lane, feature))));
+        }
+        let weight = f32::max(weight, f32::MIN_POSITIVE);
+        let passes = passes.map(|sum| Passes { all: sum.all / weight, diagonal: sum.diagonal / weight });
+        Self { pairs, first: survey.tiles().start * LANES, rivals, duties, passes }
+    }
+}
+
+/// Adds what a span passes, over its gain and weighted by its information, which it returns.
+#[inline(always)]
+fn add_passes<S: Simd>(
+    simd: S,
+    projection: &Projection,
+    survey: &Survey,
+    tile: usize,
+    span: Range<usize>,
+    boosts: &[f32],
+    passes: &mut [Passes],
+) -> f32 {
+    let response = projection.response(tile, span.start);
+    let Some(chance) = Chance::of(simd, projection, survey, tile, span) else { return 0.0 };
+    let (mut sum, mut squares) = (Vector::zero(simd), Vector::zero(simd));
+    for ((signal, &boost), passes) in response.signal.iter().zip(boosts).zip(passes) {
+        let signal = signal.load(simd) * Vector::splat(simd, boost);
+        (sum, squares) = (sum + signal, squares.plus_product(signal, signal));
+        passes.all += (sum * sum * chance.weight).sum();
+        passes.diagonal += (squares * chance.weight).sum();
+    }
+    (chance.gain * chance.weight).sum()
+}
+
+#[inline(always)]
+fn add_span<S: Simd, const D: usize>(
+    simd: S,
+    projection: &Projection,
+    survey: &Survey,
+    turns: &Turns,
+    tile: usize,
+    span: Range<usize>,
+    sums: &mut TileSums,
+) {
+    let Some(chance) = Chance::of(simd, projection, survey, tile, span.clone()) else { return };
+    let patch = &projection.response(tile, span.start).patch;
+    let step = (patch.shifted(&projection.response(tile + 1, span.start).patch).load(simd) - patch.load(simd)).abs();
+    let norms = norms::<S, D>(simd, projection, turns, tile, span);
+    for (feature, norm) in norms.into_iter().enumerate() {
+        // Two patches have different bases, between which D means nothing.
+        let limit = Vector::splat(simd, if feature == SWITCHING { 0.5 } else { f32::INFINITY });
+        let weight = step.if_below(limit, chance.weight, Vector::zero(simd));
+        sums.measured[feature] = sums.measured[feature].load(simd).plus_product(norm * chance.per_pair, weight).lanes;
+        sums.information[feature] = sums.information[feature].load(simd).plus_product(chance.gain, weight).lanes;
+    }
+}
+
+/// The squared norms of the sums for C, P and D, less what each symbol adds with itself.
+#[inline(always)]
+pub(super) fn norms<S: Simd, const D: usize>(
+    simd: S,
+    projection: &Projection,
+    turns: &Turns,
+    tile: usize,
+    span: Range<usize>,
+) -> [Vector<S>; FEATURES] {
+    let (own, beyond) = (projection.tile(tile).as_chunks::<D>().0, projection.tile(tile + 1).as_chunks::<D>().0);
+    let (zero, none) = (Vector::zero(simd), ComplexVector::zero(simd));
+    let mut sums = [[[none; D]; D]; FEATURES];
+    let (mut own_coupling, mut own_switching) = (zero, zero);
+    for symbol in span {
+        let (mut lower, mut upper, mut inner, mut powers) = ([none; D], [none; D], none, [zero; 2]);
+        for i in 0..D {
+            (lower[i], upper[i]) = (own[symbol][i].load(simd), own[symbol][i].shifted(&beyond[symbol][i]).load(simd));
+            inner = inner.plus_conj_product(lower[i], upper[i]);
+            powers = [powers[0] + lower[i].norm_sqr(), powers[1] + upper[i].norm_sqr()];
+        }
+        own_coupling = own_coupling.plus_product(powers[0], powers[1]);
+        own_switching = own_switching.plus_product(powers[0], powers[0]).plus_product(powers[1], powers[1])
+            - inner.norm_sqr()
+            - inner.norm_sqr();
+        let turn = turns.lanes(simd, tile, symbol);
+        for i in 0..D {
+            let (turned, negated) = (lower[i] * turn, none - upper[i]);
+            for j in 0..D {
+                sums[ALIKE][i][j] = sums[ALIKE][i][j].plus_conj_product(lower[i], upper[j]);
+                sums[CONJUGATE][i][j] = sums[CONJUGATE][i][j].plus_product(turned, upper[j]);
+                if j <= i {
+                    sums[SWITCHING][i][j] = sums[SWITCHING][i][j]
+                        .plus_conj_product(lower[i], lower[j])
+                        .plus_conj_product(negated, upper[j]);
+                }
+            }
+        }
+    }
+    let mut norms = [-own_coupling, -own_coupling, -own_switching];
+    for (feature, (norm, sums)) in norms.iter_mut().zip(&sums).enumerate() {
+        for (i, row) in sums.iter().enumerate() {
+            for (j, sum) in row.iter().enumerate() {
+                let mirrored = Vector::splat(simd, if feature == SWITCHING && j < i { 2.0 } else { 1.0 });
+                *norm = norm.plus_product(sum.norm_sqr(), mirrored);
+            }
+        }
+    }
+    norms
+}

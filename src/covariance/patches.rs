@@ -1,0 +1,132 @@
+//! Pools carriers into patches, levels their noise, and finds each patch's eigenvalues and eigenvectors.
+
+use std::ops::Range;
+
+use super::{
+    accumulate::{Planes, entry},
+    eigen::diagonalise,
+};
+use crate::{
+    MAX_ANTENNAS, Sample,
+    simd::{ComplexLanes, LANES, Level, dispatch},
+    sync::carriers::Survey,
+};
+
+/// A patch needs this many more cells than antennas for its smallest eigenvalues to mean anything.
+const SPARE_CELLS: usize = 4;
+
+/// Adjacent carriers over one stretch of symbols.
+#[derive(Debug, Clone)]
+pub(crate) struct Patch {
+    /// How many carriers and symbols it sums.
+    pub cells: f32,
+    /// Eigenvalues over the noise, largest first.
+    pub values: [f32; MAX_ANTENNAS],
+    pub(super) carriers: Range<usize>,
+    pub(super) stretch: usize,
+    /// Where the solver left each eigenvalue.
+    order: [u8; MAX_ANTENNAS],
+}
+
+impl Patch {
+    /// The signal power along eigenvector `index`. It fades out where noise alone could lift the eigenvalue as far.
+    pub(super) fn signal(&self, index: usize, antennas: usize) -> f32 {
+        let excess = (self.values[index] - 1.0).max(1e-6);
+        let lift = 2.4 * ((antennas - index) as f32 / self.cells).sqrt();
+        excess / (1.0 + (lift / excess).min(1e3).powi(4))
+    }
+}
+
+/// A mean over patches, weighted by their cells.
+pub(super) fn mean(patches: &[Patch], value: impl Fn(&Patch) -> f32) -> f32 {
+    let cells: f32 = patches.iter().map(|patch| patch.cells).sum();
+    patches.iter().map(|patch| patch.cells * value(patch)).sum::<f32>() / cells.max(1.0)
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Patches {
+    pub all: Vec<Patch>,
+    pub antennas: usize,
+    pub stretches: Vec<Range<usize>>,
+    /// Each antenna's mean power over its noise.
+    pub powers: Vec<f32>,
+    /// Sixteen patches to a batch.
+    matrices: Vec<ComplexLanes>,
+    vectors: Vec<ComplexLanes>,
+}
+
+impl Patches {
+    pub fn decompose(
+        &mut self,
+        level: Level,
+        planes: &Planes,
+        survey: &Survey,
+        width: usize,
+        noise: &[f32],
+        with_vectors: bool,
+    ) {
+        let (size, entries) = (planes.antennas, entry(planes.antennas, 0));
+        self.gather(planes, survey, width, noise);
+        let per_batch = if with_vectors { size * size } else { 0 };
+        self.vectors.resize(self.all.len().div_ceil(LANES) * per_batch, ComplexLanes::default());
+        for (batch, (matrix, patches)) in
+            self.matrices.chunks_exact_mut(entries).zip(self.all.chunks_mut(LANES)).enumerate()
+        {
+            dispatch!(level, diagonalise(size, matrix, &mut self.vectors[batch * per_batch..][..per_batch]));
+            for (lane, patch) in patches.iter_mut().enumerate() {
+                let value = |index: u8| matrix[entry(index.into(), index.into())].re.0[lane].max(0.0);
+                patch.order[..size].sort_unstable_by(|&a, &b| value(b).total_cmp(&value(a)));
+                patch.values.iter_mut().zip(&patch.order[..size]).for_each(|(sorted, &index)| *sorted = value(index));
+            }
+        }
+    }
+
+    fn gather(&mut self, planes: &Planes, survey: &Survey, width: usize, noise: &[f32]) {
+        let (size, entries) = (planes.antennas, entry(planes.antennas, 0));
+        let levels: Vec<f32> =
+            (0..size).flat_map(|a| (0..=a).map(move |b| (noise[a] * noise[b]).sqrt().recip())).collect();
+        (self.antennas, self.powers) = (size, vec![0.0; size]);
+        self.stretches.clone_from(&planes.stretches);
+        self.all.clear();
+        self.matrices.clear();
+        let mut sums = vec![Sample::ZERO; entries];
+        for (stretch, symbols) in planes.stretches.iter().enumerate() {
+            let busy: Vec<usize> = survey.tiles().map(|tile| survey.busy_count(tile, symbols.clone())).collect();
+            for start in survey.band.clone().step_by(width) {
+                let carriers = start..survey.band.end.min(start + width);
+                let usable = || carriers.clone().filter(|&carrier| survey.usable[carrier]);
+                let cells: usize = usable().map(|carrier| busy[carrier / LANES - survey.tiles().start]).sum();
+                if cells < size + SPARE_CELLS {
+                    continue;
+                }
+                sums.fill(Sample::ZERO);
+                for carrier in usable() {
+                    let plane = planes.of(carrier / LANES, stretch);
+                    sums.iter_mut().zip(plane).for_each(|(sum, own)| *sum += own.get(carrier % LANES));
+                }
+                let (batch, lane) = (self.all.len() / LANES, self.all.len() % LANES);
+                self.matrices.resize((batch + 1) * entries, ComplexLanes::default());
+                for ((element, sum), level) in self.matrices[batch * entries..].iter_mut().zip(&sums).zip(&levels) {
+                    element.set(lane, sum * (level / cells as f32));
+                }
+                self.powers.iter_mut().enumerate().for_each(|(a, power)| *power += sums[entry(a, a)].re / noise[a]);
+                let order = std::array::from_fn(|index| index as u8);
+                self.all.push(Patch { cells: cells as f32, values: [0.0; MAX_ANTENNAS], carriers, stretch, order });
+            }
+        }
+        let cells = self.all.iter().map(|patch| patch.cells).sum::<f32>().max(1.0);
+        self.powers.iter_mut().for_each(|power| *power /= cells);
+    }
+
+    /// The entries of a patch's eigenvector `index`, one per antenna.
+    pub fn vector(&self, patch: usize, index: usize) -> impl Iterator<Item = Sample> + '_ {
+        let row = patch / LANES * self.antennas + usize::from(self.all[patch].order[index]);
+        self.vectors[row * self.antennas..][..self.antennas].iter().map(move |element| element.get(patch % LANES))
+    }
+
+    /// Takes the noise to be `scale` times what it was.
+    pub fn rescale(&mut self, scale: f32) {
+        let values = self.all.iter_mut().flat_map(|patch| &mut patch.values);
+        values.chain(&mut self.powers).for_each(|value| *value /= scale);
+    }
+}

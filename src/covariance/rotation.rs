@@ -1,0 +1,216 @@
+//! Finds how P turns from symbol to symbol: a frequency offset turns all pairs alike, clock drift each at its own rate.
+
+use std::ops::Range;
+
+use super::{coupling::Chance, projection::Projection, turns::Turns};
+use crate::{
+    Sample,
+    simd::{ComplexLanes, ComplexVector, LANES, Lanes, Level, Simd, Vector, dispatch},
+    stats::{parabola_peak, peak, turned},
+    sync::carriers::{Grid, Survey},
+};
+
+/// Tiles are taken until they hold this information, at which a code in a tenth of the cells still shows.
+const ENOUGH: f32 = 6000.0;
+/// But no fewer than this, spread over the band, so that a slope cannot hide between them.
+const LEAST_TILES: usize = 4;
+/// Slopes are this many turns apart, across the band and over a span. Half a step costs 3% of P.
+const SLOPE_STEP: f64 = 0.7;
+const MOST_SLOPE_STEPS: i32 = 24;
+/// The score, in deviations, by which a slope must beat none where the symbol period is a whole number.
+const SLOPE_MARGIN: f32 = 1.5;
+
+/// What is known of the symbol period.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Drift {
+    /// How far it may be wrong, in samples.
+    pub bound: f64,
+    /// It is likely to be exactly right.
+    pub exact: bool,
+}
+
+/// In turns per symbol: at the band's centre, and more for each carrier above it.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Rotation {
+    pub rate: f64,
+    pub slope: f64,
+}
+
+/// The energy of P at each rate in one tile, in its even and its odd pairs.
+struct TileSpectrum {
+    /// From the band's centre, in carriers.
+    place: f64,
+    energy: [Vec<f32>; 2],
+}
+
+/// The rotation at which P is strongest, and how many independent ones competed.
+pub(super) fn search(
+    level: Level,
+    projection: &Projection,
+    grid: &Grid,
+    survey: &Survey,
+    spans: &[Range<usize>],
+    drift: Drift,
+) -> (Rotation, f32) {
+    let len = spans.iter().map(Range::len).max().unwrap_or(1);
+    let bins = (2 * len).next_power_of_two();
+    let (spectra, information) =
+        spectra(level, projection, survey, &Turns::new(grid, survey, Rotation::default(), 1.0), spans, bins);
+    let step = SLOPE_STEP / (len * survey.band.len()) as f64;
+    let steps = ((2.0 * drift.bound / grid.fft / step).round() as i32).min(MOST_SLOPE_STEPS);
+    let deviation = (information / 2.0).sqrt().max(f32::MIN_POSITIVE);
+
+    // The score at each rate, of whichever pairs do best: the even ones, the odd ones, or all.
+    let scores = |slope: f64| -> Vec<f32> {
+        let mut sums = [vec![0.0; bins], vec![0.0; bins]];
+        for spectrum in &spectra {
+            let shift = (slope * spectrum.place * bins as f64).rem_euclid(bins as f64);
+            let (whole, part) = (shift as usize, shift.fract() as f32);
+            for (sums, energy) in sums.iter_mut().zip(&spectrum.energy) {
+                let shifted = energy[whole..].iter().zip(&energy[whole + 1..]);
+                sums.iter_mut().zip(shifted).for_each(|(sum, (below, above))| *sum += below + part * (above - below));
+            }
+        }
+        let best =
+            |(even, odd): (&f32, &f32)| even.max(*odd).max((even + odd) * std::f32::consts::FRAC_1_SQRT_2) / deviation;
+        sums[0].iter().zip(&sums[1]).map(best).collect()
+    };
+    let heights: Vec<f32> = (-steps..=steps).map(|index| peak(scores(f64::from(index) * step)).1).collect();
+    let (top, height) = peak(heights.iter().copied());
+    let level_height = heights[steps as usize];
+    let slope = if drift.exact && height < 1.03 * level_height + SLOPE_MARGIN {
+        0.0
+    } else {
+        let around = heights
+            .get(top.wrapping_sub(1)..top + 2)
+            .map_or(0.0, |three| parabola_peak([three[0], three[1], three[2]]));
+        (top as f64 - f64::from(steps) + f64::from(around)) * step
+    };
+    let scores = scores(slope);
+    let bin = peak(scores.iter().copied()).0;
+    let around = parabola_peak([bins - 1, 0, 1].map(|offset| scores[(bin + offset) % bins]));
+    let rivals = 2.0 * len as f32 * if slope == 0.0 { 1.0 } else { 1.0 + steps as f32 };
+    (Rotation { rate: (bin as f64 + f64::from(around)) / bins as f64, slope }, rivals)
+}
+
+/// The spectra of as many tiles as it takes, and their information. Each holds its bins twice, to be read shifted.
+fn spectra(
+    level: Level,
+    projection: &Projection,
+    survey: &Survey,
+    turns: &Turns,
+    spans: &[Range<usize>],
+    bins: usize,
+) -> (Vec<TileSpectrum>, f32) {
+    /// Steps of the golden ratio spread any number of first picks evenly.
+    const GOLDEN: f64 = 0.618_033_988_75;
+    let mut tiles: Vec<usize> = survey.tiles().collect();
+    tiles.sort_by(|&a, &b| (a as f64 * GOLDEN).fract().total_cmp(&(b as f64 * GOLDEN).fract()));
+    let mut transform = Transform::new(bins);
+    let (mut spectra, mut information) = (Vec::new(), 0.0);
+    for tile in tiles {
+        if spectra.len() >= LEAST_TILES && information >= ENOUGH {
+            break;
+        }
+        transform.energy.fill(Lanes::default());
+        let before = information;
+        for span in spans {
+            information += dispatch!(level, add_span(&mut transform, projection, survey, turns, tile, span.clone()));
+        }
+        if information > before {
+            let of_parity = |parity: usize| {
+                let mut energy: Vec<f32> =
+                    transform.energy.iter().map(|lanes| lanes.0[parity..].iter().step_by(2).sum()).collect();
+                let mean = energy.iter().sum::<f32>() / bins as f32;
+                energy.iter_mut().for_each(|value| *value -= mean);
+                [&energy[..], &energy, &energy[..2]].concat()
+            };
+            let place = (tile * LANES + LANES / 2) as f64 - survey.centre() as f64;
+            spectra.push(TileSpectrum { place, energy: [0, 1].map(of_parity) });
+        }
+    }
+    (spectra, information)
+}
+
+/// An FFT over symbols in each lane. `rustfft` would need the lanes pulled apart, which costs more than the transform.
+pub(super) struct Transform {
+    twiddles: Vec<Sample>,
+    /// In the order of the symbols before [`run`], and of bit-reversed bins after.
+    pub values: Vec<ComplexLanes>,
+    /// Each symbol's upper carriers, turned, by dimension.
+    upper: Vec<ComplexLanes>,
+    energy: Vec<Lanes>,
+}
+
+impl Transform {
+    pub fn new(bins: usize) -> Self {
+        let twiddles = (0..bins / 2).map(|index| turned(-(index as f64) / bins as f64)).collect();
+        Self {
+            twiddles,
+            values: vec![ComplexLanes::default(); bins],
+            upper: Vec::new(),
+            energy: vec![Lanes::default(); bins],
+        }
+    }
+
+    /// Where [`run`] leaves a bin.
+    #[inline(always)]
+    pub fn place(&self, bin: usize) -> usize {
+        bin.reverse_bits() >> (usize::BITS - self.values.len().ilog2())
+    }
+}
+
+/// Radix 2, by decimation in frequency.
+#[inline(always)]
+pub(super) fn run<S: Simd>(simd: S, transform: &mut Transform) {
+    let bins = transform.values.len();
+    for stage in 0..bins.ilog2() {
+        for block in transform.values.chunks_exact_mut(bins >> stage) {
+            let (early, late) = block.split_at_mut(block.len() / 2);
+            for (index, (early, late)) in early.iter_mut().zip(late).enumerate() {
+                let (a, b) = (early.load(simd), late.load(simd));
+                *early = (a + b).lanes();
+                *late = ((a - b) * ComplexVector::splat(simd, transform.twiddles[index << stage])).lanes();
+            }
+        }
+    }
+}
+
+/// Adds the weighted energy of one span at every rate, and returns its information.
+#[inline(always)]
+fn add_span<S: Simd>(
+    simd: S,
+    transform: &mut Transform,
+    projection: &Projection,
+    survey: &Survey,
+    turns: &Turns,
+    tile: usize,
+    span: Range<usize>,
+) -> f32 {
+    let Some(chance) = Chance::of(simd, projection, survey, tile, span.clone()) else { return 0.0 };
+    let dimensions = projection.dimensions;
+    let cells = span.start * dimensions..span.end * dimensions;
+    let (lower, beyond) = (&projection.tile(tile)[cells.clone()], &projection.tile(tile + 1)[cells]);
+    transform.upper.clear();
+    for (symbol, (own, beyond)) in span.clone().zip(lower.chunks_exact(dimensions).zip(beyond.chunks_exact(dimensions)))
+    {
+        let turn = turns.lanes(simd, tile, symbol);
+        for (own, beyond) in own.iter().zip(beyond) {
+            transform.upper.push((own.shifted(beyond).load(simd) * turn).lanes());
+        }
+    }
+    let weight: Vector<S> = chance.weight * chance.per_pair;
+    for entry in 0..dimensions * dimensions {
+        let rows = lower.chunks_exact(dimensions).zip(transform.upper.chunks_exact(dimensions));
+        for (value, (lower, upper)) in transform.values.iter_mut().zip(rows) {
+            *value = (lower[entry / dimensions].load(simd) * upper[entry % dimensions].load(simd)).lanes();
+        }
+        transform.values[span.len()..].fill(ComplexLanes::default());
+        run(simd, transform);
+        for bin in 0..transform.energy.len() {
+            let power = transform.values[transform.place(bin)].load(simd).norm_sqr();
+            transform.energy[bin] = transform.energy[bin].load(simd).plus_product(power, weight).lanes;
+        }
+    }
+    (chance.weight * chance.gain).sum()
+}

@@ -1,0 +1,63 @@
+//! The phasors that hold P still: they undo its steady rotation, and each symbol's own timing.
+
+use super::Rotation;
+use crate::{
+    Sample,
+    simd::{ComplexLanes, ComplexVector, LANES, Simd},
+    stats::turned,
+    sync::carriers::{Grid, Survey},
+};
+
+/// A phasor for each symbol and each pair of carriers, kept as the product of a tile's and a lane's.
+pub(super) struct Turns {
+    first_tile: usize,
+    /// By symbol.
+    across_lanes: Vec<ComplexLanes>,
+    /// By tile, then symbol.
+    of_tiles: Vec<Sample>,
+}
+
+impl Turns {
+    /// `part` is 1 to turn a product of two carriers, and a half to turn each of them.
+    pub fn new(grid: &Grid, survey: &Survey, rotation: Rotation, part: f64) -> Self {
+        let (tiles, symbols, centre) = (survey.tiles(), grid.symbols(), survey.centre() as f64);
+        let lowest = (tiles.start * LANES) as f64;
+        let mut across_lanes = vec![ComplexLanes::default(); symbols];
+        let mut of_tiles = vec![Sample::ZERO; tiles.len() * symbols];
+        for (symbol, (timing, lanes)) in grid.timing.iter().zip(&mut across_lanes).enumerate() {
+            let elapsed = symbol as f64;
+            // A late transform turns a carrier by its frequency; a late symbol turns all by the transmitter's offset.
+            let timed =
+                (2.0 * (grid.lowest + lowest) + 1.0) * timing.slip + 2.0 * (grid.lowest + centre) * timing.deviation;
+            let first = timed / grid.fft + (rotation.rate + rotation.slope * (lowest - centre)) * elapsed;
+            let per_carrier = 2.0 * timing.slip / grid.fft + rotation.slope * elapsed;
+            let (step, mut phasor) = (turned(-part * per_carrier), Sample::ONE);
+            for lane in 0..LANES {
+                lanes.set(lane, phasor);
+                phasor *= step;
+            }
+            let (step, mut phasor) = (phasor, turned(-part * first));
+            for of_tile in of_tiles.iter_mut().skip(symbol).step_by(symbols) {
+                *of_tile = phasor;
+                phasor *= step;
+            }
+        }
+        Self { first_tile: tiles.start, across_lanes, of_tiles }
+    }
+
+    #[inline(always)]
+    fn of_tile(&self, tile: usize, symbol: usize) -> Sample {
+        self.of_tiles[(tile - self.first_tile) * self.across_lanes.len() + symbol]
+    }
+
+    /// For the pairs whose lower carriers are those of `tile`.
+    #[inline(always)]
+    pub fn lanes<S: Simd>(&self, simd: S, tile: usize, symbol: usize) -> ComplexVector<S> {
+        self.across_lanes[symbol].load(simd) * ComplexVector::splat(simd, self.of_tile(tile, symbol))
+    }
+
+    /// For the pair whose lower carrier this is.
+    pub fn at(&self, carrier: usize, symbol: usize) -> Sample {
+        self.across_lanes[symbol].get(carrier % LANES) * self.of_tile(carrier / LANES, symbol)
+    }
+}
