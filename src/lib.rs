@@ -4,6 +4,7 @@
 #[doc(hidden)]
 pub mod cli;
 mod config;
+mod covariance;
 mod error;
 mod identify;
 mod output;
@@ -11,8 +12,10 @@ mod pipeline;
 mod report;
 mod simd;
 mod source;
+mod stats;
 mod status;
 mod sweep;
+mod sync;
 mod synth;
 mod text;
 

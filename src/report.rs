@@ -40,7 +40,8 @@ pub enum Method {
 pub struct Decision {
     /// A code's name, `unknown` (OFDM, code not settled) or `none` (no OFDM).
     pub label: String,
-    /// The probability that the label is right, from 0 to 1. For `unknown`, that of the best candidate.
+    /// The probability that the label is right, from 0 to 1. For `unknown`, that of the best candidate; for
+    /// `none` it is 0, since a weak enough signal can never be excluded.
     pub confidence: f64,
     /// The window's first sample.
     pub start_sample: u64,

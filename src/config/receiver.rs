@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{BadValue, units::Hertz, within};
-use crate::{Code, Method};
+use crate::{Code, Method, identify::Pool};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -91,11 +91,11 @@ impl IdentifyConfig {
     }
 
     /// The built-in codes and the user's own.
-    pub fn pool(&self) -> Result<Vec<Code>, BadValue> {
-        let mut pool = Code::built_in();
+    pub fn pool(&self) -> Result<Pool, BadValue> {
+        let mut pool = Pool::built_in();
         for (index, written) in self.codes.iter().enumerate() {
             let refuse = |error: crate::Error| BadValue::new(format!("identify.codes[{index}]"), error.to_string());
-            pool.push(Code::new(&written.name, &written.table).map_err(refuse)?);
+            Code::new(&written.name, &written.table).and_then(|code| pool.add(code)).map_err(refuse)?;
         }
         Ok(pool)
     }

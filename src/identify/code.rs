@@ -8,7 +8,7 @@ use crate::{
 /// The longest codeword, in carriers: twice the longest built-in one.
 const MAX_CARRIERS: usize = 16;
 /// The most transmit antennas, which is how many signal dimensions the receiver keeps per carrier.
-pub(crate) const MAX_TRANSMIT_ANTENNAS: usize = 4;
+pub(crate) const MAX_TRANSMIT_ANTENNAS: usize = crate::covariance::DIMENSIONS;
 /// SigMF advises labels of at most 20 characters.
 const MAX_NAME: usize = 20;
 

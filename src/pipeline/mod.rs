@@ -1,79 +1,78 @@
 //! Joins the stages: without threads as a [`Receiver`], with them as a [`Pipeline`].
+//!
+//! ```text
+//! capture -> antenna rings -> synchroniser -> analysts -> reporter -> sinks
+//! ```
+//!
+//! Each name is a thread, and there may be several analysts. The reporter takes their results in the order in which
+//! the windows were cut, so the reports do not depend on how many there are.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicBool, Ordering},
+mod analyst;
+mod capture;
+mod control;
+mod gauges;
+mod receiver;
+mod reporter;
+mod rings;
+mod settings;
+mod spectrum;
+mod stages;
+mod tally;
+#[cfg(test)]
+mod tests;
+
+use std::{
+    sync::Arc,
+    thread::{self, JoinHandle},
+    time::{Duration, Instant},
 };
 
+use crossbeam_channel::{RecvTimeoutError, bounded};
+
+use self::{capture::Capture, control::Command, gauges::Gauges, settings::Settings, stages::Conductor};
+pub use self::{control::Control, receiver::Receiver};
 use crate::{
-    Config, Delivery, Event, Report, Result, Sample, Source, SourceInfo, Summary,
+    Config, Error, Report, Result, Source, SourceInfo, Summary,
     output::{Sink, Tap},
+    status::Status,
 };
 
-/// Samples in, reports out, on the caller's thread.
-pub struct Receiver {}
-
-impl Receiver {
-    /// A receiver for samples as `source` describes them.
-    pub fn new(_config: &Config, _source: &SourceInfo) -> Result<Self> {
-        Ok(Self {})
-    }
-
-    /// Takes the next samples, one slice per antenna, and returns the reports that they complete.
-    pub fn push(&mut self, _antennas: &[&[Sample]]) -> Result<Vec<Report>> {
-        Ok(Vec::new())
-    }
-
-    /// Decides on what remains. The summary is last.
-    pub fn finish(self) -> Vec<Report> {
-        vec![Report::Summary(Summary::default())]
-    }
-
-    /// Perfect synchronisation, for comparison with the paper: the samples start on a symbol's prefix, have no
-    /// frequency offset to remove, and use exactly `carriers` (from the centre, ascending, a codeword starting on the first).
-    pub(crate) fn decide_synchronised(
-        _config: &Config,
-        _antennas: &[&[Sample]],
-        _fft: usize,
-        _cp: usize,
-        _carriers: &[i32],
-    ) -> Result<crate::Decision> {
-        Ok(crate::Decision::default())
-    }
-}
-
-/// Steers a running [`Pipeline`] from any thread.
-#[derive(Debug, Clone, Default)]
-pub struct Control {
-    stop: Arc<AtomicBool>,
-}
-
-impl Control {
-    /// Ends the run cleanly, with a summary.
-    pub fn stop(&self) {
-        self.stop.store(true, Ordering::Relaxed);
-    }
-
-    /// Applies the `[identify]` table of `config` from the next window on, keeping the lock.
-    pub(crate) fn reload(&self, _config: &Config) -> Result<()> {
-        Ok(())
-    }
-
-    /// Adds an event to the reports, at the current sample.
-    pub(crate) fn announce(&self, _kind: &str, _message: String) {}
-}
+/// One synchroniser keeps about this many analysts busy, and each holds a window's worth of memory.
+const MOST_USUAL_THREADS: usize = 4;
+/// How often sinks are told the receiver's state.
+const STATUS_PERIOD: Duration = Duration::from_millis(100);
+/// Reports that may wait for a slow sink: minutes of a narrow signal, seconds of the widest.
+const WAITING_REPORTS: usize = 8192;
 
 /// The receiver on threads, fed by a [`Source`].
+///
+/// ```no_run
+/// # fn listen(source: Box<dyn sfbcscope::Source>) -> sfbcscope::Result<()> {
+/// let pipeline = sfbcscope::Pipeline::new(&sfbcscope::Config::default(), source)?;
+/// let summary = pipeline.run(|report| println!("{report:?}"))?;
+/// println!("{}", summary.label);
+/// # Ok(()) }
+/// ```
 pub struct Pipeline {
+    config: Config,
     source: Box<dyn Source>,
+    info: SourceInfo,
     control: Control,
+    commands: crossbeam_channel::Receiver<Command>,
     taps: Vec<Box<dyn Tap>>,
 }
 
 impl Pipeline {
     /// Checks the source against the configuration. Nothing runs yet.
-    pub fn new(_config: &Config, source: Box<dyn Source>) -> Result<Self> {
-        Ok(Self { source, control: Control::default(), taps: Vec::new() })
+    ///
+    /// # Errors
+    ///
+    /// As [`Receiver::new`].
+    pub fn new(config: &Config, source: Box<dyn Source>) -> Result<Self> {
+        let info = source.info();
+        settings::synchroniser(config, &info)?;
+        let (control, commands) = Control::new();
+        Ok(Self { config: config.clone(), source, info, control, commands, taps: Vec::new() })
     }
 
     /// A handle that stops the run.
@@ -85,26 +84,102 @@ impl Pipeline {
         self.taps.push(tap);
     }
 
-    /// Runs until the source ends, a stage fails or the run is stopped. Sinks run on the calling thread.
-    pub(crate) fn run_into(mut self, sinks: &mut [Box<dyn Sink>]) -> Result<Summary> {
-        let mut buffers = vec![vec![Sample::default(); 4096]; self.source.info().antennas];
-        let mut summary = Summary { label: "none".into(), ..Summary::default() };
-        let mut emit = |report: Report| sinks.iter_mut().try_for_each(|sink| sink.report(&report));
-        while !self.control.stop.load(Ordering::Relaxed) {
-            let at = summary.samples + summary.dropped_samples;
-            match self.source.read(&mut buffers.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>())? {
-                Delivery::Samples(count) => summary.samples += count as u64,
-                Delivery::Gap { lost, reason } => {
-                    summary.dropped_samples += lost.unwrap_or(0);
-                    emit(Report::Event(Event { lost_samples: lost, ..Event::new("gap", at, reason) }))?;
+    /// Runs until the source ends or the run is stopped, and calls `on_report` on this thread. The summary is last.
+    ///
+    /// A slow `on_report` slows a recording. With a live source it loses reports instead, and an event counts them.
+    ///
+    /// # Errors
+    ///
+    /// The source's error, after the summary of what came before it.
+    pub fn run(self, mut on_report: impl FnMut(&Report)) -> Result<Summary> {
+        self.drive(&mut |heard| {
+            if let Heard::Report(report) = heard {
+                on_report(report);
+            }
+            Ok(())
+        })
+    }
+
+    /// As [`run`](Self::run), into sinks that also get the receiver's state. One that fails ends the run.
+    pub(crate) fn run_into(self, sinks: &mut [Box<dyn Sink>]) -> Result<Summary> {
+        let outcome = self.drive(&mut |heard| match heard {
+            Heard::Report(report) => sinks.iter_mut().map(|sink| sink.report(report)).fold(Ok(()), Result::and),
+            Heard::Status(status) => {
+                sinks.iter_mut().for_each(|sink| sink.status(status));
+                Ok(())
+            }
+        });
+        let closed = sinks.iter_mut().map(|sink| sink.finish()).fold(Ok(()), Result::and);
+        outcome.and_then(|summary| closed.map(|()| summary))
+    }
+
+    fn drive(self, listener: &mut dyn FnMut(Heard) -> Result<()>) -> Result<Summary> {
+        let Self { config, source, info, control, commands, taps } = self;
+        let threads = match config.pipeline.threads {
+            0 => thread::available_parallelism().map_or(1, usize::from).min(MOST_USUAL_THREADS),
+            threads => threads,
+        };
+        let gauges = Arc::new(Gauges::new(&info, threads));
+        let (writer, reader) = rings::open(&info, config.pipeline.buffer);
+        let (jobs_in, jobs) = bounded(threads);
+        let (entries_in, entries) = bounded(16 * threads);
+        let (reports_in, reports) = bounded(WAITING_REPORTS);
+        let conductor = Conductor::new(&config, &info, reader, jobs_in, entries_in, gauges.clone())?;
+
+        let mut stages = Vec::new();
+        for _ in 0..threads {
+            let (jobs, gauges) = (jobs.clone(), gauges.clone());
+            stages.push(spawn("analyst", move || stages::analyse(&jobs, &gauges))?);
+        }
+        drop(jobs);
+        stages.push(spawn("synchroniser", move || conductor.run(&commands))?);
+        let (own_info, own_gauges, method) = (info.clone(), gauges.clone(), config.identify.method);
+        stages.push(spawn("reporter", move || stages::report(own_info, method, &entries, &reports_in, &own_gauges))?);
+        // It is never joined, since a source may block for ever, as a silent pipe does.
+        let capture = Capture::new(&config, &info, source, taps, writer, control.clone(), gauges.clone());
+        spawn("capture", move || capture.run())?;
+
+        let (mut summary, mut outcome, mut due) = (None, Ok(()), Instant::now() + STATUS_PERIOD);
+        loop {
+            let received = reports.recv_deadline(due);
+            if Instant::now() >= due || matches!(received, Ok(Report::Summary(_))) {
+                due = Instant::now() + STATUS_PERIOD;
+                outcome = outcome.and(listener(Heard::Status(&gauges.status())));
+            }
+            match received {
+                Ok(report) => {
+                    outcome = outcome.and(listener(Heard::Report(&report)).inspect_err(|_| control.stop()));
+                    if let Report::Summary(last) = report {
+                        summary = Some(last);
+                    }
                 }
-                Delivery::Notice { kind, message } => emit(Report::Event(Event::new(kind, at, message)))?,
-                Delivery::Retuned(_) | Delivery::Idle => {}
-                Delivery::End => break,
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => break,
             }
         }
-        emit(Report::Summary(summary.clone()))?;
-        sinks.iter_mut().try_for_each(|sink| sink.finish())?;
-        Ok(summary)
+        control.stop();
+        let ended = stages.into_iter().map(join).fold(Ok(()), Result::and);
+        ended.and(outcome).and(summary.ok_or_else(|| broken("reporter")))
     }
+}
+
+/// What the calling thread is handed.
+#[derive(Clone, Copy)]
+enum Heard<'a> {
+    Report(&'a Report),
+    Status(&'a Status),
+}
+
+fn spawn(name: &str, stage: impl FnOnce() -> Result<()> + Send + 'static) -> Result<JoinHandle<Result<()>>> {
+    let refused = |error| Error::runtime(format!("cannot start the {name} thread: {error}; lower pipeline.threads"));
+    thread::Builder::new().name(name.to_owned()).spawn(stage).map_err(refused)
+}
+
+fn join(stage: JoinHandle<Result<()>>) -> Result<()> {
+    let name = stage.thread().name().unwrap_or_default().to_owned();
+    stage.join().unwrap_or_else(|_| Err(broken(&name)))
+}
+
+fn broken(stage: &str) -> Error {
+    Error::runtime(format!("the {stage} thread failed; please report this as a bug, with the input if you can"))
 }

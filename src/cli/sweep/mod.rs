@@ -87,7 +87,7 @@ pub(super) fn run(args: Args) -> Result<()> {
 
 fn plan(args: &Args) -> Result<Plan> {
     let config = args.sources.load(|_| {})?;
-    let pool = config.identify.pool()?;
+    let pool = config.identify.pool()?.codes;
     args.scenario.check()?;
     within("--trials", args.trials, 1..=10_000_000)?;
     within("--windows", args.windows, 1..=1000)?;

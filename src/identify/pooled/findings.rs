@@ -1,0 +1,132 @@
+//! What segments say about the code, in a form that adds up over bursts and windows, and the verdict from it.
+
+use super::{matching::Fit, streams::StreamTest};
+use crate::{
+    Coupling, Secondary,
+    covariance::DIMENSIONS,
+    identify::Pool,
+    stats::{log_sum, peak},
+};
+
+/// The prior of four streams beside that of any other code. They are rare, and hard to exclude when three are weak.
+const FOUR_STREAMS: f64 = 0.3;
+/// The prior that a signal without a code has a code in a minority of its cells, as LTE has.
+const WITH_MINORITY: f64 = 0.1;
+/// A second scheme is reported from these nats, and from this share of the cells.
+const SECONDARY_EVIDENCE: f64 = 6.0;
+const SECONDARY_SHARE: f64 = 0.04;
+/// A wrong count of streams costs a code at most this many nats, so that clear coupling wins beside an interferer.
+const MOST_RANK_PENALTY: f64 = 9.0;
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Findings {
+    pub symbols: usize,
+    /// The fewest antennas that heard the signal.
+    pub hearing: usize,
+    /// The symbols of segments that had data to measure, and of those whose coupling fits no code.
+    pub(super) measured: usize,
+    pub(super) foreign: usize,
+    /// For a second to a fifth stream.
+    pub(super) streams: [StreamTest; DIMENSIONS],
+    /// One per code of the pool.
+    pub(super) fits: Vec<Fit>,
+    /// The best fitting code and the coupling at its positions, of the longest segment.
+    pub(super) profile: Option<(usize, Vec<Coupling>)>,
+}
+
+/// The probability of each code of the pool.
+#[derive(Debug, Clone)]
+pub(super) struct Posterior {
+    pub probabilities: Vec<f64>,
+    pub best: usize,
+    /// More streams than the best code's cannot be excluded, or are seen.
+    pub lower_bound: bool,
+}
+
+impl Posterior {
+    pub fn confidence(&self) -> f64 {
+        self.probabilities[self.best]
+    }
+}
+
+impl Findings {
+    /// Of a segment with too few antennas or carriers to say anything.
+    pub fn unmeasured(symbols: usize, hearing: usize) -> Self {
+        Self { symbols, hearing, ..Self::default() }
+    }
+
+    pub fn absorb(&mut self, other: &Self) {
+        if other.measured > 0 {
+            self.hearing = if self.measured > 0 { self.hearing.min(other.hearing) } else { other.hearing };
+        } else if self.measured == 0 {
+            self.hearing = self.hearing.max(other.hearing);
+        }
+        self.symbols += other.symbols;
+        self.measured += other.measured;
+        self.foreign += other.foreign;
+        self.streams.iter_mut().zip(&other.streams).for_each(|(own, other)| own.absorb(other));
+        self.fits.resize(self.fits.len().max(other.fits.len()), Fit::default());
+        self.fits.iter_mut().zip(&other.fits).for_each(|(own, other)| own.absorb(other));
+        if self.profile.is_none() {
+            self.profile.clone_from(&other.profile);
+        }
+    }
+
+    /// Each code with a signature, and how it fits.
+    pub(super) fn coded<'a>(&'a self, pool: &'a Pool) -> impl Iterator<Item = (usize, &'a Fit)> {
+        self.fits.iter().enumerate().filter(|&(index, _)| !pool.signatures[index].variants.is_empty())
+    }
+
+    pub(super) fn posterior(&self, pool: &Pool, floor_db: f64) -> Posterior {
+        // The log-likelihood of 1, 2, ... streams. Beyond the antennas there is no evidence either way.
+        let mut ranks = [0.0; DIMENSIONS + 1];
+        for (known, test) in (1..).zip(&self.streams) {
+            ranks[known] = ranks[known - 1]
+                + if known < self.hearing { test.evidence(self.hearing - known, floor_db) } else { 0.0 };
+        }
+        let beyond = self.hearing > DIMENSIONS && ranks[DIMENSIONS] > ranks[DIMENSIONS - 1] + 3.0;
+        let likeliest = ranks[..DIMENSIONS].iter().fold(f64::NEG_INFINITY, |most, &rank| most.max(rank));
+
+        let each = (WITH_MINORITY / self.coded(pool).count().max(1) as f64).ln();
+        let uncoded =
+            log_sum(self.coded(pool).map(|(_, fit)| each + fit.as_minority()).chain([(1.0 - WITH_MINORITY).ln()]));
+        let weights: Vec<f64> = (pool.signatures.iter().zip(&self.fits))
+            .map(|(signature, fit)| {
+                if signature.variants.is_empty() {
+                    return uncoded
+                        + ranks[signature.rank - 1]
+                        + if signature.rank == DIMENSIONS { FOUR_STREAMS.ln() } else { 0.0 };
+                }
+                let possible = &ranks[signature.carrier_rank - 1..signature.rank];
+                let rank = log_sum(possible.iter().copied()) - (possible.len() as f64).ln();
+                fit.as_majority() + rank.max(likeliest - MOST_RANK_PENALTY)
+            })
+            .collect();
+        let total = log_sum(weights.iter().copied());
+        let mut probabilities: Vec<f64> = weights.iter().map(|weight| (weight - total).exp()).collect();
+
+        let multiplexing = |rank: usize| {
+            pool.signatures.iter().position(|signature| signature.variants.is_empty() && signature.rank == rank)
+        };
+        let fullest = multiplexing(self.hearing);
+        for (more, fullest) in
+            (self.hearing + 1..=DIMENSIONS).filter_map(multiplexing).filter_map(|more| Some((more, fullest?)))
+        {
+            probabilities[fullest] += std::mem::take(&mut probabilities[more]);
+        }
+        let best = peak(probabilities.iter().map(|&probability| probability as f32)).0;
+        Posterior {
+            probabilities,
+            best,
+            lower_bound: Some(best) == fullest || (beyond && Some(best) == multiplexing(DIMENSIONS)),
+        }
+    }
+
+    /// The code that a minority of the cells clearly carry.
+    pub(super) fn secondary(&self, pool: &Pool) -> Option<Secondary> {
+        let (index, fit) = self.coded(pool).max_by(|a, b| a.1.explained().total_cmp(&b.1.explained()))?;
+        let share = f64::from(fit.best.measured / fit.best.information).sqrt();
+        (fit.as_minority() > SECONDARY_EVIDENCE && share > SECONDARY_SHARE)
+            .then(|| Secondary { label: pool.codes[index].name().to_owned(), share: share.min(0.5) })
+    }
+}

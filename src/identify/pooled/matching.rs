@@ -1,0 +1,264 @@
+//! Matches the measured coupling against each code's signature, at every shift and for every share of the signal.
+
+use std::ops::Range;
+
+use crate::{
+    Coupling, Observed,
+    covariance::{
+        Couplings,
+        coupling::{ALIKE, CONJUGATE, FEATURES, SWITCHING, Weighed},
+    },
+    identify::signature::Signature,
+    stats::{log_normal_cdf, log_sum},
+};
+
+/// Strengths of a code's coupling, as parts of the table's, and the prior of each. A strength is the square of the
+/// share of cells that carry the code. Pilots leave LTE's transmit diversity 0.4, and its control symbols at most 0.1.
+pub(super) const MAJORITY: [(f64, f64); 6] =
+    [(1.15, 0.2), (0.92, 0.35), (0.7, 0.18), (0.5, 0.12), (0.35, 0.09), (0.24, 0.06)];
+pub(super) const MINORITY: [(f64, f64); 4] = [(0.14, 0.1), (0.07, 0.2), (0.03, 0.3), (0.008, 0.4)];
+const STRENGTHS: usize = MAJORITY.len() + MINORITY.len();
+
+/// However many carriers there are, a segment fixes a strength to about 0.02 at best; this is the information of that.
+const MOST_INFORMATION: f32 = 1000.0;
+/// The band is cut into about this many blocks, between which the codewords' alignment may change.
+const BLOCKS: usize = 12;
+/// The lengths at which coupling that fits no code is looked for. Every length up to 8 divides one of them.
+const REPEATS: [usize; 4] = [8, 6, 10, 14];
+
+/// How one code fits. Fits of separate segments add.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Fit {
+    /// The log-likelihood over no coupling, for each of [`MAJORITY`] and then [`MINORITY`].
+    pub curve: [f64; STRENGTHS],
+    /// The strength at the best alignment.
+    pub best: Weighed,
+}
+
+impl Fit {
+    pub fn absorb(&mut self, other: &Self) {
+        self.curve.iter_mut().zip(other.curve).for_each(|(own, other)| *own += other);
+        self.best += other.best;
+    }
+
+    pub fn as_majority(&self) -> f64 {
+        log_sum(MAJORITY.iter().zip(self.curve).map(|((_, prior), value)| prior.ln() + value))
+    }
+
+    pub fn as_minority(&self) -> f64 {
+        log_sum(MINORITY.iter().zip(&self.curve[MAJORITY.len()..]).map(|((_, prior), value)| prior.ln() + value))
+    }
+
+    /// Twice the log-likelihood at the strength that fits best.
+    pub fn explained(&self) -> f32 {
+        self.best.measured.max(0.0).powi(2) / self.best.information.max(f32::MIN_POSITIVE)
+    }
+}
+
+/// A signature laid along the band: the sums of P and of the other features, and the log prior.
+#[derive(Debug, Clone, Copy, Default)]
+struct Tally {
+    turning: Weighed,
+    still: Weighed,
+    prior: f32,
+}
+
+impl Tally {
+    fn plus(mut self, other: Self) -> Self {
+        self.turning += other.turning;
+        self.still += other.still;
+        Self { prior: self.prior + other.prior, ..self }
+    }
+
+    fn both(self) -> Weighed {
+        let mut both = self.turning;
+        both += self.still;
+        both
+    }
+
+    /// The log-likelihood at a middling strength, by which alignments are compared.
+    fn merit(self) -> f32 {
+        log_likelihood(self.both(), 0.5) as f32 + self.prior
+    }
+}
+
+fn log_likelihood(sums: Weighed, strength: f64) -> f64 {
+    strength * (f64::from(sums.measured) - 0.5 * strength * f64::from(sums.information))
+}
+
+/// Where a code's codewords lie.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Alignment {
+    /// What the code predicts at each position, in this channel.
+    expected: Vec<[f32; FEATURES]>,
+    /// For each block, the position of the pair at index 0.
+    shifts: Vec<usize>,
+}
+
+pub(super) struct Matcher<'a> {
+    couplings: &'a Couplings,
+    /// Indices into the pairs, and whether a null lies before the block.
+    blocks: Vec<(Range<usize>, bool)>,
+    /// What brings the information down to [`MOST_INFORMATION`].
+    temper: f32,
+    /// For each codeword length met so far, every block's sums by position.
+    folded: Vec<(usize, Vec<[Weighed; FEATURES]>)>,
+}
+
+impl<'a> Matcher<'a> {
+    /// `runs` are the unbroken runs of usable carriers.
+    pub fn new(couplings: &'a Couplings, runs: &[Range<usize>]) -> Self {
+        let len = (runs.iter().map(Range::len).sum::<usize>() / BLOCKS).max(8);
+        let of_run = |run: &Range<usize>| {
+            let (start, end) = (run.start - couplings.first, run.end - couplings.first);
+            (start..end).step_by(len).map(move |from| (from..end.min(from + len), from == start))
+        };
+        let information: f32 = couplings.pairs.iter().map(|pair| pair[CONJUGATE].information).sum();
+        Self {
+            couplings,
+            blocks: runs.iter().flat_map(of_run).collect(),
+            temper: (1.0 + information / MOST_INFORMATION).recip(),
+            folded: Vec::new(),
+        }
+    }
+
+    pub fn fit(&mut self, signature: &Signature) -> (Fit, Alignment) {
+        let rivals = f64::from(self.couplings.rivals);
+        let strengths: [f64; STRENGTHS] =
+            std::array::from_fn(|index| MAJORITY.iter().chain(&MINORITY).nth(index).map_or(0.0, |entry| entry.0));
+        let mut fit = Fit { curve: [f64::NEG_INFINITY; STRENGTHS], ..Fit::default() };
+        let (mut alignment, mut most) = (Alignment::default(), f32::NEG_INFINITY);
+        for variant in &signature.variants {
+            let passes = self.couplings.passes[signature.rank - 1];
+            let expected: Vec<_> =
+                variant.positions.iter().map(|norms| norms.through(passes, signature.rank)).collect();
+            let (mut tallies, best, shifts) = self.align(&expected);
+            if shifts.iter().any(|&shift| shift != shifts[0]) {
+                tallies.push(best);
+            }
+            let prior = variant.prior.ln();
+            for (strength, sum) in strengths.into_iter().zip(&mut fit.curve) {
+                // P's rotation was the best of many. Either it is the true one, or the true one hid under it.
+                let hidden = log_normal_cdf(
+                    (2.0 * rivals.ln()).sqrt() - 0.8 * strength * f64::from(best.turning.information).sqrt(),
+                );
+                let each = tallies.iter().map(|tally| {
+                    let turning = log_sum([log_likelihood(tally.turning, strength) - rivals.ln(), hidden]);
+                    turning + log_likelihood(tally.still, strength) + f64::from(tally.prior) + prior
+                });
+                *sum = log_sum(each.chain([*sum]));
+            }
+            let merit = Fit { best: best.both(), ..fit }.explained() / 2.0 + best.prior + prior as f32;
+            if merit > most {
+                (most, fit.best, alignment) = (merit, best.both(), Alignment { expected, shifts });
+            }
+        }
+        (fit, alignment)
+    }
+
+    /// The tally of each unchanging shift, and by Viterbi's algorithm that of the best shifts block by block.
+    fn align(&mut self, expected: &[[f32; FEATURES]]) -> (Vec<Tally>, Tally, Vec<usize>) {
+        let (len, blocks) = (expected.len(), self.blocks.len());
+        let index = self.fold(len);
+        let start = Tally { prior: -(len as f32).ln(), ..Tally::default() };
+        let (mut steady, mut paths, mut came_from) =
+            (vec![start; len], vec![start; len], Vec::with_capacity(blocks * len));
+        let best_of = |paths: &[Tally]| crate::stats::peak(paths.iter().map(|path| path.merit())).0;
+        for (sums, (_, after_null)) in self.folded[index].1.chunks_exact(len).zip(&self.blocks) {
+            let leader = best_of(&paths);
+            // A null carrier often moves the codewords; elsewhere only a pilot can.
+            let change = -(len as f32).ln() - if *after_null { 0.0 } else { 2.0 + (blocks as f32).ln() };
+            let changed = paths[leader].plus(Tally { prior: change, ..Tally::default() });
+            for shift in 0..len {
+                let mut tally = Tally::default();
+                for (sums, expected) in sums.iter().zip(expected[shift..].iter().chain(expected)) {
+                    let term = |f: usize| Weighed {
+                        measured: sums[f].measured * expected[f],
+                        information: sums[f].information * expected[f] * expected[f],
+                    };
+                    tally.turning += term(CONJUGATE);
+                    tally.still += term(ALIKE);
+                    tally.still += term(SWITCHING);
+                }
+                let changes = changed.merit() > paths[shift].merit();
+                came_from.push(if changes { leader } else { shift });
+                (steady[shift], paths[shift]) =
+                    (steady[shift].plus(tally), if changes { changed } else { paths[shift] }.plus(tally));
+            }
+        }
+        let last = best_of(&paths);
+        let mut shifts = vec![last; blocks.max(1)];
+        (1..blocks).rev().for_each(|block| shifts[block - 1] = came_from[block * len + shifts[block]]);
+        (steady, paths[last], shifts)
+    }
+
+    /// The index in `folded` of the sums for codewords of `len` carriers.
+    fn fold(&mut self, len: usize) -> usize {
+        if let Some(index) = self.folded.iter().position(|(other, _)| *other == len) {
+            return index;
+        }
+        let mut folded = vec![[Weighed::default(); FEATURES]; self.blocks.len() * len];
+        for (sums, (block, _)) in folded.chunks_exact_mut(len).zip(&self.blocks) {
+            for (position, pair) in (0..len).cycle().skip(block.start % len).zip(&self.couplings.pairs[block.clone()]) {
+                for (sum, own) in sums[position].iter_mut().zip(pair) {
+                    *sum +=
+                        Weighed { measured: own.measured * self.temper, information: own.information * self.temper };
+                }
+            }
+        }
+        self.folded.push((len, folded));
+        self.folded.len() - 1
+    }
+
+    /// Whether strong coupling repeats along the band that the best fit, which explains this much, leaves unexplained.
+    pub fn is_foreign(&self, explained: f32) -> bool {
+        /// The mean squared coupling of Alamouti's code at the least strength of a majority.
+        const STRONG: f32 = 0.11;
+        let scores: Vec<[f32; 2]> = (self.couplings.pairs.iter())
+            .map(|pair| {
+                [ALIKE, CONJUGATE].map(|f| pair[f].measured / pair[f].information.max(f32::MIN_POSITIVE).sqrt())
+            })
+            .collect();
+        let repeating = |apart: usize| {
+            scores.iter().zip(scores.iter().skip(apart)).map(|(a, b)| a[0] * b[0] + a[1] * b[1]).sum::<f32>()
+        };
+        let energy = REPEATS.map(repeating).into_iter().fold(0.0, f32::max);
+        let information: f32 = self.couplings.pairs.iter().map(|pair| pair[CONJUGATE].information).sum();
+        energy > 12.0 * (2.0 * scores.len() as f32).sqrt()
+            && energy > STRONG * information
+            && explained < 0.5 * energy * self.temper
+    }
+
+    /// How many usable carriers come before the first whole codeword.
+    pub fn lead(&self, alignment: &Alignment) -> usize {
+        let len = alignment.expected.len().max(1);
+        self.blocks
+            .first()
+            .zip(alignment.shifts.first())
+            .map_or(0, |((block, _), shift)| (len - (block.start + shift) % len) % len)
+    }
+
+    /// The coupling by position in the codeword, beside what the code predicts.
+    pub fn by_position(&mut self, alignment: &Alignment) -> Vec<Coupling> {
+        let len = alignment.expected.len().max(1);
+        let index = self.fold(len);
+        let mut totals = vec![[Weighed::default(); FEATURES]; len];
+        for (sums, shift) in self.folded[index].1.chunks_exact(len).zip(&alignment.shifts) {
+            for (position, sums) in sums.iter().enumerate() {
+                totals[(position + shift) % len].iter_mut().zip(sums).for_each(|(total, &sum)| *total += sum);
+            }
+        }
+        let each = totals.iter().zip(&alignment.expected).map(|(totals, expected)| {
+            let [alike, conjugate, switching] = [ALIKE, CONJUGATE, SWITCHING].map(|f| {
+                // D is not measured between patches, which is at one position of some codes.
+                let seen = f64::from(totals[f].information > 0.0);
+                Observed {
+                    measured: f64::from(totals[f].measured / totals[f].information.max(f32::MIN_POSITIVE)),
+                    expected: seen * f64::from(expected[f]),
+                }
+            });
+            Coupling { alike, conjugate, switching }
+        });
+        each.collect()
+    }
+}

@@ -1,0 +1,220 @@
+//! Counts streams: for each one, how likely it is that a further one follows.
+//!
+//! Once the `j` largest eigenvalues of a patch are set aside, the rest scatter no more than noise does unless there is
+//! a further stream (John's test, with Lawley's correction). That needs no noise level. Only the last eigenvalue,
+//! which has no others beside it, is held against the noise that the prefix gave.
+//!
+//! Each test estimates the further stream's power over that of the one before. Real streams and a radio's own
+//! distortion have different priors for this ratio, and the test weighs one against the other.
+
+use crate::{
+    covariance::Patch,
+    stats::{log_normal_cdf, log_sum, quantile},
+};
+
+/// No patch fixes a squared ratio better than this, which keeps a few clear patches from outweighing the rest.
+const BEST_ERROR: f32 = 0.01;
+/// How far the prefix's noise level may be from that in the band, as a part of it.
+const NOISE_ERROR: f32 = 0.08;
+/// Distortion also follows the total power; its limit there lies this far under the floor for one stream.
+const UNDER_TOTAL_DB: f64 = 6.0;
+/// A stream that is there for less of the time than this belongs to pilots or control, not to the data.
+const LEAST_DUTY: f64 = 0.6;
+/// No test gives more nats than this: models fail more often than once in 100,000 windows.
+const MOST_EVIDENCE: f64 = 11.5;
+
+/// Weighted sums over patches. Tests of separate segments add.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct StreamTest {
+    weight: f64,
+    /// The measured ratio: squared, or plain for the last eigenvalue.
+    ratio: f64,
+    variance: f64,
+    /// What noise alone adds to a squared ratio, before that is taken out.
+    noise: f64,
+    /// The part of the earlier stream's apparent power that is real.
+    reach: f64,
+    /// The ratios that the patches' leak, an error in the noise, and the total power would give.
+    leak: f64,
+    noise_error: f64,
+    total: f64,
+    /// The weight of the segments in which it was the last eigenvalue.
+    last: f64,
+    /// The stream's duty over its variance, and the reciprocal of that variance.
+    duty: (f64, f64),
+}
+
+/// What every test of one segment shares.
+pub(super) struct Conditions {
+    pub antennas: usize,
+    pub leak: f32,
+    pub imbalance: f32,
+}
+
+/// What remains of a patch after `known` streams.
+#[derive(Debug, Clone, Copy)]
+struct Remainder {
+    /// The squared power of any further stream.
+    excess: f32,
+    noise: f32,
+    /// The power of the last known stream, less the lift that noise gives it.
+    previous: f32,
+}
+
+impl Remainder {
+    fn of(patch: &Patch, known: usize, antennas: usize) -> Self {
+        let (rest, cells) = (&patch.values[known..antennas], patch.cells - known as f32);
+        let (count, sum) = (rest.len() as f32, rest.iter().sum::<f32>().max(1e-9));
+        let level = if rest.len() > 1 { sum / count * patch.cells / cells } else { 1.0 };
+        let spread = (count + 1.0) / patch.cells;
+        // Inverts l = (1 + s)(1 + c / s), the eigenvalue that a stream of power s shows.
+        let strength = |value: f32| {
+            let lifted = (value / level - 1.0 - spread).max(2.0 * spread.sqrt());
+            0.5 * (lifted + (lifted * lifted - 4.0 * spread).max(0.0).sqrt())
+        };
+        let previous = known.checked_sub(1).map_or(0.0, |last| strength(patch.values[last]) * level);
+        if rest.len() == 1 {
+            return Self { excess: sum * patch.cells / cells - 1.0, noise: cells.sqrt().recip(), previous };
+        }
+        let lawley: f32 = patch.values[..known]
+            .iter()
+            .map(|&value| (1.0 + strength(value)) / (patch.cells * strength(value).powi(2)))
+            .sum();
+        let scale = sum * sum * count / (count - 1.0);
+        let noise = ((cells + count) / (cells * count + 1.0) - count.recip()) * (1.0 - lawley).max(0.5) * scale;
+        let scatter = rest.iter().map(|value| (value / sum - count.recip()).powi(2)).sum::<f32>() * scale;
+        Self { excess: scatter - noise, noise, previous }
+    }
+}
+
+impl StreamTest {
+    /// Tests for a stream after `known`, which must be fewer than the antennas.
+    pub fn measure(
+        patches: &[Patch],
+        known: usize,
+        conditions: &Conditions,
+        (duty, duty_variance): (f32, f32),
+    ) -> Self {
+        let antennas = conditions.antennas;
+        let (rest, last) = ((antennas - known) as f32, known + 1 == antennas);
+        let measure = |patch: &Patch| {
+            let own = Remainder::of(patch, known, antennas);
+            let scale = if last { own.previous } else { own.previous.powi(2) };
+            let deviation = own.noise * if last { 1.0 } else { (2.0 / (rest * rest - 1.0)).sqrt() };
+            let before = Remainder::of(patch, known - 1, antennas).excess - if last { 0.0 } else { own.excess };
+            let total = patch.values[..known].iter().map(|value| (value - 1.0).max(0.0)).sum::<f32>().max(own.previous);
+            [
+                own.excess / scale,
+                deviation / scale,
+                own.noise / scale,
+                (before / own.previous.powi(2)).min(3.0),
+                total / own.previous,
+                own.previous.recip(),
+                patch.cells,
+            ]
+        };
+        let measured: Vec<_> = patches.iter().map(measure).collect();
+        // A tone, a band edge or a few resource blocks with another scheme must not speak for the whole band.
+        let usual = quantile(&mut measured.iter().map(|values| values[0]).collect::<Vec<_>>(), 0.6).max(0.0);
+
+        let mut test = Self::default();
+        let most_cells = measured.iter().fold(1.0_f32, |most, values| most.max(values[6]));
+        for [ratio, deviation, noise, reach, total, over_previous, cells] in measured {
+            let best = if last { BEST_ERROR.sqrt() / 2.0 } else { BEST_ERROR };
+            let weight = f64::from((deviation * deviation + best * best * most_cells / cells).recip());
+            test.absorb(&Self {
+                weight,
+                ratio: weight * f64::from(ratio.min(4.0 * usual + 3.5 * deviation)),
+                variance: (weight * f64::from(deviation)).powi(2),
+                noise: weight * f64::from(noise),
+                reach: weight * f64::from(reach),
+                // Only the part of the leak that falls outside the known streams' subspace shows.
+                leak: weight
+                    * f64::from(conditions.leak * total * (rest / (antennas - 1) as f32 / known as f32).sqrt()),
+                noise_error: weight
+                    * f64::from(
+                        over_previous
+                            * if last {
+                                conditions.imbalance.hypot(NOISE_ERROR)
+                            } else {
+                                conditions.imbalance * rest.sqrt()
+                            },
+                    ),
+                total: weight * f64::from(total),
+                last: weight * f64::from(last),
+                duty: (0.0, 0.0),
+            });
+        }
+        let precision = f64::from(duty_variance + 0.05_f32.powi(2)).recip();
+        Self { duty: (f64::from(duty) * precision, precision), ..test }
+    }
+
+    pub fn absorb(&mut self, other: &Self) {
+        self.weight += other.weight;
+        self.ratio += other.ratio;
+        self.variance += other.variance;
+        self.noise += other.noise;
+        self.reach += other.reach;
+        self.leak += other.leak;
+        self.noise_error += other.noise_error;
+        self.total += other.total;
+        self.last += other.last;
+        self.duty = (self.duty.0 + other.duty.0, self.duty.1 + other.duty.1);
+    }
+
+    /// The log Bayes factor for a further stream. `spare` antennas are left to show it.
+    pub fn evidence(&self, spare: usize, floor_db: f64) -> f64 {
+        if !(self.weight > 0.0 && self.ratio.is_finite()) {
+            return 0.0;
+        }
+        let mean = |sum: f64| sum / self.weight;
+        let floor_db = floor_db.max(floor_db - UNDER_TOTAL_DB + 10.0 * mean(self.total).log10()).min(-6.0);
+        // The mean ratio of successive eigenvalues in Rayleigh fading, fitted for 2 to 16 antennas.
+        let usual_db = 10.0 * (0.6 * spare as f64 / (spare as f64 + 1.8)).log10();
+        let leak = mean(self.leak);
+
+        let steps = |from: f64, count: usize| (0..count).map(move |step| from + step as f64);
+        let real_count = (1.0 - floor_db) as usize + 1;
+        let real = steps(floor_db, real_count).map(|db| {
+            // One stream in five is far weaker than fading alone makes it: correlated antennas, or a line of sight.
+            let prior = 0.8 * (-0.5 * ((db - usual_db) / 1.5).powi(2)).exp() / 3.76 + 0.2 / real_count as f64;
+            prior.ln() + self.log_likelihood(power(db), leak)
+        });
+        let none = steps(0.0, 8).flat_map(|step| {
+            [(0.4, 0.35), (1.0, 0.45), (2.0, 0.2)].map(|(factor, prior): (f64, f64)| {
+                (prior / 8.0).ln() + self.log_likelihood(power(floor_db - 0.5 - 2.0 * step), leak * factor)
+            })
+        });
+        let present = (log_sum(real) - log_sum(none)).clamp(-MOST_EVIDENCE, MOST_EVIDENCE);
+        if self.duty.1 <= 0.0 {
+            return present;
+        }
+        // A stream that comes and goes with the pilots is there, but it is not the data's.
+        let margin = (self.duty.0 / self.duty.1 - LEAST_DUTY) * self.duty.1.min(400.0).sqrt();
+        let (steady, passing) = (log_normal_cdf(margin), log_normal_cdf(-margin) - 20_f64.ln());
+        let total = log_sum([steady, passing]);
+        (present + steady - total - log_sum([0.0, present + passing - total])).clamp(-MOST_EVIDENCE, MOST_EVIDENCE)
+    }
+
+    /// Of the measurement, given a further eigenvalue and a leak with these ratios to the stream before.
+    fn log_likelihood(&self, ratio: f64, leak: f64) -> f64 {
+        let mean = |sum: f64| sum / self.weight;
+        let (reach, error) = (mean(self.reach).clamp(0.0, 1.0), mean(self.noise_error));
+        let chance = self.variance / self.weight.powi(2);
+        let (expected, variance) = if mean(self.last) > 0.5 {
+            ((ratio + leak) * reach.sqrt(), chance + error * error)
+        } else {
+            let signal = (ratio * ratio + leak * leak) * reach;
+            (signal + error * error, chance * (1.0 + 2.0 * signal / mean(self.noise)) + error.powi(4))
+        };
+        // The steps of the priors are a quarter apart, so each stands for the values between.
+        let variance = variance + (0.25 * expected).powi(2);
+        // Student's tails, since the corrections above are only good to first order.
+        let miss = (mean(self.ratio).max(-3.0 * chance.sqrt()) - expected).powi(2) / variance;
+        -0.5 * variance.ln() - 15.5 * (1.0 + miss / 30.0).ln()
+    }
+}
+
+fn power(db: f64) -> f64 {
+    (db * std::f64::consts::LN_10 / 10.0).exp()
+}

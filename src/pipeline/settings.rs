@@ -1,0 +1,71 @@
+//! From the configuration to what the stages need.
+
+use std::sync::Arc;
+
+use crate::{
+    Config, Error, MAX_ANTENNAS, Method, Result, SourceInfo,
+    identify::{Pool, pooled::Rules},
+    simd::Level,
+    sync::{Band, Hints, Synchroniser},
+};
+
+/// What `sync.search_interval` is multiplied by for a source with no sample rate: LTE's at 5 MHz.
+const ASSUMED_RATE: f64 = 7.68e6;
+
+/// The `[identify]` table, ready for use. Each window carries the one in force when it was cut.
+#[derive(Debug)]
+pub(super) struct Settings {
+    pub method: Method,
+    pub symbols: usize,
+    pub pool: Pool,
+    pub rules: Rules,
+    pub false_alarm: f64,
+    pub evidence: bool,
+}
+
+impl Settings {
+    pub fn of(config: &Config) -> Result<Arc<Self>> {
+        let table = &config.identify;
+        let (min_confidence, memory_windows, stream_floor_db) =
+            (table.min_confidence, table.memory_windows, table.stream_floor_db);
+        Ok(Arc::new(Self {
+            method: table.method,
+            symbols: table.symbols,
+            pool: table.pool()?,
+            rules: Rules { min_confidence, memory_windows, stream_floor_db },
+            false_alarm: table.false_alarm,
+            evidence: table.evidence,
+        }))
+    }
+}
+
+pub(super) fn synchroniser(config: &Config, source: &SourceInfo) -> Result<Synchroniser> {
+    let (table, antennas, sample_rate) = (&config.sync, source.antennas, source.sample_rate);
+    if !(1..=MAX_ANTENNAS).contains(&antennas) {
+        return Err(Error::input(format!("the source has {antennas} antennas; give it 1 to {MAX_ANTENNAS}")));
+    }
+    if let Some(rate) = sample_rate.filter(|rate| !(rate.is_finite() && *rate > 0.0)) {
+        return Err(Error::input(format!("the source's sample rate is {rate}; give a positive one, or none")));
+    }
+    let band = table
+        .band_width
+        .map(|width| band(table.band_offset.map_or(0.0, |offset| offset.0), width.0, sample_rate))
+        .transpose()?;
+    let hints = Hints { fft: table.fft, cp: table.cp, band, sample_rate, false_alarm: table.false_alarm };
+    let interval = table.search_interval * sample_rate.unwrap_or(ASSUMED_RATE);
+    Ok(Synchroniser::new(Level::best(), antennas, hints, interval, config.identify.symbols))
+}
+
+fn band(offset: f64, width: f64, sample_rate: Option<f64>) -> Result<Band> {
+    let rate = sample_rate
+        .ok_or_else(|| Error::input("sync.band_width: the sample rate is not known; give it with --rate"))?;
+    if offset.abs() >= rate / 2.0 {
+        return Err(Error::input(format!(
+            "sync.band_offset: {offset} Hz is outside the sampled band, which reaches {} Hz to either side; it counts \
+             from the tuned frequency",
+            rate / 2.0
+        )));
+    }
+    let width = (width / rate).min(1.0);
+    Ok(Band { centre: offset / rate, width, slope: 0.05 * width, notches: Vec::new() })
+}
