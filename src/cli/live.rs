@@ -8,10 +8,7 @@ use crate::{
     Config, Error, Result, Source,
     config::units::Hertz,
     output::recorder::{self, RecordOptions},
-    source::{
-        kraken,
-        radio::{self, Limited},
-    },
+    source::{kraken, radio},
 };
 
 const RADIO: &str = "Radio";
@@ -84,16 +81,13 @@ impl Args {
                 "a KrakenSDR is tuned in Heimdall; leave out --freq, --rate, --gain and --channels",
             ));
         }
-        kraken::connect(&config.kraken, config.radio.duration)
+        kraken::connect(&config.kraken, &config.radio)
     }
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
     let config = args.run.load(|config| args.apply(config))?;
-    let mut source = args.open(&config)?;
-    if let Some(seconds) = config.radio.duration {
-        source = Box::new(Limited::new(source, seconds));
-    }
+    let source = args.open(&config)?;
     let mut extras = Extras::default();
     if let Some((tap, sink)) = recorder::open(&config, &source.info())? {
         extras.taps.push(tap);

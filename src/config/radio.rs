@@ -89,6 +89,12 @@ impl Default for RadioConfig {
 }
 
 impl RadioConfig {
+    /// How an array of `antennas` is kept in step, unless it is not.
+    pub fn tolerance(&self, antennas: usize) -> Option<Tolerance> {
+        let tolerance = Tolerance { max_offset: self.max_offset, delay_spread: self.delay_spread };
+        (self.align && antennas > 1).then_some(tolerance)
+    }
+
     pub fn check(&self) -> Result<(), BadValue> {
         self.check_text()?;
         within("radio.channels", self.channels.len(), 0..=MAX_ANTENNAS)

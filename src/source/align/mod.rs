@@ -170,7 +170,8 @@ impl<S: Chains> Aligned<S> {
         if held < wanted && self.boundary.is_none() {
             match self.lanes.fill(&mut self.source, wanted - held) {
                 Ok(Delivery::Samples(_)) => {}
-                Ok(aside @ (Delivery::Notice { .. } | Delivery::Idle)) => self.outbox.push_back(aside),
+                Ok(Delivery::Idle) => self.outbox.push_back(Delivery::Idle),
+                // A notice too: it keeps its place, and the samples before a stall are not held while it lasts.
                 boundary => self.boundary = Some(boundary),
             }
         } else if let Some(boundary) = self.boundary.take_if(|_| held == 0) {

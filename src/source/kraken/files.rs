@@ -12,7 +12,11 @@ use super::{
     frame::{Content, Frame, HEADER_BYTES, Header, SYNC_WORD},
     playout::Playout,
 };
-use crate::{Delivery, Error, Result, Sample, Source, SourceInfo, config::kraken::KrakenConfig, text::counted};
+use crate::{
+    Config, Delivery, Error, Result, Sample, Source, SourceInfo,
+    source::align::{Aligned, Chains, Offsets, Tolerance},
+    text::counted,
+};
 
 /// Heimdall's `iq_recorder.py` saves its whole receive buffer, which has this many zero bytes after the frame.
 const RECORDER_PADDING: u64 = 1 << 18;
@@ -29,12 +33,12 @@ pub(crate) fn is_frame_file(path: &Path) -> bool {
 }
 
 /// Opens files and folders of frames as one recording, in the order in which the frames were taken.
-pub(crate) fn open_files(paths: &[PathBuf], config: &KrakenConfig) -> Result<Box<dyn Source>> {
+pub(crate) fn open_files(paths: &[PathBuf], config: &Config) -> Result<Box<dyn Source>> {
     let mut files = Vec::new();
     for path in paths {
         let found = if path.is_dir() { frame_files_in(path) } else { Ok(vec![path.clone()]) };
         for file in found.map_err(|error| Error::in_file(path, error))? {
-            files.push(index(&file, config.max_frame_bytes()).map_err(|error| Error::in_file(&file, error))?);
+            files.push(index(&file, config.kraken.max_frame_bytes()).map_err(|error| Error::in_file(&file, error))?);
         }
     }
     // Names do not sort (frame 10 precedes frame 2), and the counter alone restarts with Heimdall.
@@ -46,7 +50,9 @@ pub(crate) fn open_files(paths: &[PathBuf], config: &KrakenConfig) -> Result<Box
     let entries: Vec<Entry> = files.into_iter().flatten().collect();
     let (first, total) = check(&entries, &name)?;
     let info = SourceInfo { total_samples: Some(total), ..first.source_info(name) };
-    Ok(Box::new(FrameFiles { info, entries: entries.into_iter(), playout: Playout::new(&first) }))
+    let frames = FrameFiles { info, entries: entries.into_iter(), playout: Playout::new(&first) };
+    let align = config.replay.align && first.channels > 1;
+    Ok(if align { Box::new(Aligned::new(frames, Tolerance::default())) } else { Box::new(frames) })
 }
 
 fn has_extension(path: &Path) -> bool {
@@ -153,6 +159,16 @@ impl FrameFiles {
         let frame = Frame::read(header, &mut file, || self.playout.take_storage())?;
         self.playout.load(frame);
         Ok(())
+    }
+}
+
+impl Chains for FrameFiles {
+    fn offsets(&self) -> Offsets {
+        self.playout.offsets()
+    }
+
+    fn restart(&mut self) -> bool {
+        false
     }
 }
 

@@ -23,11 +23,15 @@ mod offset {
     pub const OVERDRIVE: usize = 104;
     pub const DELAY_SYNC: usize = 236;
     pub const IQ_SYNC: usize = 240;
+    pub const SYNC_STATE: usize = 244;
     pub const NOISE_SOURCE: usize = 248;
 }
 
 /// The `frame_type` of samples from the antennas.
 const DATA_FRAME: u32 = 0;
+/// The `sync_state` in which the gain and phase corrections are no longer changed. The IQ flag then only says whether
+/// the phases still match, which does not matter here; with continuous tracking and no IQ calibration it is never set.
+const TRACKING: u32 = 6;
 /// Heimdall runs from 240 kS/s before decimation to 3.2 MS/s; its ports to other radios go somewhat higher.
 const SAMPLE_RATES: std::ops::RangeInclusive<u64> = 1_000..=1_000_000_000;
 
@@ -72,7 +76,8 @@ impl Header {
         let length = word(offset::LENGTH) as usize;
         let content = if word(offset::FRAME_TYPE) != DATA_FRAME || word(offset::NOISE_SOURCE) != 0 || length == 0 {
             Content::Calibration
-        } else if word(offset::DELAY_SYNC) == 0 || word(offset::IQ_SYNC) == 0 {
+        } else if word(offset::DELAY_SYNC) == 0 || (word(offset::IQ_SYNC) == 0 && word(offset::SYNC_STATE) != TRACKING)
+        {
             Content::Unsynchronised
         } else {
             Content::Signal

@@ -3,10 +3,7 @@
 use std::{
     io::{self, Read, Write},
     net::{TcpStream, ToSocketAddrs},
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering},
-    },
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
     thread,
     time::{Duration, Instant},
 };
@@ -16,8 +13,9 @@ use crossbeam_channel::{Receiver, Sender, bounded};
 use super::frame::{Frame, HEADER_BYTES, Header};
 use crate::{Error, Result, Sample, config::kraken::KrakenConfig};
 
-/// How often a waiting thread looks whether it is still wanted.
-const POLL: Duration = Duration::from_millis(100);
+/// How often the end of a run looks whether the last frame has come, and the longest that it waits for it.
+const POLL: Duration = Duration::from_millis(10);
+const LONGEST_FAREWELL: Duration = Duration::from_secs(10);
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 /// Heimdall takes longer than this to restart, so waiting longer would only lose signal.
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
@@ -39,33 +37,46 @@ impl From<io::Error> for Fault {
     }
 }
 
+/// What the link and its thread know of each other.
+#[derive(Default)]
+struct Errand {
+    closed: bool,
+    /// A frame has been asked for, and should have come by this time.
+    due: Option<Instant>,
+}
+
+fn lock(errand: &Mutex<Errand>) -> MutexGuard<'_, Errand> {
+    errand.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 /// Frames, and a fault for each connection that ends. It reconnects until it is dropped.
 pub(super) struct Link {
     pub arrivals: Receiver<Result<Frame, Fault>>,
     spent: Sender<Vec<Sample>>,
-    closed: Arc<AtomicBool>,
+    errand: Arc<Mutex<Errand>>,
 }
 
 impl Link {
     pub fn open(address: &str, config: &KrakenConfig) -> Result<Self> {
         let (sender, arrivals) = bounded(1);
         let (spent, storage) = bounded(1);
-        let closed = Arc::new(AtomicBool::new(false));
+        let errand = Arc::<Mutex<Errand>>::default();
         let downloader = Downloader {
             address: address.to_owned(),
             timeout: Duration::from_secs_f64(config.reconnect_timeout),
+            lateness: Duration::from_secs_f64(config.stall_timeout),
             max_frame_bytes: config.max_frame_bytes(),
             longest_frame: Duration::ZERO,
             retry: FIRST_RETRY,
             sender,
             storage,
-            closed: closed.clone(),
+            errand: errand.clone(),
         };
         thread::Builder::new()
             .name("kraken".into())
             .spawn(|| downloader.run())
             .map_err(|error| Error::runtime(format!("cannot start the KrakenSDR thread: {error}")))?;
-        Ok(Self { arrivals, spent, closed })
+        Ok(Self { arrivals, spent, errand })
     }
 
     /// Offers the memory of a spent frame for the next download.
@@ -77,26 +88,32 @@ impl Link {
 }
 
 impl Drop for Link {
+    /// Takes the frame that was asked for: sending it to a client that has left kills Heimdall's server with SIGPIPE.
     /// The thread is not joined, because nothing can cut a name look-up short.
     fn drop(&mut self) {
-        self.closed.store(true, Ordering::Relaxed);
+        lock(&self.errand).closed = true;
+        while lock(&self.errand).due.is_some_and(|due| Instant::now() < due) {
+            thread::sleep(POLL);
+        }
     }
 }
 
 struct Downloader {
     address: String,
     timeout: Duration,
+    /// How late a frame may be before it counts as stalled.
+    lateness: Duration,
     max_frame_bytes: u64,
     longest_frame: Duration,
     retry: Duration,
     sender: Sender<Result<Frame, Fault>>,
     storage: Receiver<Vec<Sample>>,
-    closed: Arc<AtomicBool>,
+    errand: Arc<Mutex<Errand>>,
 }
 
 impl Downloader {
     fn run(mut self) {
-        while !self.closed.load(Ordering::Relaxed) {
+        while !lock(&self.errand).closed {
             let Err(fault) = self.download() else { return };
             if self.sender.send(Err(fault)).is_err() {
                 return;
@@ -109,26 +126,46 @@ impl Downloader {
     /// Fetches frames over one connection until it fails or nobody wants them.
     fn download(&mut self) -> Result<(), Fault> {
         let stream = self.dial()?;
-        stream.set_read_timeout(Some(POLL))?;
         stream.set_write_timeout(Some(self.timeout))?;
         stream.set_nodelay(true)?;
         // The server compares each packet with one whole command, so a request is never sent ahead.
         let mut request: &[u8] = b"streaming";
-        loop {
-            (&stream).write_all(request)?;
-            let mut reader =
-                Patient { stream: &stream, limit: self.timeout + self.longest_frame, closed: &self.closed };
-            let mut bytes = [0; HEADER_BYTES];
-            reader.read_exact(&mut bytes)?;
-            let header = Header::parse(&bytes, self.max_frame_bytes).map_err(Fault::Protocol)?;
-            let frame = Frame::read(header, &mut reader, || self.storage.try_recv().unwrap_or_default())?;
-            self.longest_frame = self.longest_frame.max(Duration::from_secs_f64(header.seconds()));
+        while self.begin_errand() {
+            let fetched = self.fetch(&stream, request);
+            lock(&self.errand).due = None;
+            let frame = fetched?;
+            self.longest_frame = self.longest_frame.max(Duration::from_secs_f64(frame.header.seconds()));
             self.retry = FIRST_RETRY;
             if self.sender.send(Ok(frame)).is_err() {
-                return Ok(());
+                break;
             }
             request = b"IQDownload";
         }
+        Ok(())
+    }
+
+    /// Whether another frame is wanted. If so, the link waits for it before closing.
+    fn begin_errand(&self) -> bool {
+        let mut errand = lock(&self.errand);
+        let wait = (self.longest_frame + self.lateness).min(LONGEST_FAREWELL);
+        errand.due = (!errand.closed).then(|| Instant::now() + wait);
+        !errand.closed
+    }
+
+    fn fetch(&self, mut stream: &TcpStream, request: &[u8]) -> Result<Frame, Fault> {
+        let limit = self.timeout + self.longest_frame;
+        let explain = |error: io::Error| match error.kind() {
+            io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut => {
+                io::Error::other(format!("nothing arrived for {:.1} s (kraken.reconnect_timeout)", limit.as_secs_f64()))
+            }
+            _ => error,
+        };
+        stream.set_read_timeout(Some(limit))?;
+        stream.write_all(request)?;
+        let mut bytes = [0; HEADER_BYTES];
+        stream.read_exact(&mut bytes).map_err(explain)?;
+        let header = Header::parse(&bytes, self.max_frame_bytes).map_err(Fault::Protocol)?;
+        Ok(Frame::read(header, &mut stream, || self.storage.try_recv().unwrap_or_default()).map_err(explain)?)
     }
 
     fn dial(&self) -> io::Result<TcpStream> {
@@ -137,26 +174,5 @@ impl Downloader {
             outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, self.timeout));
         }
         outcome
-    }
-}
-
-/// Reads through the socket's short timeouts, until `limit` passes without a byte or the link is closed.
-struct Patient<'a> {
-    stream: &'a TcpStream,
-    limit: Duration,
-    closed: &'a AtomicBool,
-}
-
-impl Read for Patient<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let since = Instant::now();
-        while since.elapsed() < self.limit && !self.closed.load(Ordering::Relaxed) {
-            match self.stream.read(buffer) {
-                Err(error) if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut) => {}
-                outcome => return outcome,
-            }
-        }
-        let silence = format!("nothing arrived for {:.1} s (kraken.reconnect_timeout)", self.limit.as_secs_f64());
-        Err(io::Error::new(io::ErrorKind::TimedOut, silence))
     }
 }

@@ -14,7 +14,14 @@ use super::{
     link::{Fault, Link},
     playout::Playout,
 };
-use crate::{Delivery, Error, Result, Sample, Source, SourceInfo, config::kraken::KrakenConfig};
+use crate::{
+    Delivery, Error, Result, Sample, Source, SourceInfo,
+    config::{kraken::KrakenConfig, radio::RadioConfig},
+    source::{
+        align::{Aligned, Chains, Offsets},
+        radio::Limited,
+    },
+};
 
 /// A whole frame would overflow the antenna rings, so it is played out at this multiple of real time: enough to
 /// catch up after a late frame, and little enough for a receiver that only just keeps up.
@@ -28,8 +35,25 @@ const HELD_FRAMES: usize = 2;
 const FRESH_SECONDS: f64 = 3.0;
 const CHECKLIST: &str = "check that Heimdall runs with out_data_iface_type = eth and has no other client";
 
-/// Connects and waits for the first frame of signal. A run of `duration` seconds does not wait much longer than that.
-pub(crate) fn connect(config: &KrakenConfig, duration: Option<f64>) -> Result<Box<dyn Source>> {
+/// Connects, taking the duration and the alignment from `radio`.
+pub(crate) fn connect(config: &KrakenConfig, radio: &RadioConfig) -> Result<Box<dyn Source>> {
+    // Heimdall measures the tuners' delays only on calibration frames, minutes apart, and vouches for all between.
+    fn aligned(source: impl Chains + 'static, radio: &RadioConfig) -> Box<dyn Source> {
+        match radio.tolerance(source.info().antennas) {
+            Some(tolerance) => Box::new(Aligned::new(source, tolerance)),
+            None => Box::new(source),
+        }
+    }
+    let kraken = start(config, radio.duration)?;
+    Ok(match radio.duration {
+        // Limited first, so that the last samples are not held back for a frame that the run does not need.
+        Some(seconds) => aligned(Limited::new(Box::new(kraken), seconds), radio),
+        None => aligned(kraken, radio),
+    })
+}
+
+/// Waits for the first frame of signal. A run of `duration` seconds does not wait much longer than that.
+fn start(config: &KrakenConfig, duration: Option<f64>) -> Result<Kraken> {
     let address = config.host_and_port()?;
     let link = Link::open(&address, config)?;
     let patience = config.start_timeout.min(duration.map_or(f64::MAX, |seconds| seconds.max(config.reconnect_timeout)));
@@ -40,7 +64,7 @@ pub(crate) fn connect(config: &KrakenConfig, duration: Option<f64>) -> Result<Bo
     info.start_time = info.start_time.filter(|_| is_fresh(&header));
     let mut playout = Playout::new(&header);
     playout.load(first);
-    Ok(Box::new(Kraken {
+    Ok(Kraken {
         info,
         first: header,
         link,
@@ -50,7 +74,7 @@ pub(crate) fn connect(config: &KrakenConfig, duration: Option<f64>) -> Result<Bo
         last_frame: Instant::now(),
         due: Instant::now(),
         stalled: false,
-    }))
+    })
 }
 
 fn first_signal(link: &Link, address: &str, patience: f64) -> Result<Frame> {
@@ -168,6 +192,17 @@ impl Kraken {
             let remedy = "if it lasts, check Heimdall, its power supply and the network";
             self.playout.notice("stall", format!("{}: {cause}; {remedy}", self.info.name));
         }
+    }
+}
+
+impl Chains for Kraken {
+    fn offsets(&self) -> Offsets {
+        self.playout.offsets()
+    }
+
+    /// Only Heimdall can restart its tuners.
+    fn restart(&mut self) -> bool {
+        false
     }
 }
 

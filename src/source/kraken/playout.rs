@@ -6,7 +6,7 @@ use super::{
     continuity::Continuity,
     frame::{Content, Frame, Header},
 };
-use crate::{Delivery, MAX_ANTENNAS, Sample};
+use crate::{Delivery, MAX_ANTENNAS, Sample, source::align::Offsets};
 
 /// Heimdall flags a frame for a single sample at full scale, so a marginal level flickers. A channel is warned of
 /// again only after this much signal without a flag.
@@ -21,6 +21,7 @@ pub(super) struct Playout {
     delivered: usize,
     center_frequency: u64,
     calibrating: bool,
+    recalibrated: bool,
     /// For each channel, the seconds until its overdrive may be reported again.
     overdrive_quiet: [f64; MAX_ANTENNAS],
 }
@@ -34,6 +35,7 @@ impl Playout {
             delivered: 0,
             center_frequency: first.center_frequency,
             calibrating: false,
+            recalibrated: false,
             overdrive_quiet: [0.0; MAX_ANTENNAS],
         }
     }
@@ -43,6 +45,11 @@ impl Playout {
         self.continuity.interrupt();
     }
 
+    /// Heimdall may have moved its channels if it calibrated or restarted just before this frame.
+    pub fn offsets(&self) -> Offsets {
+        if self.recalibrated { Offsets::New } else { Offsets::Kept }
+    }
+
     pub fn notice(&mut self, kind: &'static str, message: String) {
         self.pending.push_back(Delivery::Notice { kind, message });
     }
@@ -50,7 +57,9 @@ impl Playout {
     /// Takes the next frame, once [`Self::next`] has nothing more.
     pub fn load(&mut self, frame: Frame) {
         let header = frame.header;
-        self.pending.extend(self.continuity.gap_before(&header));
+        let gap = self.continuity.gap_before(&header);
+        self.recalibrated = self.calibrating || matches!(gap, Some(Delivery::Gap { lost: None, .. }));
+        self.pending.extend(gap);
         let was_calibrating = std::mem::replace(&mut self.calibrating, header.content != Content::Signal);
         if self.calibrating {
             if !was_calibrating {

@@ -2,13 +2,16 @@
 
 use std::time::{Duration, Instant};
 
-use crate::{Delivery, Result, Sample, Source, SourceInfo};
+use crate::{
+    Delivery, Result, Sample, Source, SourceInfo,
+    source::align::{Chains, Offsets},
+};
 
 /// Once the time is up by the host's clock, this long without samples ends the run too.
 const SILENCE: Duration = Duration::from_secs(2);
 
-pub(crate) struct Limited {
-    source: Box<dyn Source>,
+pub(crate) struct Limited<S: ?Sized> {
+    source: Box<S>,
     /// Samples per antenna, lost ones included.
     total: u64,
     left: u64,
@@ -17,9 +20,9 @@ pub(crate) struct Limited {
     last_samples: Instant,
 }
 
-impl Limited {
+impl<S: Source + ?Sized> Limited<S> {
     /// `seconds` is finite and positive.
-    pub fn new(source: Box<dyn Source>, seconds: f64) -> Self {
+    pub fn new(source: Box<S>, seconds: f64) -> Self {
         let total = source.info().sample_rate.map_or(u64::MAX, |rate| (seconds * rate).round() as u64);
         let now = Instant::now();
         Self { source, total, left: total, duration: Duration::from_secs_f64(seconds), started: now, last_samples: now }
@@ -32,7 +35,17 @@ impl Limited {
     }
 }
 
-impl Source for Limited {
+impl<S: Chains> Chains for Limited<S> {
+    fn offsets(&self) -> Offsets {
+        self.source.offsets()
+    }
+
+    fn restart(&mut self) -> bool {
+        self.source.restart()
+    }
+}
+
+impl<S: Source + ?Sized> Source for Limited<S> {
     fn info(&self) -> SourceInfo {
         SourceInfo { total_samples: Some(self.total), ..self.source.info() }
     }

@@ -21,7 +21,7 @@ use serde::Serialize;
 use self::no_soapy as soapy;
 use self::{capture::Captures, join::Joiner, supervise::Radio};
 pub(crate) use self::{limit::Limited, soapy::describe};
-use super::align::{Aligned, Tolerance};
+use super::align::Aligned;
 use crate::{Result, Source, SourceInfo, config::radio::RadioConfig};
 
 /// Opens and starts the configured radios.
@@ -32,10 +32,16 @@ pub(crate) fn open(config: &RadioConfig) -> Result<Box<dyn Source>> {
     }
     let session = soapy::start(&config)?;
     tracing::info!("{}", session.layout);
-    let tolerance = Tolerance { max_offset: config.max_offset, delay_spread: config.delay_spread };
-    let align = config.align && session.info.antennas > 1;
+    let (tolerance, duration) = (config.tolerance(session.info.antennas), config.duration);
     let radio = Radio::new(config, session);
-    Ok(if align { Box::new(Aligned::new(radio, tolerance)) } else { Box::new(radio) })
+    let source: Box<dyn Source> = match tolerance {
+        Some(tolerance) => Box::new(Aligned::new(radio, tolerance)),
+        None => Box::new(radio),
+    };
+    Ok(match duration {
+        Some(seconds) => Box::new(Limited::new(source, seconds)),
+        None => source,
+    })
 }
 
 /// The radios from one opening to their closing.

@@ -65,7 +65,7 @@ fn open_frames(paths: &[PathBuf], config: &Config) -> Result<Replay> {
     }
     let (paths, config) = (paths.to_vec(), config.clone());
     let source = with_transport(options, move || {
-        Ok(Box::new(Excerpt::new(kraken::open_files(&paths, &config.kraken)?, &config.replay)?))
+        Ok(Box::new(Excerpt::new(kraken::open_files(&paths, &config)?, &config.replay)?))
     })?;
     let info = source.info();
     Ok(Replay { subject: Subject::without_data(&info, options.excerpt(info.sample_rate)?.0), source })

@@ -1,6 +1,7 @@
 //! `live --kraken` against a loopback Heimdall; `.iqf` files in `files`.
 
 mod files;
+mod habits;
 pub mod heimdall;
 
 use std::{collections::BTreeSet, net::TcpListener, process::Command};
