@@ -49,6 +49,11 @@ public:
             chains.at(channel).antenna = name;
     }
 
+    // Automatic gain is only a flag; the level does not follow it.
+    bool hasGainMode(int, size_t) const override { return true; }
+    bool getGainMode(int, size_t) const override { return automaticGain; }
+    void setGainMode(int, size_t, bool automatic) override { automaticGain = automatic; }
+
     SoapySDR::Range getGainRange(int, size_t) const override { return {0, MOST_GAIN}; }
     double getGain(int, size_t channel) const override { return chains.at(channel).gain; }
     void setGain(int, size_t channel, double gain) override {
@@ -91,7 +96,8 @@ public:
         if (what != "PPS")
             return now - zeroAt(now);
         const long long edge = now - now % SECOND;
-        return hasPps() ? edge - zeroAt(edge) : 0;
+        // A USRP N2xx stamps the edge that sets its time with the time that it had before.
+        return hasPps() ? edge - zeroAt(options.clock == Clock::OldPps ? edge - 1 : edge) : 0;
     }
 
     void setHardwareTime(long long timeNs, const std::string& what) override {
@@ -184,6 +190,7 @@ private:
 
     const Options options;
     std::vector<Chain> chains;
+    bool automaticGain = options.automaticGain;
     double rate = 1.92e6;
     std::string clockSource = "internal";
     std::string timeSource = "internal";

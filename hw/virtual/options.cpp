@@ -13,18 +13,19 @@ namespace {
 const char* const DEFAULTS = "driver=virtual, label=, habit=ideal, serial=0, channels=4, first=0, skew=0, dead=-1,"
                              "code=AL, dwell=2, fft=64, cp=16, taps=4, snr=15, cfo=0.1, seed=1,"
                              "streams=any, start=any, stamps=hardware, clock=works, overflow=reported, reads=full,"
-                             "paced=yes, gone=error, rate=0, buffer=0.25, faults=, random=0";
+                             "agc=off, paced=yes, gone=error, rate=0, buffer=0.25, faults=, random=0";
 
 // How real drivers behave, from their sources.
 const std::map<std::string, std::string> HABITS = {
     {"ideal", ""},
     {"uhd", "start=timed"},
     {"lime", "channels=2, overflow=silent, clock=nopps"},
-    {"bladerf", "channels=2, streams=joint, stamps=nonsense, overflow=silent, clock=nopps"},
+    {"bladerf", "channels=2, streams=joint, stamps=nonsense, overflow=silent, clock=nopps, agc=on"},
     {"pluto", "channels=1, start=untimed, stamps=none, overflow=silent, clock=ignored, gone=timeout"},
     {"rtlsdr", "channels=1, start=untimed, stamps=double, clock=ignored"},
     {"sdrplay", "channels=2, streams=separate, start=untimed, stamps=none, clock=ignored, gone=unsupported,"
-                "skew=0+7000"},
+                "skew=0+7000, agc=on"},
+    {"hackrf", "channels=1, stamps=none, overflow=queued, clock=ignored"},
     {"multi", "streams=joint, start=untimed, skew=0+0+2500+2500"},
 };
 
@@ -33,7 +34,7 @@ SoapySDR::Kwargs complete(const SoapySDR::Kwargs& given) {
     SoapySDR::Kwargs all = SoapySDR::KwargsFromString(DEFAULTS);
     const auto habit = HABITS.find(given.count("habit") ? given.at("habit") : "ideal");
     if (habit == HABITS.end())
-        throw std::invalid_argument("habit must be ideal, uhd, lime, bladerf, pluto, rtlsdr, sdrplay or multi");
+        throw std::invalid_argument("habit must be ideal, uhd, lime, bladerf, pluto, rtlsdr, sdrplay, hackrf or multi");
     for (const auto& layer : {SoapySDR::KwargsFromString(habit->second), given}) {
         for (const auto& [key, value] : layer) {
             if (!all.count(key))
@@ -98,8 +99,9 @@ Options::Options(const SoapySDR::Kwargs& given) {
     streams = Streams(choice("streams", "any|joint|separate"));
     start = Start(choice("start", "any|timed|untimed|late"));
     stamps = Stamps(choice("stamps", "hardware|none|double|nonsense"));
-    clock = Clock(choice("clock", "works|ignored|unlocked|nopps"));
-    reportsOverflow = choice("overflow", "reported|silent") == 0;
+    clock = Clock(choice("clock", "works|ignored|unlocked|nopps|oldpps"));
+    overflow = Overflow(choice("overflow", "reported|silent|queued"));
+    automaticGain = choice("agc", "off|on") == 1;
     shortReads = choice("reads", "full|short") == 1;
     paced = choice("paced", "yes|no") == 0;
     const int goneCodes[] = {SOAPY_SDR_STREAM_ERROR, SOAPY_SDR_TIMEOUT, SOAPY_SDR_NOT_SUPPORTED};

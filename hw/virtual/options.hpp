@@ -22,7 +22,8 @@ struct Scene {
 enum class Streams { Any, Joint, Separate };
 enum class Start { Any, Timed, Untimed, Late };
 enum class Stamps { Hardware, None, Double, Nonsense };
-enum class Clock { Works, Ignored, Unlocked, NoPps };
+enum class Clock { Works, Ignored, Unlocked, NoPps, OldPps };
+enum class Overflow { Reported, Silent, Queued };
 
 struct Options {
     // Throws std::invalid_argument, naming the argument and what it takes.
@@ -42,7 +43,8 @@ struct Options {
     Start start;
     Stamps stamps;
     Clock clock;
-    bool reportsOverflow;
+    Overflow overflow;
+    bool automaticGain;
     bool shortReads;
     bool paced;
     // The error code with which an unplugged device answers reads.

@@ -72,8 +72,11 @@ int RxStream::read(void* const* buffers, std::size_t wanted, int& flags, long lo
         sleepNs(timeoutUs * 1000LL);
         return SOAPY_SDR_TIMEOUT;
     }
-    if (-wait > nanoseconds(options.buffer))
-        return lose(timeNsToTicks(-wait, rate), SOAPY_SDR_OVERFLOW);
+    if (-wait > nanoseconds(options.buffer)) {
+        // A HackRF overwrites the oldest of its 15 buffers and keeps the rest; others empty their queue.
+        const long long kept = options.overflow == Overflow::Queued ? nanoseconds(options.buffer * 14 / 15) : 0;
+        return lose(timeNsToTicks(-wait - kept, rate), SOAPY_SDR_OVERFLOW);
+    }
     sleepNs(wait);
 
     for (std::size_t index = 0; index < chains.size(); ++index)
@@ -126,7 +129,7 @@ int RxStream::strike(const Fault& fault) {
 
 int RxStream::lose(long long samples, int code) {
     tick += samples;
-    return code == SOAPY_SDR_OVERFLOW && !options.reportsOverflow ? 0 : code;
+    return code == SOAPY_SDR_OVERFLOW && options.overflow == Overflow::Silent ? 0 : code;
 }
 
 void RxStream::copy(const Chain& chain, Sample* to, long long count) const {

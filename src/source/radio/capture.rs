@@ -28,6 +28,8 @@ const FATAL_ERRORS: u32 = 3;
 const REST: Duration = Duration::from_millis(1);
 /// A driver that plays a file as fast as it can is held to this many times real time, which no radio reaches.
 const FASTEST: f64 = 1.5;
+/// The longest that a driver's queue is drained after an overflow. Emptying a HackRF's takes milliseconds.
+const DRAINING: Duration = Duration::from_millis(100);
 
 /// Why a read gave no samples.
 pub(super) enum Miss {
@@ -144,12 +146,21 @@ impl Pump {
         stop: &AtomicBool,
         bell: &Sender<()>,
     ) -> Result<(), String> {
-        let (mut overflow, mut misses, mut errors, mut total) = (false, 0_u32, 0, 0_u64);
+        let (mut misses, mut errors, mut total) = (0_u32, 0, 0_u64);
+        // When the driver first reported a loss that no stored read has accounted for.
+        let mut overflow: Option<Instant> = None;
         while !stop.load(Ordering::Relaxed) {
+            let asked = Instant::now();
             match stream.read(&mut self.buffers.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>()) {
                 Ok((count, stamp)) if (1..=self.buffers[0].len()).contains(&count) => {
+                    // The host's clock sizes a loss by how late the next samples are. Those that waited in the
+                    // driver's queue would add the queue's length, so they are dropped as part of the loss.
+                    let queued = asked.elapsed().as_secs_f64() < count as f64 / rate / 2.0;
+                    if queued && !self.timeline.trusts_stamps() && overflow.is_some_and(|at| at.elapsed() < DRAINING) {
+                        continue;
+                    }
                     let arrived = epoch.elapsed().as_secs_f64();
-                    self.store(Read { count, stamp, arrived, overflow: mem::take(&mut overflow) });
+                    self.store(Read { count, stamp, arrived, overflow: overflow.take().is_some() });
                     _ = bell.try_send(());
                     (misses, errors, total) = (0, 0, total + count as u64);
                     if let Ok(early) = Duration::try_from_secs_f64(total as f64 / (FASTEST * rate) - arrived) {
@@ -158,9 +169,9 @@ impl Pump {
                     continue;
                 }
                 Ok(_) | Err(Miss::NotYet) => {}
-                Err(Miss::Overflow) => overflow = true,
+                Err(Miss::Overflow) => overflow = overflow.or(Some(Instant::now())),
                 Err(Miss::Error(error)) if errors + 1 == FATAL_ERRORS => return Err(error),
-                Err(Miss::Error(_)) => (overflow, errors) = (true, errors + 1),
+                Err(Miss::Error(_)) => (overflow, errors) = (overflow.or(Some(Instant::now())), errors + 1),
             }
             misses = misses.saturating_add(1);
             if misses > 1 {

@@ -119,6 +119,11 @@ impl Timeline {
         Self { rate, use_stamps, anchor: None, trust, streak: 0, last_reset: 0, position: 0, start: f64::INFINITY }
     }
 
+    /// Whether the timestamps can be expected to count the next loss.
+    pub fn trusts_stamps(&self) -> bool {
+        self.trust > 0
+    }
+
     /// Places `read`. `None` asks to be called again with the `next` read too, and changes nothing.
     pub fn place(&mut self, read: &Read, next: Option<&Read>) -> Option<Step> {
         let step = match self.anchor {

@@ -40,6 +40,16 @@ fn an_overflow_without_timestamps_is_estimated_and_realigned() {
 }
 
 #[test]
+fn samples_left_in_the_drivers_queue_do_not_swell_the_estimate() {
+    // An estimate that is out by this queue, one and a half loops of the signal, is beyond radio.max_offset.
+    let radios = ["serial=A,buffer=0.84,faults=hang@0.3:1.2", "serial=B,first=1"]
+        .map(|own| format!("habit=hackrf,code=SA,{own}"));
+    let run = live(&[&radios[0], &radios[1]], "--duration 2.5").succeeded();
+    assert!(run.said("gap").contains("estimated") && run.said("slip").is_empty(), "{}", run.said("slip"));
+    run.named_only("SA");
+}
+
+#[test]
 fn a_silent_slip_is_never_taken_for_another_stream() {
     for (habit, slip) in [("habit=lime", 2), ("habit=lime", 64), ("habit=uhd", 30_000), ("streams=separate", 777)] {
         let run = live(&[&format!("{habit},code=SA,faults=slip@0.15:{slip}:1")], "--duration 0.5").named_only("SA");
@@ -85,7 +95,7 @@ fn the_duration_ends_a_run_that_never_recovers() {
 
 #[test]
 fn random_faults_bring_no_wrong_label() {
-    let run = live(&["code=SA,random=0.15,seed=3"], "--duration 3 --set radio.stall_timeout=0.3").succeeded();
+    let run = live(&["code=SA,random=0.15,seed=1"], "--duration 3 --set radio.stall_timeout=0.3").succeeded();
     assert!(run.gaps().len() >= 5 && run.verdicts().len() >= 20, "{}", run.stdout);
     assert!(run.verdicts().iter().all(|verdict| verdict["label"] == "SA"), "{}", run.stdout);
 }

@@ -46,6 +46,13 @@ fn a_pps_edge_aligns_devices_without_correlation() {
 }
 
 #[test]
+fn a_latch_is_believed_though_the_edge_keeps_its_old_time() {
+    let radios = PAIR.map(|radio| format!("{radio},clock=oldpps"));
+    let run = live(&[&radios[0], &radios[1]], SHARED_CLOCK).succeeded();
+    assert!(run.stderr.contains("set at a PPS edge") && run.said("radio").is_empty(), "{}", run.stdout);
+}
+
+#[test]
 fn a_device_without_pps_is_named_and_aligned_by_the_signal() {
     let run = live(&[PAIR[0], &format!("{},clock=nopps", PAIR[1])], SHARED_CLOCK).named_only("SA");
     assert!(run.said("radio").contains("serial=B") && run.said("radio").contains("PPS cable"), "{}", run.stdout);

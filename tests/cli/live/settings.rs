@@ -22,6 +22,13 @@ fn each_antenna_gets_its_own_gain() {
 }
 
 #[test]
+fn automatic_gain_is_warned_of_until_a_gain_is_given() {
+    let said = |options: &str| live(&["habit=sdrplay"], &format!("--duration 0.1 {options}")).succeeded().said("radio");
+    assert!(said("").contains("automatic gain is on"));
+    assert_eq!(said("--gain 30"), "");
+}
+
+#[test]
 fn mistakes_are_refused_with_their_remedy() {
     let cases: [(&[&str], &str, &[&str]); 11] = [
         (&["4"], "", &["radio.devices", "KEY=VALUE"]),

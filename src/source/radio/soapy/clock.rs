@@ -16,6 +16,8 @@ const LOCK_TIME: Duration = Duration::from_secs(2);
 const EDGE_TIME: Duration = Duration::from_millis(1500);
 /// Waited after an edge, because some devices learn of it late.
 const SETTLING: Duration = Duration::from_millis(200);
+/// The time that is latched lies this far beyond every clock, so that none gets there by running on.
+const LEAP: i64 = 100 * SECOND;
 /// The lead of a timed start, and more for each stream that must be told before it comes, in nanoseconds.
 const LEAD: i64 = SECOND / 10;
 const LEAD_PER_STREAM: i64 = SECOND / 50;
@@ -76,24 +78,30 @@ pub(super) fn latch(units: &[Unit], config: &RadioConfig, warnings: &mut Vec<Str
 }
 
 fn latch_at_edge(units: &[Unit]) -> Result<(), String> {
-    let last_edge = |unit: &Unit| unit.device.get_hardware_time(Some("PPS")).map_err(|error| words(&error));
+    let time = |unit: &Unit, what| unit.device.get_hardware_time(what).map_err(|error| words(&error));
     // Set just after one edge, every device has the same next edge.
-    let before = last_edge(&units[0])?;
-    if !comes_true(EDGE_TIME, || last_edge(&units[0]) != Ok(before)) {
+    let before = time(&units[0], Some("PPS"))?;
+    if !comes_true(EDGE_TIME, || time(&units[0], Some("PPS")).is_ok_and(|edge| edge != before)) {
         return Err(format!("device {:?} sees no pulses", units[0].name));
     }
     let next_edge = Instant::now() + Duration::from_secs(1);
+    let latest = units.iter().filter_map(|unit| time(unit, None).ok()).fold(0, i64::max);
+    let latched = (latest / SECOND).saturating_mul(SECOND).saturating_add(LEAP);
     thread::sleep(SETTLING);
     for unit in units {
-        unit.device.set_hardware_time(Some("PPS"), SECOND).map_err(|error| words(&error))?;
+        unit.device.set_hardware_time(Some("PPS"), latched).map_err(|error| words(&error))?;
     }
     thread::sleep((next_edge + SETTLING).saturating_duration_since(Instant::now()));
-    let edges: Vec<i64> = units.iter().map(last_edge).collect::<Result<_, _>>()?;
-    let wrong = |edge: i64| edge < SECOND / 2 || edge.abs_diff(edges[0]) > SECOND.unsigned_abs() / 2;
-    match units.iter().zip(&edges).find(|&(_, &edge)| wrong(edge)) {
-        Some((unit, _)) => Err(format!("device {:?} did not take the time", unit.name)),
-        None => Ok(()),
+    // The running time is checked, because an N2xx stamps the latching edge itself with the time that it had before.
+    let mut first = None;
+    for unit in units {
+        let now = time(unit, None)?;
+        let at_edge = now.saturating_sub(next_edge.elapsed().as_nanos() as i64);
+        if now < latched || at_edge.abs_diff(*first.get_or_insert(at_edge)) > SECOND.unsigned_abs() / 2 {
+            return Err(format!("device {:?} did not take the time", unit.name));
+        }
     }
+    Ok(())
 }
 
 /// A time on the device's clock that is far enough ahead to start `streams` at.

@@ -11,8 +11,8 @@ type Found = BTreeMap<String, String>;
 
 /// What tells one device of a driver from another. The rest that discovery returns is description.
 const IDENTITY: [&str; 6] = ["driver", "serial", "addr", "uri", "mode", "remote"];
-/// A shorter serial number must match whole; bladeRF takes the start of one.
-const SHORTEST_PREFIX: usize = 4;
+/// A shorter serial number must match whole. bladeRF takes the start of one, and HackRF the end.
+const SHORTEST_PART: usize = 4;
 
 fn table(args: &Args) -> Found {
     args.iter().map(|(key, value)| (key.to_owned(), value.to_owned())).collect()
@@ -38,6 +38,16 @@ fn address(found: &Found) -> String {
     written.map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(",")
 }
 
+/// The address of each device. RTL-SDRs leave the factory with one serial number, and differ only in their index.
+fn addresses(radios: &[Found]) -> Vec<String> {
+    let plain: Vec<String> = radios.iter().map(address).collect();
+    let distinct = |(found, own): (&Found, &String)| match found.get("index") {
+        Some(index) if plain.iter().filter(|&other| other == own).count() > 1 => format!("{own},index={index}"),
+        _ => own.clone(),
+    };
+    radios.iter().zip(&plain).map(distinct).collect()
+}
+
 /// The arguments of the one radio that is attached.
 pub(in super::super) fn only_device() -> Result<String> {
     let mut radios = discover("")?;
@@ -46,7 +56,8 @@ pub(in super::super) fn only_device() -> Result<String> {
         [only] => Ok(address(only)),
         [] => Err(Error::input("no radio was found; attach one and install its SoapySDR module, or give --device")),
         several => {
-            let choices: Vec<String> = several.iter().map(|found| format!("--device {:?}", address(found))).collect();
+            let choices: Vec<String> =
+                addresses(several).iter().map(|address| format!("--device {address:?}")).collect();
             Err(Error::input(format!("several radios were found; choose from {}", choices.join(", "))))
         }
     }
@@ -59,7 +70,10 @@ pub(super) fn open_all(names: &[String]) -> Result<Vec<Device>> {
         // SoapySDR opens the first that it finds, and hands out one instance for all who name it.
         let found = discover(name)?.into_iter().next();
         if let Some(twin) = opened.iter().position(|(_, earlier)| found.is_some() && *earlier == found) {
-            return Err(refuse(format!("it is the same radio as {:?}; tell them apart with serial=", names[twin])));
+            return Err(refuse(format!(
+                "it is the same radio as {:?}; tell them apart with serial=, as `sfbcscope devices` shows",
+                names[twin]
+            )));
         }
         let remedy = "`sfbcscope devices` lists the radios that are attached and have a module installed";
         let args = arguments(name)?;
@@ -77,9 +91,12 @@ pub(super) fn open_all(names: &[String]) -> Result<Vec<Device>> {
 
 /// A serial number that matches nothing still reaches the driver, which may then open any device.
 fn has_serial(wanted: &str, found: Option<&Found>, own: &Found) -> bool {
-    let plain = |serial: &str| serial.to_ascii_lowercase().trim_start_matches("0x").trim_start_matches('0').to_owned();
+    let digits = |serial: &str| serial.to_ascii_lowercase().trim_start_matches("0x").to_owned();
+    let wanted = digits(wanted);
     let matches = |serial: &String| {
-        plain(serial) == plain(wanted) || (wanted.len() >= SHORTEST_PREFIX && plain(serial).starts_with(&plain(wanted)))
+        let serial = digits(serial);
+        let part = wanted.len() >= SHORTEST_PART && (serial.starts_with(&wanted) || serial.ends_with(&wanted));
+        part || serial.trim_start_matches('0') == wanted.trim_start_matches('0')
     };
     let stated = found.into_iter().flatten().chain(own).filter(|(key, _)| key.to_ascii_lowercase().contains("serial"));
     let stated: Vec<&String> = stated.map(|(_, serial)| serial).collect();
@@ -88,7 +105,7 @@ fn has_serial(wanted: &str, found: Option<&Found>, own: &Found) -> bool {
 
 /// The devices that match `filter`, which may be empty.
 pub(crate) fn describe(filter: &str) -> Result<Vec<Description>> {
-    let describe = |found: Found| {
+    let describe = |(found, device): (&Found, String)| {
         let mut args = arguments(filter)?;
         found.iter().for_each(|(key, value)| args.set(key.as_str(), value.as_str()));
         let abilities = match Device::new(args) {
@@ -96,9 +113,10 @@ pub(crate) fn describe(filter: &str) -> Result<Vec<Description>> {
             Err(error) => Description { error: Some(words(&error)), ..Description::default() },
         };
         let label = found.get("label").or(found.get("driver")).cloned().unwrap_or_default();
-        Ok(Description { label, device: address(&found), ..abilities })
+        Ok(Description { label, device, ..abilities })
     };
-    discover(filter)?.into_iter().map(describe).collect()
+    let radios = discover(filter)?;
+    radios.iter().zip(addresses(&radios)).map(describe).collect()
 }
 
 fn abilities(device: &Device) -> Description {
@@ -124,7 +142,7 @@ fn abilities(device: &Device) -> Description {
 
 #[cfg(test)]
 mod tests {
-    use super::{Found, address, has_serial};
+    use super::{Found, address, addresses, has_serial};
 
     fn found(pairs: &[(&str, &str)]) -> Found {
         pairs.iter().map(|&(key, value)| (key.into(), value.into())).collect()
@@ -137,6 +155,17 @@ mod tests {
         assert!(has_serial("1", Some(&found(&[("serial", "00000001")])), &found(&[])));
         assert!(!has_serial("31", None, &usrp) && !has_serial("FFFF", Some(&found(&[])), &usrp));
         assert!(!has_serial("FFFF", None, &found(&[])));
+        assert!(has_serial("2b5f4c8f", None, &found(&[("serial", "0000000000000000457863c82b5f4c8f")])));
+        assert!(!has_serial("00000001", None, &found(&[("serial", "00000010")])));
+    }
+
+    #[test]
+    fn radios_with_one_serial_number_are_told_apart_by_index() {
+        let dongle = |serial, index| found(&[("driver", "rtlsdr"), ("serial", serial), ("index", index)]);
+        assert_eq!(
+            addresses(&[dongle("1", "0"), dongle("1", "1"), dongle("7", "2")]),
+            ["driver=rtlsdr,serial=1,index=0", "driver=rtlsdr,serial=1,index=1", "driver=rtlsdr,serial=7"]
+        );
     }
 
     #[test]

@@ -144,8 +144,12 @@ impl Tuner<'_> {
     }
 
     fn check_gain(&self, asked: Option<f64>) -> Option<String> {
-        let (asked, actual) = (asked?, self.unit.device.gain(Rx, self.chain.channel).ok()?);
-        let antenna = self.chain.antenna;
+        let (device, Chain { channel, antenna }) = (&self.unit.device, self.chain);
+        let Some(asked) = asked else {
+            let automatic = "the radio's automatic gain is on, and changes the channel within a window; give a --gain";
+            return device.gain_mode(Rx, channel).unwrap_or(false).then(|| automatic.into());
+        };
+        let actual = device.gain(Rx, channel).ok()?;
         ((actual - asked).abs() > GAIN_STEP)
             .then(|| format!("antenna {antenna} has a gain of {actual:.1} dB, not the {asked} dB asked for"))
     }
