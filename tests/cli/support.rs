@@ -42,6 +42,11 @@ impl Run {
         }
     }
 
+    /// The lines on standard error that are more than information.
+    pub fn complaints(&self) -> Vec<&str> {
+        self.stderr.lines().filter(|line| !line.split_whitespace().take(2).any(|word| word == "INFO")).collect()
+    }
+
     /// The JSON lines of one `type`.
     pub fn lines(&self, kind: &str) -> Vec<Value> {
         let lines = self.stdout.lines().map(|line| serde_json::from_str::<Value>(line).expect("each line is JSON"));

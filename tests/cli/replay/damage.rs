@@ -72,7 +72,9 @@ fn files_in_step_are_left_alone_and_late_ones_are_aligned() {
     let annotated = bench.document("out.sigmf-meta")["annotations"][0]["core:sample_start"].as_u64().unwrap();
     // Correlation finds the strongest path, which may be a few samples from the first.
     assert!(annotated.abs_diff(first["start_sample"].as_u64().unwrap() + 1500) <= 8, "{annotated} for {first}");
-    assert_ne!(bench.replay(&[&files[..], &["--no-align"]].concat()).succeeded().summary()["label"], "AL");
+    let unaligned = bench.replay(&[&files[..], &["--no-align"]].concat()).succeeded();
+    assert!(unaligned.events("align").is_empty());
+    assert_ne!(unaligned.lines("decision"), aligned.lines("decision"));
 }
 
 #[test]

@@ -28,7 +28,7 @@ fn people_get_a_line_for_each_change_and_a_summary() {
         assert!(text.contains(words), "no {words:?} in:\n{text}");
     }
     assert!(text.lines().count() < 20, "40 decisions should not scroll:\n{text}");
-    assert!(!text.contains('\u{1b}') && run.stderr.is_empty(), "{}", run.stderr);
+    assert!(!text.contains('\u{1b}') && run.complaints().is_empty(), "{}", run.stderr);
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn a_closed_pipe_ends_an_endless_run_quietly() {
         command.current_dir(&folder).args(["replay", "x", "--loop"]).args(RAW).args(format);
         let mut child = command.stdout(closed_pipe()).stderr(Stdio::piped()).spawn().unwrap();
         eventually("the exit", || child.try_wait().unwrap());
-        assert_eq!(Run::from(child.wait_with_output().unwrap()).succeeded().stderr, "");
+        assert_eq!(Run::from(child.wait_with_output().unwrap()).succeeded().complaints(), [""; 0]);
     }
 }
 

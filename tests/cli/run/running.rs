@@ -81,6 +81,14 @@ impl Running {
         Self::start(sfbcscope().args(["replay", "-"]).args(RAW).args(arguments))
     }
 
+    /// A replay that serves at `address` and has nothing to report yet.
+    pub fn serving(address: &str, arguments: &[&str]) -> Self {
+        let running = Self::replay(&[&["--serve", address], arguments].concat());
+        // The run starts once the first 64 KiB have shown the format. These 86 KiB are too few for a decision.
+        running.feed(&signal("AL", 20));
+        running
+    }
+
     pub fn start(command: &mut Command) -> Self {
         command.env_remove("RUST_LOG");
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();

@@ -39,7 +39,7 @@ fn status_of(running: &Running, request_line: &str, host: &str) -> u16 {
 
 #[test]
 fn the_event_stream_carries_the_json_lines_up_to_the_summary() {
-    let running = Running::replay(&["--json", "--evidence", "--serve", "0"]);
+    let running = Running::serving("0", &["--json", "--evidence"]);
     let response = get(&running, "/api/events");
     assert_eq!(response.headers()["content-type"], "text/event-stream");
     let mut stream = Lines::of(response.into_body().into_reader());
@@ -53,7 +53,7 @@ fn the_event_stream_carries_the_json_lines_up_to_the_summary() {
 
 #[test]
 fn history_is_bounded_and_the_metrics_count_on() {
-    let running = Running::replay(&["--serve", "0", "--set", "serve.history=3"]);
+    let running = Running::serving("0", &["--set", "serve.history=3"]);
     assert_eq!(text(&running, "/api/decisions"), "[]");
     running.feed(&signal("AL", 3000));
     let metrics = eventually("ten decisions", || {
@@ -72,7 +72,7 @@ fn history_is_bounded_and_the_metrics_count_on() {
 
 #[test]
 fn health_follows_the_flow_of_samples() {
-    let running = Running::replay(&["--serve", "0"]);
+    let running = Running::serving("0", &[]);
     let samples = signal("none", 300);
     let has_status = |status: u16| (get(&running, "/healthz").status() == status).then_some(());
     for _ in 0..2 {
@@ -83,7 +83,7 @@ fn health_follows_the_flow_of_samples() {
 
 #[test]
 fn a_bare_port_is_loopback_read_only_and_refuses_foreign_names() {
-    let running = Running::replay(&["--serve", "0", "--set", "serve.allowed_hosts=sensor.test"]);
+    let running = Running::serving("0", &["--set", "serve.allowed_hosts=sensor.test"]);
     assert!(running.address().starts_with("127.0.0.1:"));
     for path in ["/", "/api/decisions", "/metrics", "/main.js"] {
         assert_eq!(status_of(&running, &format!("GET {path}"), "localhost:1"), 200);
@@ -97,7 +97,7 @@ fn a_bare_port_is_loopback_read_only_and_refuses_foreign_names() {
 
 #[test]
 fn streams_are_bounded_and_unread_ones_hold_up_nothing() {
-    let running = Running::replay(&["--json", "--serve", "0", "--set", "serve.max_connections=8"]);
+    let running = Running::serving("0", &["--json", "--set", "serve.max_connections=8"]);
     let mut unread: Vec<_> = ["/api/events", "/api/view"].repeat(2).iter().map(|path| get(&running, path)).collect();
     assert!(unread.iter().all(|response| response.status() == 200));
     assert_eq!(get(&running, "/api/events").status(), 503);

@@ -12,7 +12,7 @@ const LEFT: &str = "\u{e012}";
 fn the_label_appears_changes_and_survives_a_reconnect() {
     let [alamouti, three_streams] = ["AL", "SM3"].map(|code| signal(code, 600));
     let browser = Browser::start();
-    let running = Running::replay(&["--serve", "0"]);
+    let running = Running::serving("0", &[]);
     let address = running.address();
     browser.visit(&address);
     eventually("an idle page", || browser.shows("connection", "Waiting for samples"));
@@ -32,7 +32,7 @@ fn the_label_appears_changes_and_survives_a_reconnect() {
 
     drop(running);
     eventually("the loss", || browser.shows("banner", "Disconnected"));
-    let running = Running::replay(&["--serve", &address, "--method", "paper", "--fft", "128"]);
+    let running = Running::serving(&address, &["--method", "paper", "--fft", "128"]);
     running.feed_until(&alamouti, "recovery", || browser.shows("connection", "Receiving"));
     running.feed_until(&alamouti, "the paper's evidence", || browser.shows("signature-title", "Signal dimensions"));
     assert!(browser.text("readout").contains("Zoom 4×"));
@@ -52,7 +52,7 @@ fn on_a_phone_it_fits_pauses_and_shows_names_as_text() {
     let browser = Browser::start();
     browser.become_phone();
     let code = r#"identify.codes={ name = "<i>x</i>", table = ["a b", "b a"] }"#;
-    let running = Running::replay(&["--serve", "0", "--set", code]);
+    let running = Running::serving("0", &["--set", code]);
     browser.visit(&running.address());
     running.feed_until(&alamouti, "the custom code's score", || browser.shows("scores", "<i>x</i>"));
     assert_eq!(browser.evaluate("document.documentElement.scrollWidth"), 360);
