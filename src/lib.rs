@@ -1,5 +1,10 @@
 //! Finds an OFDM signal blindly and names its space-frequency block code.
-#![allow(dead_code, unused_imports, unused_macros)]
+//!
+//! - [`Receiver`] takes samples and returns [`Report`]s on the caller's thread.
+//! - [`Pipeline`] does the same on threads, reading from a [`Source`] of yours.
+//! - [`Config`] holds every setting, and takes a [`Code`] of your own.
+//!
+//! The `examples` folder has a short program for each of the first two.
 
 #[doc(hidden)]
 pub mod cli;
@@ -7,6 +12,9 @@ mod config;
 mod covariance;
 mod error;
 mod identify;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod output;
 mod pipeline;
 mod report;

@@ -55,7 +55,7 @@ pub struct Decision {
     pub snr_db: Option<f64>,
     /// The signal's numerology; absent for `none`.
     pub ofdm: Option<Ofdm>,
-    /// There are as many streams as working antennas, so more cannot be excluded.
+    /// More streams cannot be excluded: there are as many as working antennas, or a fourth could be under the noise.
     #[serde(default)]
     pub lower_bound: bool,
     /// Why the label is `unknown`, and what would help.

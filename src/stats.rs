@@ -1,5 +1,7 @@
 //! Small statistics that several stages use.
 
+use std::sync::LazyLock;
+
 /// The value that `part` of the others lie below, or 0 if there are none. It reorders them.
 pub(crate) fn quantile(values: &mut [f32], part: f32) -> f32 {
     if values.is_empty() {
@@ -28,12 +30,18 @@ pub(crate) fn interpolate(values: &[f32], index: f64) -> f32 {
     values[below] + (values[above] - values[below]) * (index - below as f64) as f32
 }
 
-/// `ln(sum(exp(term)))`, without overflow.
+/// `ln(sum(exp(term)))`, without overflow, and good to 0.0001 for each term. A window takes thousands, hence the table.
 pub(crate) fn log_sum(terms: impl IntoIterator<Item = f64>) -> f64 {
+    /// Beyond this gap the smaller term adds under 1e-5.
+    const WIDEST: usize = 12;
+    const STEPS: usize = 32;
+    static ADDED: LazyLock<[f32; WIDEST * STEPS]> =
+        LazyLock::new(|| std::array::from_fn(|step| (-(step as f32) / STEPS as f32).exp().ln_1p()));
+    let added = &*ADDED;
     terms.into_iter().fold(f64::NEG_INFINITY, |sum, term| {
-        let (high, gap) = (sum.max(term), (sum - term).abs());
-        // Beyond this gap the smaller term is lost in rounding. NaN means that both are minus infinity.
-        if gap < 30.0 { high + (-gap).exp().ln_1p() } else { high }
+        // The gap is NaN if both are minus infinity.
+        let (high, gap) = (if sum > term { sum } else { term }, (sum - term).abs());
+        if gap < WIDEST as f64 { high + f64::from(interpolate(added, gap * STEPS as f64)) } else { high }
     })
 }
 
@@ -74,7 +82,12 @@ mod tests {
 
     #[test]
     fn logarithms_survive_their_extremes() {
-        assert!((log_sum([1000.0, f64::NEG_INFINITY, 1000.0]) - 1000.0 - 2_f64.ln()).abs() < 1e-9);
+        assert!((log_sum([1000.0, f64::NEG_INFINITY, 1000.0]) - 1000.0 - 2_f64.ln()).abs() < 1e-6);
+        assert!(
+            (0..200)
+                .map(|step| f64::from(step) * 0.07)
+                .all(|gap| (log_sum([0.0, gap]) - gap.exp().ln_1p()).abs() < 1e-4)
+        );
         assert!((log_normal_cdf(-1.959_964) - 0.025_f64.ln()).abs() < 1e-5);
         assert!((log_normal_cdf(-6.001) - log_normal_cdf(-5.999)).abs() < 0.05);
     }

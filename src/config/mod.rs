@@ -21,7 +21,7 @@ use std::{fmt::Debug, ops::RangeInclusive, path::Path};
 use serde::{Deserialize, Serialize};
 
 use self::file::ConfigFile;
-use crate::{Error, Result};
+use crate::{Code, Error, Result};
 
 /// Every key with its meaning, unit, range and default.
 pub(crate) const DOCUMENTED_DEFAULTS: &str = include_str!("../../config/default.toml");
@@ -87,6 +87,17 @@ impl Config {
         let changed = self.with(key, value)?;
         changed.check()?;
         *self = changed;
+        Ok(())
+    }
+
+    /// Adds a code to those that the `pooled` method chooses between, as an `[[identify.codes]]` block does.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Input`] if its name is taken, or it cannot be told from another code.
+    pub fn add_code(&mut self, code: &Code) -> Result<()> {
+        self.identify.pool()?.add(code.clone())?;
+        self.identify.codes.push(receiver::CodeTable { name: code.name().to_owned(), table: code.written() });
         Ok(())
     }
 

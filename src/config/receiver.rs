@@ -70,7 +70,7 @@ impl Default for IdentifyConfig {
         Self {
             method: Method::Pooled,
             symbols: 100,
-            min_confidence: 0.8,
+            min_confidence: 0.75,
             memory_windows: 16,
             stream_floor_db: -17.0,
             false_alarm: 1e-4,

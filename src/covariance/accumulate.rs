@@ -1,14 +1,14 @@
-//! Sums `y y^H` over stretches of symbols, for sixteen carriers at a time.
+//! Sums `y y^H` over stretches of busy symbols, for sixteen carriers at a time.
 
 use std::ops::Range;
 
 use crate::{
-    simd::{ComplexLanes, ComplexVector, Level, Simd, dispatch},
+    simd::{ComplexLanes, ComplexVector, Level, PackedLanes, Simd, dispatch},
     sync::carriers::{Grid, Survey},
 };
 
 /// The cells of one pass, 26 KiB, stay in the first-level cache while every block of antennas reads them.
-const CELLS_PER_PASS: usize = 208;
+const CELLS_PER_PASS: usize = 416;
 
 /// The place of row `a` and column `b`, which is at most `a`, in a lower triangle.
 #[inline(always)]
@@ -35,9 +35,12 @@ impl Planes {
         self.sums.resize(survey.tiles().len() * stretches * entries, ComplexLanes::default());
         for (tile, sums) in survey.tiles().zip(self.sums.chunks_exact_mut(stretches * entries)) {
             for (stretch, sums) in self.stretches.iter().zip(sums.chunks_exact_mut(entries)) {
-                let cells = &grid.tile(tile)[stretch.start * antennas..stretch.end * antennas];
-                for pass in cells.chunks(CELLS_PER_PASS / antennas * antennas) {
-                    dispatch!(level, add_outer_products(pass, antennas, sums));
+                let mut cells = &grid.tile(tile)[stretch.start * antennas..];
+                for run in survey.busy(tile)[stretch.clone()].chunk_by(bool::eq) {
+                    let own = cells.split_off(..run.len() * antennas).filter(|_| run[0]).unwrap_or_default();
+                    for pass in own.chunks(CELLS_PER_PASS / antennas * antennas) {
+                        dispatch!(level, add_outer_products(pass, antennas, sums));
+                    }
                 }
             }
         }
@@ -51,7 +54,7 @@ impl Planes {
 
 /// Works in blocks of two rows by two columns, whose sums stay in registers.
 #[inline(always)]
-pub(super) fn add_outer_products<S: Simd>(simd: S, cells: &[ComplexLanes], antennas: usize, sums: &mut [ComplexLanes]) {
+pub(super) fn add_outer_products<S: Simd>(simd: S, cells: &[PackedLanes], antennas: usize, sums: &mut [ComplexLanes]) {
     for a in (0..antennas).step_by(2) {
         for b in (0..=a).step_by(2) {
             let (rows, columns) = ([a, (a + 1).min(antennas - 1)], [b, (b + 1).min(antennas - 1)]);

@@ -3,12 +3,11 @@
 //! The product of two antennas follows the channel and not the data. Each comparison of such products is between
 //! different symbols, so that noise and data add nothing to it on average.
 
-use std::f32::consts::TAU;
+use std::{f32::consts::TAU, ops::Range};
 
 use super::cut;
 use crate::{
-    Sample,
-    simd::{ComplexLanes, ComplexVector, LANES, Level, Simd, dispatch},
+    simd::{ComplexLanes, ComplexVector, LANES, Lanes, Level, Simd, Vector, dispatch},
     sync::carriers::{Grid, Survey},
 };
 
@@ -18,17 +17,19 @@ const WIDTHS: [usize; 10] = [1, 2, 4, 8, 12, 16, 24, 32, 48, 64];
 const HALVINGS: usize = 4;
 /// The distances at which carriers are compared: multiples of 4, for the same reason.
 const DISTANCES: [usize; 3] = [4, 8, 16];
-/// Pairs of tiles and of antennas that are looked at. They give over a thousand comparisons.
+/// Pairs of tiles and of antennas that are looked at. They give some 500 comparisons.
 const PLACES: usize = 4;
-const ANTENNA_PAIRS: usize = 8;
+const ANTENNA_PAIRS: usize = 4;
 /// A leak of -21 dB is under any floor that streams are counted above.
 const HARMLESS_LEAK: f32 = 0.008;
 /// A weak signal tolerates a leak of this many times the scatter that noise gives its eigenvalues.
-const LEAK_UNDER_NOISE: f32 = 0.8;
+const LEAK_UNDER_NOISE: f32 = 2.0;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(super) struct Layout {
     pub width: usize,
+    /// From the first carrier of a patch to that of the next.
+    pub step: usize,
     /// A power of two.
     pub stretches: usize,
 }
@@ -50,12 +51,14 @@ struct Loss {
 }
 
 impl Loss {
-    /// Each place is given as its sums over even and over odd symbols.
-    fn add(&mut self, a: [Sample; 2], b: [Sample; 2]) {
-        let dot = |x: Sample, y: Sample| x.re * y.re + x.im * y.im;
-        let lost = dot(a[0] - b[0], a[1] - b[1]);
-        (self.lost, self.squares) = (self.lost + lost, self.squares + lost * lost);
-        self.power += dot(a[0], a[1]) + dot(b[0], b[1]);
+    /// Compares the lanes of two places that are 1 in `mask`.
+    #[inline(always)]
+    fn add<S: Simd>(&mut self, simd: S, a: &Halves, b: &Halves, mask: Vector<S>) {
+        let (a, b) = ([a[0].load(simd), a[1].load(simd)], [b[0].load(simd), b[1].load(simd)]);
+        let lost = dot(a[0] - b[0], a[1] - b[1]) * mask;
+        self.lost += lost.sum();
+        self.squares += (lost * lost).sum();
+        self.power += ((dot(a[0], a[1]) + dot(b[0], b[1])) * mask).sum();
     }
 
     /// The estimate and its standard deviation.
@@ -68,30 +71,16 @@ impl Coherence {
     pub fn measure(level: Level, grid: &Grid, survey: &Survey, prefix: f64) -> Self {
         let (antennas, tiles) = (grid.antennas(), survey.tiles());
         let halvings = ((grid.symbols() / 6).max(1).ilog2() as usize).min(HALVINGS);
-        let pairs = (1..antennas).flat_map(|apart| (apart..antennas).map(move |a| (a, a - apart))).take(ANTENNA_PAIRS);
+        let pairs = (1..antennas).step_by((antennas / ANTENNA_PAIRS).max(1)).map(|a| (a, a - 1)).take(ANTENNA_PAIRS);
         let places = (tiles.len().div_ceil(2)).min(PLACES * ANTENNA_PAIRS / pairs.clone().count());
-        let (mut in_time, mut in_frequency) = ([Loss::default(); HALVINGS], [Loss::default(); DISTANCES.len()]);
-        let (mut pieces, mut carriers) = (Vec::new(), Vec::new());
-        for (first, pair) in
-            cut(tiles.clone(), places).flat_map(|place| pairs.clone().map(move |pair| (place.start, pair)))
+        let (mut losses, mut pieces) = (Losses::default(), vec![Piece::default(); 1 << halvings]);
+        for (place, pair) in
+            cut(tiles.clone(), places).flat_map(|place| pairs.clone().map(move |pair| (place.clone(), pair)))
         {
-            carriers.clear();
-            for tile in first..tiles.end.min(first + 2) {
-                dispatch!(level, mean_products(grid, survey.busy(tile), tile, pair, 1 << halvings, &mut pieces));
-                let usable = &survey.usable[tile * LANES..][..LANES];
-                for loss in in_time[..halvings].iter_mut().rev() {
-                    halve(&mut pieces, usable, loss);
-                }
-                let whole = pieces[0].filter(|_| survey.busy_count(tile, 0..grid.symbols()) > 1);
-                carriers.extend(
-                    (0..LANES).map(|lane| whole.filter(|_| usable[lane]).map(|sums| sums.map(|sum| sum.get(lane)))),
-                );
-            }
-            for (loss, distance) in in_frequency.iter_mut().zip(DISTANCES) {
-                let both = carriers.iter().zip(carriers.iter().skip(distance)).filter_map(|(a, b)| a.zip(*b));
-                both.for_each(|(a, b)| loss.add(a, b));
-            }
+            let first = (place.start + place.end).div_ceil(2) - 1;
+            dispatch!(level, compare(grid, survey, first..tiles.end.min(first + 2), pair, &mut pieces, &mut losses));
         }
+        let Losses { in_time, in_frequency } = losses;
         Self { per_carrier: per_carrier(in_frequency, (prefix / grid.fft) as f32), in_time: leaks_in_time(in_time) }
     }
 
@@ -108,7 +97,8 @@ impl Coherence {
             .filter(|&count| count == 1 || grid.symbols() / count >= least_symbols);
         let widest = (survey.band.len() / 2).max(4);
         let widths = WIDTHS.into_iter().filter(|width| (least_width..=widest).contains(width));
-        let all = widths.flat_map(|width| counts.clone().map(move |stretches| Layout { width, stretches }));
+        let all =
+            widths.flat_map(|width| counts.clone().map(move |stretches| Layout { width, step: width, stretches }));
         let enough = all.filter(|layout| cells(layout) >= 16.0 + 3.0 * antennas);
         let allowed =
             |layout: &Layout| HARMLESS_LEAK.max(LEAK_UNDER_NOISE / (survey.snr * antennas * cells(layout).sqrt()));
@@ -117,9 +107,11 @@ impl Coherence {
         let size = |layout: &Layout| cells(layout) * (1.0 - 0.01 * layout.stretches as f32);
         let largest = clean.max_by(|a, b| size(a).total_cmp(&size(b)));
         let cost = |layout: &Layout| self.leak(*layout) + HARMLESS_LEAK * 20.0 / cells(layout);
-        largest
-            .or_else(|| enough.min_by(|a, b| cost(a).total_cmp(&cost(b))))
-            .unwrap_or(Layout { width: widest.min(16), stretches: 1 })
+        largest.or_else(|| enough.min_by(|a, b| cost(a).total_cmp(&cost(b)))).unwrap_or(Layout {
+            width: widest.min(16),
+            step: widest.min(16),
+            stretches: 1,
+        })
     }
 }
 
@@ -147,8 +139,72 @@ fn leaks_in_time(losses: [Loss; HALVINGS]) -> [f32; HALVINGS + 1] {
     leaks
 }
 
-/// A stretch's mean product over every other busy symbol, and over the rest; `None` if it has too few.
-type Piece = Option<[ComplexLanes; 2]>;
+/// The mean product over every other busy symbol of a stretch, and over the rest.
+type Halves = [ComplexLanes; 2];
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Piece {
+    halves: Halves,
+    /// It has at least two busy symbols.
+    filled: bool,
+}
+
+#[derive(Default)]
+struct Losses {
+    in_time: [Loss; HALVINGS],
+    in_frequency: [Loss; DISTANCES.len()],
+}
+
+#[inline(always)]
+fn dot<S: Simd>(x: ComplexVector<S>, y: ComplexVector<S>) -> Vector<S> {
+    (x.re * y.re).plus_product(x.im, y.im)
+}
+
+/// Adds what one pair of antennas shows in one or two adjacent tiles.
+#[inline(always)]
+fn compare<S: Simd>(
+    simd: S,
+    grid: &Grid,
+    survey: &Survey,
+    tiles: Range<usize>,
+    pair: (usize, usize),
+    pieces: &mut [Piece],
+    losses: &mut Losses,
+) {
+    // The mask, then the four parts of the halves, of both tiles side by side.
+    let mut wide = [[0.0; 2 * LANES]; 5];
+    for (offset, tile) in (0..).step_by(LANES).zip(tiles) {
+        let mask = Lanes(std::array::from_fn(|lane| f32::from(survey.usable[tile * LANES + lane])));
+        mean_products(simd, grid, survey.busy(tile), tile, pair, pieces);
+        for halving in (0..pieces.len().ilog2() as usize).rev() {
+            for index in 0..1 << halving {
+                let (early, late) = (pieces[2 * index], pieces[2 * index + 1]);
+                pieces[index] = if early.filled { early } else { late };
+                if early.filled && late.filled {
+                    losses.in_time[halving].add(simd, &early.halves, &late.halves, mask.load(simd));
+                    for (mean, late) in pieces[index].halves.iter_mut().zip(&late.halves) {
+                        *mean = (mean.load(simd) + late.load(simd)).scale(Vector::splat(simd, 0.5)).lanes();
+                    }
+                }
+            }
+        }
+        if let Piece { halves: [even, odd], filled: true } = &pieces[0] {
+            for (row, lanes) in wide.iter_mut().zip([&mask, &even.re, &even.im, &odd.re, &odd.im]) {
+                lanes.load(simd).write(&mut row[offset..]);
+            }
+        }
+    }
+    let at = |offset: usize| {
+        let [mask, even_re, even_im, odd_re, odd_im] =
+            wide.each_ref().map(|row| Vector::read(simd, &row[offset..]).lanes);
+        (mask, [ComplexLanes { re: even_re, im: even_im }, ComplexLanes { re: odd_re, im: odd_im }])
+    };
+    let lower = at(0);
+    for (loss, distance) in losses.in_frequency.iter_mut().zip(DISTANCES) {
+        let upper = at(distance);
+        loss.add(simd, &lower.1, &upper.1, lower.0.load(simd) * upper.0.load(simd));
+    }
+}
 
 #[inline(always)]
 fn mean_products<S: Simd>(
@@ -157,36 +213,19 @@ fn mean_products<S: Simd>(
     busy: &[bool],
     tile: usize,
     (a, b): (usize, usize),
-    count: usize,
-    pieces: &mut Vec<Piece>,
+    pieces: &mut [Piece],
 ) {
-    let (cells, antennas) = (grid.tile(tile), grid.antennas());
-    pieces.clear();
-    for symbols in cut(0..grid.symbols(), count) {
-        let (mut next, mut other, mut taken) = (ComplexVector::zero(simd), ComplexVector::zero(simd), 0);
-        for symbol in symbols {
+    let (cells, antennas, halvings) = (grid.tile(tile), grid.antennas(), pieces.len().ilog2());
+    for (index, piece) in pieces.iter_mut().enumerate() {
+        let (mut next, mut other, mut taken) = (ComplexVector::zero(simd), ComplexVector::zero(simd), 0_u16);
+        for symbol in (index * busy.len()) >> halvings..((index + 1) * busy.len()) >> halvings {
             if busy[symbol] {
                 let row = &cells[symbol * antennas..];
                 (next, other, taken) = (other, next.plus_conj_product(row[a].load(simd), row[b].load(simd)), taken + 1);
             }
         }
-        let next = next * ComplexVector::splat(simd, ((taken / 2) as f32).recip().into());
-        let other = other * ComplexVector::splat(simd, ((taken - taken / 2) as f32).recip().into());
-        pieces.push(if taken > 1 { Some([next.lanes(), other.lanes()]) } else { None });
+        piece.halves[0] = next.scale(Vector::splat(simd, f32::from(taken / 2).recip())).lanes();
+        piece.halves[1] = other.scale(Vector::splat(simd, f32::from(taken - taken / 2).recip())).lanes();
+        piece.filled = taken > 1;
     }
-}
-
-/// Compares the pieces two by two, and replaces each two by their mean.
-fn halve(pieces: &mut Vec<Piece>, usable: &[bool], loss: &mut Loss) {
-    for index in 0..pieces.len() / 2 {
-        let (early, late) = (pieces[2 * index], pieces[2 * index + 1]);
-        pieces[index] = early.or(late);
-        let (Some(mean), Some(early), Some(late)) = (&mut pieces[index], early, late) else { continue };
-        for lane in (0..LANES).filter(|&lane| usable[lane]) {
-            let (early, late) = (early.map(|sum| sum.get(lane)), late.map(|sum| sum.get(lane)));
-            loss.add(early, late);
-            (0..2).for_each(|part| mean[part].set(lane, 0.5 * (early[part] + late[part])));
-        }
-    }
-    pieces.truncate(pieces.len() / 2);
 }

@@ -18,7 +18,7 @@ pub(crate) const FEATURES: usize = 3;
 /// The variance of each norm without coupling, over that of C. D has two terms, and is Hermitian.
 const SCATTER: [f32; FEATURES] = [1.0, 1.0, 8.0];
 /// How far a pair's norms stray from a code's table as the channel varies, in the table's units.
-const MODEL_ERROR: [f32; FEATURES] = [0.3, 0.3, 3.0];
+const MODEL_ERROR: [f32; FEATURES] = [0.3, 0.3, 0.8];
 
 /// A measurement times its information, which is the reciprocal of its variance. Such pairs add.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -49,8 +49,9 @@ pub(crate) struct Couplings {
     pub first: usize,
     /// How many rotations of P competed.
     pub rivals: f32,
-    /// For each dimension, the part of the time that it is there, and the variance of that.
-    pub duties: [(f32, f32); DIMENSIONS],
+    /// The information in C and P against chance alone, over what they are given.
+    pub sharpness: f32,
+    pub duties: duty::Duties,
     /// For one to four transmit dimensions.
     pub passes: [Passes; DIMENSIONS],
 }
@@ -107,8 +108,9 @@ impl Couplings {
     ) -> Self {
         let duties = duty::measure(level, projection, survey);
         // A dimension that is there only part of the time is stronger while it is, and so is its coupling.
-        let boosts = duties.map(|(duty, variance)| (duty + 2.0 * variance.sqrt()).clamp(0.1, 1.0).recip());
-        let (mut pairs, mut passes, mut weight) = (Vec::new(), [Passes::default(); DIMENSIONS], 0.0);
+        let boosts = duties.each.map(|(duty, variance)| (duty + 2.0 * variance.sqrt()).clamp(0.1, 1.0).recip());
+        let (mut pairs, mut passes, mut weight) =
+            (Vec::<[Weighed; FEATURES]>::new(), [Passes::default(); DIMENSIONS], 0.0);
         for tile in survey.tiles() {
             let mut sums = TileSums::default();
             for span in spans {
@@ -128,7 +130,9 @@ impl Couplings {
         }
         let weight = f32::max(weight, f32::MIN_POSITIVE);
         let passes = passes.map(|sum| Passes { all: sum.all / weight, diagonal: sum.diagonal / weight });
-        Self { pairs, first: survey.tiles().start * LANES, rivals, duties, passes }
+        let sharpness =
+            weight / pairs.iter().map(|pair| pair[CONJUGATE].information).sum::<f32>().max(f32::MIN_POSITIVE);
+        Self { sharpness, pairs, first: survey.tiles().start * LANES, rivals, duties, passes }
     }
 }
 

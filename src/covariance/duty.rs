@@ -6,9 +6,20 @@ use crate::{
     sync::carriers::Survey,
 };
 
-/// For each dimension, the squared cosine between its signal power and the strongest one's over the symbols, and the
+/// A dimension that is surely there for less of the time than this comes and goes.
+const STEADY: f32 = 0.88;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Duties {
+    /// For each dimension, the part of the time that it is there, and the variance of that.
+    pub each: [(f32, f32); DIMENSIONS],
+    /// If one comes and goes, the half of the symbols in which it is strongest.
+    pub passing: Vec<usize>,
+}
+
+/// A duty is, for each dimension, the squared cosine between its signal power and the strongest one's over the symbols, and the
 /// variance of that. Products are between two halves of the carriers, so that noise adds nothing on average.
-pub(super) fn measure(level: Level, projection: &Projection, survey: &Survey) -> [(f32, f32); DIMENSIONS] {
+pub(super) fn measure(level: Level, projection: &Projection, survey: &Survey) -> Duties {
     let (dimensions, symbols) = (projection.dimensions, projection.stretches.last().map_or(0, |last| last.end));
     let mut sums = vec![Lanes::default(); symbols * dimensions];
     dispatch!(level, sum_signal(projection, survey, &mut sums));
@@ -19,7 +30,7 @@ pub(super) fn measure(level: Level, projection: &Projection, survey: &Survey) ->
     };
     let reference: Vec<f32> = profile(0).iter().map(|[low, high]| low + high).collect();
     let energy: f32 = reference.iter().map(|value| value * value).sum();
-    std::array::from_fn(|dimension| {
+    let each = std::array::from_fn(|dimension| {
         if dimension == 0 || dimension >= dimensions {
             return (1.0, f32::INFINITY);
         }
@@ -40,7 +51,16 @@ pub(super) fn measure(level: Level, projection: &Projection, survey: &Survey) ->
         } else {
             (1.0, f32::INFINITY)
         }
-    })
+    });
+    let mut passing = Vec::new();
+    if let Some(dimension) = each.iter().position(|(duty, variance)| duty + 3.0 * variance.sqrt() < STEADY) {
+        let own = profile(dimension);
+        let share = |symbol: usize| (own[symbol][0] + own[symbol][1]) / reference[symbol];
+        passing.extend((0..symbols).filter(|&symbol| reference[symbol] > 0.0));
+        passing.sort_by(|&a, &b| share(b).total_cmp(&share(a)));
+        passing.truncate(passing.len() / 2);
+    }
+    Duties { each, passing }
 }
 
 /// Sums power less noise over tiles, by symbol and then dimension.

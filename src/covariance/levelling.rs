@@ -18,9 +18,9 @@ const PREFIX_ERROR: f32 = 0.05;
 /// Returns the largest change and the error that remains, both as parts of the noise.
 pub(super) fn refine(patches: &Patches, prior: &Noise, noise: &mut [f32]) -> (f32, f32) {
     let size = patches.antennas;
-    let shows = |index: usize| mean(&patches.all, |patch| patch.signal(index, size) / patch.values[index].max(1.0));
+    let shows = |index: usize| mean(&patches.all, |patch| patch.signal[index] / patch.values[index].max(1.0));
     let streams =
-        (1..size.min(DIMENSIONS + 1)).find(|&index| shows(index) < 0.25 * shows(0)).unwrap_or(DIMENSIONS).min(size - 1);
+        (1..size.min(DIMENSIONS + 1)).find(|&index| shows(index) < 0.35 * shows(0)).unwrap_or(DIMENSIONS).min(size - 1);
     let precision = prior.error.hypot(PREFIX_ERROR).powi(-2);
     let mut information = DMatrix::identity(size, size) * precision;
     let mut score = DVector::from_fn(size, |antenna, _| precision * (prior.power[antenna] / noise[antenna]).ln());

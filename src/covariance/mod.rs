@@ -19,23 +19,28 @@ use self::{
     coherence::{Coherence, Layout},
     patches::Patches,
     projection::Projection,
+    rotation::Rotation,
+    stacked::Stacked,
     turns::Turns,
 };
 pub(crate) use self::{
     coupling::{Couplings, Passes},
     patches::Patch,
-    rotation::{Drift, Rotation},
-    stacked::Stacked,
+    rotation::Drift,
 };
 use crate::{
     simd::Level,
-    sync::carriers::{Grid, Survey},
+    sync::carriers::{Grid, Survey, Timing},
 };
 
 /// The signal dimensions kept per carrier, which is the most transmit antennas that a code may have.
 pub(crate) const DIMENSIONS: usize = 4;
 /// Under this signal over noise, summed over antennas, the prefix's error in the noise could pass for a stream.
 const WEAK: f32 = 40.0;
+/// Under this, patches that overlap are worth their cost: they take a third off the variance of a count of streams.
+const FAINT: f32 = 3.0;
+/// A signal is disturbed if what its prefixes take for noise is mostly signal, and at least this part of its own power.
+const DISTURBED: f32 = 0.6;
 /// Coupling is measured in patches of at least these carriers and symbols: a codeword of FSTD, and enough to average.
 const LEAST_FOR_COUPLING: (usize, usize) = (4, 24);
 /// Streams can be counted in smaller ones.
@@ -49,25 +54,41 @@ pub(crate) struct Meter {
     planes: Planes,
     patches: Patches,
     projection: Projection,
+    /// The grid's timing or the alternative to it that held P stillest.
+    timing: Vec<Timing>,
     /// Each antenna's noise power.
     noise: Vec<f32>,
     /// How far the antennas' noise may differ after levelling, as a part of it.
     pub imbalance: f32,
     /// The antennas that hear the signal.
     pub hearing: usize,
+    /// Most of the signal that the antennas share is not repeated by the prefixes.
+    pub disturbed: bool,
 }
 
 impl Meter {
     pub fn new(level: Level) -> Self {
-        let (coherence, layout, planes, patches, projection, noise) = Default::default();
-        Self { level, coherence, layout, planes, patches, projection, noise, imbalance: 0.0, hearing: 0 }
+        let (coherence, layout, planes, patches, projection, timing, noise) = Default::default();
+        Self {
+            level,
+            coherence,
+            layout,
+            planes,
+            patches,
+            projection,
+            timing,
+            noise,
+            imbalance: 0.0,
+            hearing: 0,
+            disturbed: false,
+        }
     }
 
     /// Cuts the grid into patches over which the channel holds still, and finds their eigenvalues.
     pub fn load(&mut self, grid: &Grid, survey: &Survey, prefix: f64) {
         self.coherence = Coherence::measure(self.level, grid, survey, prefix);
         self.layout = self.coherence.layout(grid, survey, LEAST_FOR_COUPLING);
-        self.planes.accumulate(self.level, grid, survey, self.layout.stretches);
+        self.accumulate(grid, survey);
         self.noise.clone_from(&survey.noise.power);
         self.imbalance = survey.noise.error;
         self.decompose(survey, true);
@@ -82,6 +103,7 @@ impl Meter {
             }
         }
         let scale = levelling::common_level(&self.patches.all, grid.antennas());
+        self.disturbed = (1.0 - scale) > (DISTURBED * survey.snr).max(0.5);
         self.patches.rescale(scale);
         self.noise.iter_mut().for_each(|noise| *noise *= scale);
         // What fooled the prefix did not fool it alike on every antenna.
@@ -89,20 +111,28 @@ impl Meter {
         self.hearing = levelling::hearing(&self.patches);
     }
 
-    /// Measures the patches again, as small as suits a count of streams. They then have no eigenvectors.
-    pub fn narrow(&mut self, grid: &Grid, survey: &Survey) {
-        let layout = self.coherence.layout(grid, survey, LEAST_FOR_STREAMS);
-        let before = std::mem::replace(&mut self.layout, layout);
-        if layout.stretches != before.stretches {
-            self.planes.accumulate(self.level, grid, survey, layout.stretches);
+    /// Measures the patches again, as small as suits a count of streams and without the `passing` symbols. They then have no eigenvectors.
+    pub fn narrow(&mut self, grid: &Grid, survey: &Survey, passing: &[usize]) {
+        let survey = &survey.without(passing);
+        let mut layout = self.coherence.layout(grid, survey, LEAST_FOR_STREAMS);
+        if layout.width >= 4 && survey.snr * (grid.antennas() as f32) < FAINT {
+            layout.step = layout.width / 4;
         }
-        if layout != before {
+        let before = std::mem::replace(&mut self.layout, layout);
+        if layout.stretches != before.stretches || !passing.is_empty() {
+            self.accumulate(grid, survey);
+        }
+        if layout != before || !passing.is_empty() {
             self.decompose(survey, false);
         }
     }
 
-    fn decompose(&mut self, survey: &Survey, with_vectors: bool) {
-        self.patches.decompose(self.level, &self.planes, survey, self.layout.width, &self.noise, with_vectors);
+    pub fn accumulate(&mut self, grid: &Grid, survey: &Survey) {
+        self.planes.accumulate(self.level, grid, survey, self.layout.stretches);
+    }
+
+    pub fn decompose(&mut self, survey: &Survey, with_vectors: bool) {
+        self.patches.decompose(self.level, &self.planes, survey, self.layout, &self.noise, with_vectors);
     }
 
     /// The coupling of each pair of adjacent carriers. It must come before [`narrow`](Self::narrow).
@@ -110,17 +140,31 @@ impl Meter {
         let leak = self.leak();
         self.projection.project(self.level, grid, survey, &self.patches, &self.noise, leak);
         let spans = self.projection.coherent_spans();
-        let (rotation, rivals) = match drift {
-            Some(drift) => rotation::search(self.level, &self.projection, grid, survey, &spans, drift),
-            None => (Rotation::default(), 1.0),
+        let search = |timing: &[Timing], drift: Drift| {
+            let turns = Turns::new(grid, timing, survey, Rotation::default(), 1.0);
+            rotation::search(self.level, &self.projection, survey, &turns, &spans, drift, !grid.alternatives.is_empty())
         };
-        let turns = Turns::new(grid, survey, rotation, 1.0);
+        // P shows where uneven prefixes lie far better than the prefixes themselves do.
+        let timings = || std::iter::once(&grid.timing).chain(&grid.alternatives);
+        let found = drift.into_iter().flat_map(|drift| timings().map(move |timing| (timing, search(timing, drift))));
+        let (timing, rotation, rivals) = match found.max_by(|a, b| a.1.height.total_cmp(&b.1.height)) {
+            Some((timing, found)) => (timing, found.rotation, found.rivals * timings().count() as f32),
+            None => (&grid.timing, Rotation::default(), 1.0),
+        };
+        self.timing.clone_from(timing);
+        let turns = Turns::new(grid, timing, survey, rotation, 1.0);
         Couplings::measure(self.level, &self.projection, survey, &turns, &spans, rivals)
     }
 
-    /// The rotation of P over the whole grid, as exactly as it can be had. It needs [`couplings`](Self::couplings).
-    pub fn exact_rotation(&self, grid: &Grid, survey: &Survey, drift: Drift) -> Rotation {
-        rotation::search(self.level, &self.projection, grid, survey, &self.projection.stretches, drift).0
+    /// The paper's covariances, with P held as still as it can be. It needs [`couplings`](Self::couplings).
+    pub fn stacked<'a>(&self, grid: &'a Grid, survey: &Survey, drift: Option<Drift>) -> Stacked<'a> {
+        let rotation = drift.map_or_else(Rotation::default, |drift| self.exact_rotation(grid, survey, drift));
+        Stacked::new(self.level, grid, &self.timing, survey, rotation)
+    }
+
+    fn exact_rotation(&self, grid: &Grid, survey: &Survey, drift: Drift) -> Rotation {
+        let turns = Turns::new(grid, &self.timing, survey, Rotation::default(), 1.0);
+        rotation::search(self.level, &self.projection, survey, &turns, &self.projection.stretches, drift, true).rotation
     }
 
     pub fn patches(&self) -> &[Patch] {
@@ -130,6 +174,12 @@ impl Meter {
     /// The part of the signal that the channel's change within a patch moves out of its subspace.
     pub fn leak(&self) -> f32 {
         self.coherence.leak(self.layout)
+    }
+
+    /// What the overlap of patches multiplies the variance of a sum of their squared statistics by.
+    pub fn redundancy(&self) -> f32 {
+        let depth = (self.layout.width / self.layout.step) as f32;
+        (2.0 * depth + depth.recip()) / 3.0
     }
 
     /// The mean of each eigenvalue over the noise, largest first.

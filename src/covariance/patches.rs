@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use super::{
+    DIMENSIONS,
     accumulate::{Planes, entry},
+    coherence::Layout,
     eigen::diagonalise,
 };
 use crate::{
@@ -14,6 +16,10 @@ use crate::{
 
 /// A patch needs this many more cells than antennas for its smallest eigenvalues to mean anything.
 const SPARE_CELLS: usize = 4;
+/// An eigenvalue stands clear at three times the distance that noise alone can lift one.
+const CLEAR: f32 = 6.0;
+/// One patch's spread is too rough a measure to say that its eigenvalues mean nothing.
+const LEAST_TRUST: f32 = 0.2;
 
 /// Adjacent carriers over one stretch of symbols.
 #[derive(Debug, Clone)]
@@ -22,6 +28,8 @@ pub(crate) struct Patch {
     pub cells: f32,
     /// Eigenvalues over the noise, largest first.
     pub values: [f32; MAX_ANTENNAS],
+    /// The signal power along the first eigenvectors.
+    pub(super) signal: [f32; DIMENSIONS + 1],
     pub(super) carriers: Range<usize>,
     pub(super) stretch: usize,
     /// Where the solver left each eigenvalue.
@@ -29,11 +37,26 @@ pub(crate) struct Patch {
 }
 
 impl Patch {
-    /// The signal power along eigenvector `index`. It fades out where noise alone could lift the eigenvalue as far.
-    pub(super) fn signal(&self, index: usize, antennas: usize) -> f32 {
-        let excess = (self.values[index] - 1.0).max(1e-6);
-        let lift = 2.4 * ((antennas - index) as f32 / self.cells).sqrt();
-        excess / (1.0 + (lift / excess).min(1e3).powi(4))
+    /// Estimates the signal power along each eigenvector.
+    ///
+    /// Noise spreads the eigenvalues, and turns the eigenvectors so that a weak signal is shared among them. Those that
+    /// do not stand clear are therefore drawn towards their mean (Ledoit and Wolf, 2004).
+    fn shrink(&mut self, antennas: usize) {
+        let spread = |first: usize| (antennas - first) as f32 / self.cells;
+        let clear = (0..antennas).take_while(|&index| self.values[index] - 1.0 > CLEAR * spread(index).sqrt()).count();
+        let rest = &self.values[clear..antennas];
+        let mean = rest.iter().sum::<f32>() / rest.len() as f32;
+        let variance = rest.iter().map(|value| (value - mean).powi(2)).sum::<f32>() / rest.len() as f32;
+        let trust = (1.0 - spread(clear) * mean * mean / variance).max(LEAST_TRUST);
+        self.signal = std::array::from_fn(|index| {
+            let value = self.values[index];
+            let shrunk = if index < clear {
+                value - 2.0 * spread(index) * value / (value - 1.0)
+            } else {
+                mean + trust * (value - mean)
+            };
+            if index < antennas { (shrunk - 1.0).max(0.0) } else { 0.0 }
+        });
     }
 }
 
@@ -61,12 +84,12 @@ impl Patches {
         level: Level,
         planes: &Planes,
         survey: &Survey,
-        width: usize,
+        layout: Layout,
         noise: &[f32],
         with_vectors: bool,
     ) {
         let (size, entries) = (planes.antennas, entry(planes.antennas, 0));
-        self.gather(planes, survey, width, noise);
+        self.gather(planes, survey, layout, noise);
         let per_batch = if with_vectors { size * size } else { 0 };
         self.vectors.resize(self.all.len().div_ceil(LANES) * per_batch, ComplexLanes::default());
         for (batch, (matrix, patches)) in
@@ -77,11 +100,12 @@ impl Patches {
                 let value = |index: u8| matrix[entry(index.into(), index.into())].re.0[lane].max(0.0);
                 patch.order[..size].sort_unstable_by(|&a, &b| value(b).total_cmp(&value(a)));
                 patch.values.iter_mut().zip(&patch.order[..size]).for_each(|(sorted, &index)| *sorted = value(index));
+                patch.shrink(size);
             }
         }
     }
 
-    fn gather(&mut self, planes: &Planes, survey: &Survey, width: usize, noise: &[f32]) {
+    fn gather(&mut self, planes: &Planes, survey: &Survey, layout: Layout, noise: &[f32]) {
         let (size, entries) = (planes.antennas, entry(planes.antennas, 0));
         let levels: Vec<f32> =
             (0..size).flat_map(|a| (0..=a).map(move |b| (noise[a] * noise[b]).sqrt().recip())).collect();
@@ -92,8 +116,8 @@ impl Patches {
         let mut sums = vec![Sample::ZERO; entries];
         for (stretch, symbols) in planes.stretches.iter().enumerate() {
             let busy: Vec<usize> = survey.tiles().map(|tile| survey.busy_count(tile, symbols.clone())).collect();
-            for start in survey.band.clone().step_by(width) {
-                let carriers = start..survey.band.end.min(start + width);
+            for start in survey.band.clone().step_by(layout.step) {
+                let carriers = start..survey.band.end.min(start + layout.width);
                 let usable = || carriers.clone().filter(|&carrier| survey.usable[carrier]);
                 let cells: usize = usable().map(|carrier| busy[carrier / LANES - survey.tiles().start]).sum();
                 if cells < size + SPARE_CELLS {
@@ -111,7 +135,14 @@ impl Patches {
                 }
                 self.powers.iter_mut().enumerate().for_each(|(a, power)| *power += sums[entry(a, a)].re / noise[a]);
                 let order = std::array::from_fn(|index| index as u8);
-                self.all.push(Patch { cells: cells as f32, values: [0.0; MAX_ANTENNAS], carriers, stretch, order });
+                self.all.push(Patch {
+                    cells: cells as f32,
+                    values: [0.0; MAX_ANTENNAS],
+                    signal: [0.0; DIMENSIONS + 1],
+                    carriers,
+                    stretch,
+                    order,
+                });
             }
         }
         let cells = self.all.iter().map(|patch| patch.cells).sum::<f32>().max(1.0);
@@ -128,5 +159,6 @@ impl Patches {
     pub fn rescale(&mut self, scale: f32) {
         let values = self.all.iter_mut().flat_map(|patch| &mut patch.values);
         values.chain(&mut self.powers).for_each(|value| *value /= scale);
+        self.all.iter_mut().for_each(|patch| patch.shrink(self.antennas));
     }
 }

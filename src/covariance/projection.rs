@@ -7,7 +7,7 @@ use super::{
     patches::{Patch, Patches, mean},
 };
 use crate::{
-    simd::{ComplexLanes, ComplexVector, LANES, Lanes, Level, Simd, dispatch},
+    simd::{ComplexLanes, ComplexVector, LANES, Lanes, Level, PackedLanes, Simd, dispatch},
     sync::carriers::{Grid, Survey},
 };
 
@@ -51,9 +51,9 @@ impl Projection {
         // The weight that makes coupling stand furthest out of its own scatter.
         let weight = |patch: &Patch, index: usize| {
             let value = patch.values[index].max(1.0);
-            patch.signal(index, antennas) / (value * (value + (DISTORTION + 2.0 * leak) * patch.values[0]))
+            patch.signal[index] / (value * (value + (DISTORTION + 2.0 * leak) * patch.values[0]))
         };
-        let passed = |index: usize| mean(&patches.all, |patch| weight(patch, index) * patch.signal(index, antennas));
+        let passed = |index: usize| mean(&patches.all, |patch| weight(patch, index) * patch.signal[index]);
         let most = antennas.min(DIMENSIONS);
         self.dimensions = (2..most).find(|&index| passed(index) < NEGLIGIBLE * passed(0)).unwrap_or(most);
         (self.strength, self.first_tile, self.symbols) =
@@ -86,7 +86,7 @@ impl Projection {
                     let lanes =
                         || carriers.clone().filter(|&carrier| survey.usable[carrier]).map(|carrier| carrier % LANES);
                     for dimension in 0..dimensions {
-                        let (weight, signal) = (weight(patch, dimension), patch.signal(dimension, antennas));
+                        let (weight, signal) = (weight(patch, dimension), patch.signal[dimension]);
                         for lane in lanes() {
                             response.signal[dimension].0[lane] = weight * signal;
                             response.power[dimension].0[lane] = weight * patch.values[dimension];
@@ -137,7 +137,7 @@ impl Projection {
 #[inline(always)]
 pub(super) fn form_beams<S: Simd, const D: usize>(
     simd: S,
-    cells: &[ComplexLanes],
+    cells: &[PackedLanes],
     beams: &[ComplexLanes],
     out: &mut [ComplexLanes],
 ) {

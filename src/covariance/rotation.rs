@@ -4,16 +4,17 @@ use std::ops::Range;
 
 use super::{coupling::Chance, projection::Projection, turns::Turns};
 use crate::{
-    Sample,
-    simd::{ComplexLanes, ComplexVector, LANES, Lanes, Level, Simd, Vector, dispatch},
-    stats::{parabola_peak, peak, turned},
-    sync::carriers::{Grid, Survey},
+    simd::{ComplexLanes, LANES, LaneFft, Lanes, Level, Simd, Vector, dispatch},
+    stats::{parabola_peak, peak},
+    sync::carriers::Survey,
 };
 
 /// Tiles are taken until they hold this information, at which a code in a tenth of the cells still shows.
 const ENOUGH: f32 = 6000.0;
 /// But no fewer than this, spread over the band, so that a slope cannot hide between them.
 const LEAST_TILES: usize = 4;
+/// With no slope to find, one tile is enough if it shows a rate by this many deviations.
+const PLAIN: f32 = 15.0;
 /// Slopes are this many turns apart, across the band and over a span. Half a step costs 3% of P.
 const SLOPE_STEP: f64 = 0.7;
 const MOST_SLOPE_STEPS: i32 = 24;
@@ -23,7 +24,7 @@ const SLOPE_MARGIN: f32 = 1.5;
 /// What is known of the symbol period.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Drift {
-    /// How far it may be wrong, in samples.
+    /// How far it may be wrong, in FFT sizes.
     pub bound: f64,
     /// It is likely to be exactly right.
     pub exact: bool,
@@ -36,33 +37,43 @@ pub(crate) struct Rotation {
     pub slope: f64,
 }
 
-/// The energy of P at each rate in one tile, in its even and its odd pairs.
+/// The energy of P at each rate in one tile, for the pairs at each place in a codeword of four.
 struct TileSpectrum {
     /// From the band's centre, in carriers.
     place: f64,
-    energy: [Vec<f32>; 2],
+    energy: [Vec<f32>; 4],
 }
 
-/// The rotation at which P is strongest, and how many independent ones competed.
+/// The rotation at which P is strongest.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Found {
+    pub rotation: Rotation,
+    /// In deviations.
+    pub height: f32,
+    /// How many independent ones competed.
+    pub rivals: f32,
+}
+
+/// `turns` undo the symbols' timing. Heights can be compared between them only if `thorough`.
 pub(super) fn search(
     level: Level,
     projection: &Projection,
-    grid: &Grid,
     survey: &Survey,
+    turns: &Turns,
     spans: &[Range<usize>],
     drift: Drift,
-) -> (Rotation, f32) {
+    thorough: bool,
+) -> Found {
     let len = spans.iter().map(Range::len).max().unwrap_or(1);
     let bins = (2 * len).next_power_of_two();
-    let (spectra, information) =
-        spectra(level, projection, survey, &Turns::new(grid, survey, Rotation::default(), 1.0), spans, bins);
     let step = SLOPE_STEP / (len * survey.band.len()) as f64;
-    let steps = ((2.0 * drift.bound / grid.fft / step).round() as i32).min(MOST_SLOPE_STEPS);
+    let steps = ((2.0 * drift.bound / step).round() as i32).min(MOST_SLOPE_STEPS);
+    let (spectra, information) = spectra(level, projection, survey, turns, spans, bins, thorough || steps > 0);
     let deviation = (information / 2.0).sqrt().max(f32::MIN_POSITIVE);
 
-    // The score at each rate, of whichever pairs do best: the even ones, the odd ones, or all.
+    // The score at each rate, of whichever pairs do best: those at two of the four places, or all.
     let scores = |slope: f64| -> Vec<f32> {
-        let mut sums = [vec![0.0; bins], vec![0.0; bins]];
+        let mut sums = [(); 4].map(|()| vec![0.0; bins]);
         for spectrum in &spectra {
             let shift = (slope * spectrum.place * bins as f64).rem_euclid(bins as f64);
             let (whole, part) = (shift as usize, shift.fract() as f32);
@@ -71,9 +82,12 @@ pub(super) fn search(
                 sums.iter_mut().zip(shifted).for_each(|(sum, (below, above))| *sum += below + part * (above - below));
             }
         }
-        let best =
-            |(even, odd): (&f32, &f32)| even.max(*odd).max((even + odd) * std::f32::consts::FRAC_1_SQRT_2) / deviation;
-        sums[0].iter().zip(&sums[1]).map(best).collect()
+        let best = |bin: usize| {
+            let [a, b, c, d]: [f32; 4] = sums.each_ref().map(|sums| sums[bin]);
+            let two = (a.max(c) + b.max(d)).max(a + c).max(b + d);
+            two.max((a + b + c + d) * std::f32::consts::FRAC_1_SQRT_2) / deviation
+        };
+        (0..bins).map(best).collect()
     };
     let heights: Vec<f32> = (-steps..=steps).map(|index| peak(scores(f64::from(index) * step)).1).collect();
     let (top, height) = peak(heights.iter().copied());
@@ -87,10 +101,10 @@ pub(super) fn search(
         (top as f64 - f64::from(steps) + f64::from(around)) * step
     };
     let scores = scores(slope);
-    let bin = peak(scores.iter().copied()).0;
+    let (bin, height) = peak(scores.iter().copied());
     let around = parabola_peak([bins - 1, 0, 1].map(|offset| scores[(bin + offset) % bins]));
-    let rivals = 2.0 * len as f32 * if slope == 0.0 { 1.0 } else { 1.0 + steps as f32 };
-    (Rotation { rate: (bin as f64 + f64::from(around)) / bins as f64, slope }, rivals)
+    let rivals = 5.0 * len as f32 * if slope == 0.0 { 1.0 } else { 1.0 + steps as f32 };
+    Found { rotation: Rotation { rate: (bin as f64 + f64::from(around)) / bins as f64, slope }, height, rivals }
 }
 
 /// The spectra of as many tiles as it takes, and their information. Each holds its bins twice, to be read shifted.
@@ -101,12 +115,14 @@ fn spectra(
     turns: &Turns,
     spans: &[Range<usize>],
     bins: usize,
+    thorough: bool,
 ) -> (Vec<TileSpectrum>, f32) {
     /// Steps of the golden ratio spread any number of first picks evenly.
     const GOLDEN: f64 = 0.618_033_988_75;
     let mut tiles: Vec<usize> = survey.tiles().collect();
     tiles.sort_by(|&a, &b| (a as f64 * GOLDEN).fract().total_cmp(&(b as f64 * GOLDEN).fract()));
-    let mut transform = Transform::new(bins);
+    let (values, energy) = (vec![ComplexLanes::default(); bins], vec![Lanes::default(); bins]);
+    let mut transform = Transform { fft: LaneFft::new(bins), values, upper: Vec::new(), energy };
     let (mut spectra, mut information) = (Vec::new(), 0.0);
     for tile in tiles {
         if spectra.len() >= LEAST_TILES && information >= ENOUGH {
@@ -118,62 +134,42 @@ fn spectra(
             information += dispatch!(level, add_span(&mut transform, projection, survey, turns, tile, span.clone()));
         }
         if information > before {
-            let of_parity = |parity: usize| {
-                let mut energy: Vec<f32> =
-                    transform.energy.iter().map(|lanes| lanes.0[parity..].iter().step_by(2).sum()).collect();
+            let of_place = |place: usize| {
+                let mut energy: Vec<f32> = (0..bins)
+                    .map(|bin| {
+                        transform.energy[transform.fft.place(bin)]
+                            .0
+                            .as_chunks::<4>()
+                            .0
+                            .iter()
+                            .map(|four| four[place])
+                            .sum()
+                    })
+                    .collect();
                 let mean = energy.iter().sum::<f32>() / bins as f32;
                 energy.iter_mut().for_each(|value| *value -= mean);
                 [&energy[..], &energy, &energy[..2]].concat()
             };
             let place = (tile * LANES + LANES / 2) as f64 - survey.centre() as f64;
-            spectra.push(TileSpectrum { place, energy: [0, 1].map(of_parity) });
+            let energy = [0, 1, 2, 3].map(of_place);
+            let is_plain = peak(energy.iter().flatten().copied()).1 > PLAIN * (information - before).sqrt();
+            spectra.push(TileSpectrum { place, energy });
+            if is_plain && !thorough {
+                break;
+            }
         }
     }
     (spectra, information)
 }
 
-/// An FFT over symbols in each lane. `rustfft` would need the lanes pulled apart, which costs more than the transform.
-pub(super) struct Transform {
-    twiddles: Vec<Sample>,
-    /// In the order of the symbols before [`run`], and of bit-reversed bins after.
-    pub values: Vec<ComplexLanes>,
+/// Buffers for one tile's spectrum over symbols.
+struct Transform {
+    fft: LaneFft,
+    values: Vec<ComplexLanes>,
     /// Each symbol's upper carriers, turned, by dimension.
     upper: Vec<ComplexLanes>,
+    /// In the order in which the FFT leaves its bins.
     energy: Vec<Lanes>,
-}
-
-impl Transform {
-    pub fn new(bins: usize) -> Self {
-        let twiddles = (0..bins / 2).map(|index| turned(-(index as f64) / bins as f64)).collect();
-        Self {
-            twiddles,
-            values: vec![ComplexLanes::default(); bins],
-            upper: Vec::new(),
-            energy: vec![Lanes::default(); bins],
-        }
-    }
-
-    /// Where [`run`] leaves a bin.
-    #[inline(always)]
-    pub fn place(&self, bin: usize) -> usize {
-        bin.reverse_bits() >> (usize::BITS - self.values.len().ilog2())
-    }
-}
-
-/// Radix 2, by decimation in frequency.
-#[inline(always)]
-pub(super) fn run<S: Simd>(simd: S, transform: &mut Transform) {
-    let bins = transform.values.len();
-    for stage in 0..bins.ilog2() {
-        for block in transform.values.chunks_exact_mut(bins >> stage) {
-            let (early, late) = block.split_at_mut(block.len() / 2);
-            for (index, (early, late)) in early.iter_mut().zip(late).enumerate() {
-                let (a, b) = (early.load(simd), late.load(simd));
-                *early = (a + b).lanes();
-                *late = ((a - b) * ComplexVector::splat(simd, transform.twiddles[index << stage])).lanes();
-            }
-        }
-    }
 }
 
 /// Adds the weighted energy of one span at every rate, and returns its information.
@@ -206,10 +202,9 @@ fn add_span<S: Simd>(
             *value = (lower[entry / dimensions].load(simd) * upper[entry % dimensions].load(simd)).lanes();
         }
         transform.values[span.len()..].fill(ComplexLanes::default());
-        run(simd, transform);
-        for bin in 0..transform.energy.len() {
-            let power = transform.values[transform.place(bin)].load(simd).norm_sqr();
-            transform.energy[bin] = transform.energy[bin].load(simd).plus_product(power, weight).lanes;
+        transform.fft.run(simd, &mut transform.values);
+        for (energy, value) in transform.energy.iter_mut().zip(&transform.values) {
+            *energy = energy.load(simd).plus_product(value.load(simd).norm_sqr(), weight).lanes;
         }
     }
     (chance.weight * chance.gain).sum()

@@ -3,7 +3,7 @@
 use super::{Rotation, turns::Turns};
 use crate::{
     simd::{LANES, Lanes, Level, Simd, Vector, dispatch},
-    sync::carriers::{Grid, Survey},
+    sync::carriers::{Grid, Survey, Timing},
 };
 
 pub(crate) struct Stacked<'a> {
@@ -15,10 +15,10 @@ pub(crate) struct Stacked<'a> {
 }
 
 impl<'a> Stacked<'a> {
-    pub fn new(level: Level, grid: &'a Grid, survey: &Survey, rotation: Rotation) -> Self {
+    pub fn new(level: Level, grid: &'a Grid, timing: &[Timing], survey: &Survey, rotation: Rotation) -> Self {
         let least = grid.gains.iter().fold(f32::INFINITY, |least, &gain| least.min(gain));
         let restore = grid.gains.iter().map(|gain| least / gain / (grid.symbols() as f32).sqrt()).collect();
-        Self { level, grid, turns: Turns::new(grid, survey, rotation, 0.5), restore }
+        Self { level, grid, turns: Turns::new(grid, timing, survey, rotation, 0.5), restore }
     }
 
     /// Writes, row by row, the covariance over symbols of [Re y(lower); Im y(lower); Re y(upper); Im y(upper)].

@@ -76,25 +76,13 @@ fn eigenvalues_and_eigenvectors_rebuild_the_matrix() {
 }
 
 #[test]
-fn the_transform_over_symbols_matches_a_plain_sum() {
-    for level in Level::available() {
-        let mut transform = rotation::Transform::new(32);
-        transform.values.iter_mut().enumerate().for_each(|(symbol, value)| value.set(5, scattered([symbol, 0, 0])));
-        dispatch!(level, rotation::run(&mut transform));
-        for bin in 0..32 {
-            let expected: Sample = (0..32).map(|s| scattered([s, 0, 0]) * turned(-((s * bin) as f64) / 32.0)).sum();
-            assert!((transform.values[transform.place(bin)].get(5) - expected).norm() < 1e-4, "{}", level.name());
-        }
-    }
-}
-
-#[test]
 fn norms_match_a_plain_sum_over_pairs_of_symbols() {
     let grid = alamouti(2, Rotation::default());
     for level in Level::available() {
         let (mut meter, survey) = loaded(level, &grid);
         meter.couplings(&grid, &survey, None);
-        let (projection, turns) = (&meter.projection, Turns::new(&grid, &survey, Rotation::default(), 1.0));
+        let (projection, turns) =
+            (&meter.projection, Turns::new(&grid, &grid.timing, &survey, Rotation::default(), 1.0));
         let norms = dispatch!(level, lanes_of_norms(projection, &turns));
         for carrier in [0, 5, 15] {
             let cell = |k: usize, s: usize| {
@@ -123,7 +111,7 @@ fn the_stacked_covariance_matches_a_plain_loop() {
     for (level, antennas) in Level::available().into_iter().flat_map(|level| [(level, 3), (level, 8)]) {
         let (grid, size) = (noise_grid(32, 20, antennas), 4 * antennas);
         let mut out = vec![0.0; size * size];
-        Stacked::new(level, &grid, &Survey::full(&grid, 1.0), Rotation::default()).pair(15, 17, &mut out);
+        Stacked::new(level, &grid, &grid.timing, &Survey::full(&grid, 1.0), Rotation::default()).pair(15, 17, &mut out);
         let stacked = |row: usize, s: usize| {
             let value = grid.at([15, 17][row / (2 * antennas)], s, row % antennas);
             [value.re, value.im][row / antennas % 2]
@@ -141,7 +129,7 @@ fn alamouti_shows_in_every_other_pair_however_it_turns() {
     let grid = alamouti(4, rotation);
     for level in Level::available() {
         let (mut meter, survey) = loaded(level, &grid);
-        let drift = Drift { bound: 0.03, exact: false };
+        let drift = Drift { bound: 0.03 / 64.0, exact: false };
         let couplings = meter.couplings(&grid, &survey, Some(drift));
         let mean = |parity: usize, feature: usize| {
             let mut sum = coupling::Weighed::default();

@@ -5,7 +5,7 @@ use crate::{
     Sample,
     simd::{ComplexLanes, ComplexVector, LANES, Simd},
     stats::turned,
-    sync::carriers::{Grid, Survey},
+    sync::carriers::{Grid, Survey, Timing},
 };
 
 /// A phasor for each symbol and each pair of carriers, kept as the product of a tile's and a lane's.
@@ -19,12 +19,12 @@ pub(super) struct Turns {
 
 impl Turns {
     /// `part` is 1 to turn a product of two carriers, and a half to turn each of them.
-    pub fn new(grid: &Grid, survey: &Survey, rotation: Rotation, part: f64) -> Self {
+    pub fn new(grid: &Grid, timing: &[Timing], survey: &Survey, rotation: Rotation, part: f64) -> Self {
         let (tiles, symbols, centre) = (survey.tiles(), grid.symbols(), survey.centre() as f64);
         let lowest = (tiles.start * LANES) as f64;
         let mut across_lanes = vec![ComplexLanes::default(); symbols];
         let mut of_tiles = vec![Sample::ZERO; tiles.len() * symbols];
-        for (symbol, (timing, lanes)) in grid.timing.iter().zip(&mut across_lanes).enumerate() {
+        for (symbol, (timing, lanes)) in timing.iter().zip(&mut across_lanes).enumerate() {
             let elapsed = symbol as f64;
             // A late transform turns a carrier by its frequency; a late symbol turns all by the transmitter's offset.
             let timed =

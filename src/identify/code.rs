@@ -126,6 +126,22 @@ impl Code {
         &self.table[carrier % self.table.len()]
     }
 
+    /// The rows as [`new`](Self::new) reads them.
+    pub(crate) fn written(&self) -> Vec<String> {
+        let word = |entry: &Option<Entry>| match *entry {
+            None => "0".to_owned(),
+            Some(Entry { symbol, negated, conjugated }) => {
+                format!(
+                    "{}{}{}",
+                    "-".repeat(negated.into()),
+                    char::from(b'a' + symbol as u8),
+                    "*".repeat(conjugated.into())
+                )
+            }
+        };
+        self.table.iter().map(|row| row.iter().map(word).collect::<Vec<_>>().join(" ")).collect()
+    }
+
     /// One more than the highest data symbol in a codeword.
     pub(crate) fn symbols(&self) -> usize {
         self.table.iter().flatten().flatten().map(|entry| entry.symbol + 1).max().unwrap_or(0)
@@ -164,7 +180,7 @@ mod tests {
 
     #[test]
     fn every_built_in_table_is_valid() {
-        assert_eq!(Code::built_in().len(), BUILT_IN.len());
+        assert_eq!(Code::built_in().iter().map(Code::written).collect::<Vec<_>>(), BUILT_IN.map(|(_, _, rows)| rows));
     }
 
     #[test]

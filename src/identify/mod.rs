@@ -12,7 +12,7 @@ use self::{
     pooled::Findings,
 };
 use crate::{
-    covariance::{Drift, Meter, Rotation, Stacked},
+    covariance::{Drift, Meter},
     simd::Level,
     sync::carriers::{Grid, Survey},
 };
@@ -33,7 +33,6 @@ pub(crate) struct Subject<'a> {
 
 /// Runs either method on one grid after another, with buffers that it keeps.
 pub(crate) struct Identifier {
-    level: Level,
     meter: Meter,
     /// With the false-alarm probability that it was made for.
     paper: Option<(f64, Paper)>,
@@ -43,7 +42,7 @@ pub(crate) struct Identifier {
 
 impl Identifier {
     pub fn new(level: Level) -> Self {
-        Self { level, meter: Meter::new(level), paper: None, measured: false }
+        Self { meter: Meter::new(level), paper: None, measured: false }
     }
 
     /// The `pooled` method's findings.
@@ -61,10 +60,8 @@ impl Identifier {
         if !self.measured {
             return Err(Box::new(findings));
         }
-        let (rotation, lead) =
-            drift.map_or((Rotation::default(), 0), |drift| (self.meter.exact_rotation(grid, survey, drift), lead));
-        let carriers: Vec<usize> = survey.carriers().skip(lead).collect();
-        let stacked = Stacked::new(self.level, grid, survey, rotation);
+        let carriers: Vec<usize> = survey.carriers().skip(drift.map_or(0, |_| lead)).collect();
+        let stacked = self.meter.stacked(grid, survey, drift);
         self.paper.take_if(|(made_for, _)| *made_for != false_alarm);
         let (_, paper) = self.paper.get_or_insert_with(|| (false_alarm, Paper::new(false_alarm)));
         Ok(paper.decide(grid.antennas(), grid.symbols(), carriers.len(), &|lower, out| {

@@ -94,8 +94,10 @@ impl Signature {
                     std::array::from_fn(|f| [0, 1].map(|part| (forward[0].0[f][part] + forward[1].0[f][part]) / 4.0));
                 signature.add(vec![Norms(spread)], 0.15);
             }
-            signature.add(forward.iter().rev().copied().collect(), prior * 0.3);
+            // Mirrored, the pair between two codewords is still the last.
+            let mirrored = forward[..len - 1].iter().rev().chain(forward.last()).copied().collect();
             signature.add(forward, prior * 0.7);
+            signature.add(mirrored, prior * 0.3);
         }
         signature
     }

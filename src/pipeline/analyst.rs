@@ -19,7 +19,7 @@ use crate::{
 };
 
 pub(super) enum Verdict {
-    Pooled(Opinion),
+    Pooled(Box<Opinion>),
     Paper(PaperVerdict),
 }
 
@@ -74,7 +74,7 @@ impl Analyst {
                 Some(carriers) => Survey::told(self.level, &self.grid, carriers),
                 None => Survey::of(self.level, &mut self.grid, tuning.noise_bandwidth),
             };
-            let drift = told.is_none().then_some(Drift { bound: drift, exact });
+            let drift = told.is_none().then_some(Drift { bound: drift / fft, exact });
             let subject = Subject { grid: &self.grid, survey: &survey, prefix: period - fft, drift };
             match settings.method {
                 Method::Pooled => findings.absorb(&self.identifier.pooled(subject, &settings.pool, settings.evidence)),
@@ -99,8 +99,10 @@ impl Analyst {
             });
         }
         let (shape, eigenvalues) = longest.unwrap_or_default();
-        let verdict = paper
-            .map_or_else(|| Verdict::Pooled(Opinion::new(findings, &settings.pool, settings.rules)), Verdict::Paper);
+        let verdict = paper.map_or_else(
+            || Verdict::Pooled(Box::new(Opinion::new(findings, &settings.pool, settings.rules))),
+            Verdict::Paper,
+        );
         Analysis { span, shape, snr: signal / symbols.max(1) as f32, symbols, eigenvalues, verdict, settings }
     }
 }

@@ -4,27 +4,43 @@ use std::{sync::Arc, time::Instant};
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{
-    Control,
-    gauges::Gauges,
-    rings::{Message, READ_LEN, Writer},
-    spectrum::Spectrum,
-};
+use super::{Control, gauges::Gauges, spectrum::Spectrum};
 use crate::{
-    Config, Delivery, Error, Event, Result, Sample, Source, SourceInfo,
-    output::Tap,
-    simd::{LANES, Lanes},
+    Config, Delivery, Error, Event, Result, Sample, Source, SourceInfo, output::Tap, simd::Aligned,
     source::health::HealthMonitor,
 };
 
+/// Samples asked of the source at a time: one block of the synchroniser's.
+pub(super) const READ_LEN: usize = crate::sync::BLOCK_LEN;
 const BEHIND: &str = "the receiver cannot keep up; lower the sample rate, use fewer antennas, raise pipeline.threads or \
                       sync.search_interval, or raise pipeline.buffer if this is rare";
+
+/// What a source has to say between its samples.
+pub(super) enum Message {
+    Gap {
+        lost: Option<u64>,
+        reason: String,
+    },
+    Event(Event),
+    /// When sample 0 was taken.
+    Began(Timestamp),
+    /// The source is closed.
+    End(Result<()>),
+}
+
+/// The way to the synchroniser. `write` and `send` wait if they must, and are false once nothing listens.
+pub(super) trait Feed: Send {
+    /// How full it would be with `more` samples. Above 1, writing them would wait.
+    fn fill(&self, more: usize) -> f64;
+    fn write(&mut self, antennas: &[&[Sample]], arrived: Instant) -> bool;
+    fn send(&mut self, message: Message) -> bool;
+}
 
 pub(super) struct Capture {
     source: Box<dyn Source>,
     taps: Vec<Box<dyn Tap>>,
     info: SourceInfo,
-    writer: Writer,
+    feed: Box<dyn Feed>,
     control: Control,
     gauges: Arc<Gauges>,
     health: HealthMonitor,
@@ -41,12 +57,12 @@ impl Capture {
         info: &SourceInfo,
         source: Box<dyn Source>,
         taps: Vec<Box<dyn Tap>>,
-        writer: Writer,
+        feed: Box<dyn Feed>,
         control: Control,
         gauges: Arc<Gauges>,
     ) -> Self {
         let (health, spectrum) = (HealthMonitor::new(&config.health, info), Spectrum::new(info.antennas));
-        Self { source, taps, info: info.clone(), writer, control, gauges, health, spectrum, position: 0, dropped: 0 }
+        Self { source, taps, info: info.clone(), feed, control, gauges, health, spectrum, position: 0, dropped: 0 }
     }
 
     /// The source's error travels with the samples, so that it comes after them.
@@ -55,18 +71,15 @@ impl Capture {
         self.report_dropped();
         // The radio and the recorder close before the run is seen to end.
         drop((self.source, self.taps));
-        self.writer.send(Message::End(outcome));
+        self.feed.send(Message::End(outcome));
         Ok(())
     }
 
     fn read_all(&mut self) -> Result<()> {
-        // Whole cache lines, and one more per antenna, so that the buffers do not share cache sets.
-        let stride = READ_LEN + LANES / 2;
-        let mut storage = vec![Lanes::default(); self.info.antennas * stride * 2 / LANES];
-        let mut buffers: Vec<&mut [Sample]> = bytemuck::cast_slice_mut(&mut storage)
-            .chunks_exact_mut(stride)
-            .map(|buffer| &mut buffer[..READ_LEN])
-            .collect();
+        // A cache line between them keeps the buffers out of each other's cache sets.
+        let stride = READ_LEN + 8;
+        let mut storage = Aligned::zeros(self.info.antennas * stride);
+        let mut buffers: Vec<_> = storage.chunks_exact_mut(stride).map(|buffer| &mut buffer[..READ_LEN]).collect();
         while !self.control.is_stopped() {
             match self.source.read(&mut buffers)? {
                 Delivery::Samples(count) if count > READ_LEN => {
@@ -116,7 +129,7 @@ impl Capture {
             self.gauges.show(spectrum, self.health.antennas());
         }
 
-        let fill = self.writer.fill(count);
+        let fill = self.feed.fill(count);
         // Once full, wait for half the rings: one long gap spoils fewer windows than many short ones.
         if self.info.live && fill > if self.dropped > 0 { 0.5 } else { 1.0 } {
             self.dropped += count as u64;
@@ -137,7 +150,8 @@ impl Capture {
     }
 
     fn write(&mut self, antennas: &[&[Sample]], range: std::ops::Range<usize>, arrived: Instant) {
-        if !self.writer.write(antennas, range, arrived) {
+        let part: Vec<_> = antennas.iter().map(|samples| &samples[range.clone()]).collect();
+        if !range.is_empty() && !self.feed.write(&part, arrived) {
             self.control.stop();
         }
     }
@@ -149,12 +163,12 @@ impl Capture {
         }
     }
 
-    fn event(&self, event: Event) {
+    fn event(&mut self, event: Event) {
         self.send(Message::Event(event));
     }
 
-    fn send(&self, message: Message) {
-        if !self.writer.send(message) {
+    fn send(&mut self, message: Message) {
+        if !self.feed.send(message) {
             self.control.stop();
         }
     }

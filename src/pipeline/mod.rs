@@ -9,6 +9,7 @@
 
 mod analyst;
 mod capture;
+mod conductor;
 mod control;
 mod gauges;
 mod receiver;
@@ -29,7 +30,13 @@ use std::{
 
 use crossbeam_channel::{RecvTimeoutError, bounded};
 
-use self::{capture::Capture, control::Command, gauges::Gauges, settings::Settings, stages::Conductor};
+use self::{
+    capture::{Capture, Feed},
+    conductor::Conductor,
+    control::Command,
+    gauges::Gauges,
+    settings::Settings,
+};
 pub use self::{control::Control, receiver::Receiver};
 use crate::{
     Config, Error, Report, Result, Source, SourceInfo, Summary,
@@ -120,11 +127,10 @@ impl Pipeline {
             threads => threads,
         };
         let gauges = Arc::new(Gauges::new(&info, threads));
-        let (writer, reader) = rings::open(&info, config.pipeline.buffer);
         let (jobs_in, jobs) = bounded(threads);
         let (entries_in, entries) = bounded(16 * threads);
         let (reports_in, reports) = bounded(WAITING_REPORTS);
-        let conductor = Conductor::new(&config, &info, reader, jobs_in, entries_in, gauges.clone())?;
+        let conductor = Conductor::new(&config, &info, commands, jobs_in, entries_in, gauges.clone())?;
 
         let mut stages = Vec::new();
         for _ in 0..threads {
@@ -132,11 +138,21 @@ impl Pipeline {
             stages.push(spawn("analyst", move || stages::analyse(&jobs, &gauges))?);
         }
         drop(jobs);
-        stages.push(spawn("synchroniser", move || conductor.run(&commands))?);
+        // A file neither overflows nor blocks, and rings would add two copies and a tenth to its time.
+        let feed: Box<dyn Feed> = if !info.live && info.total_samples.is_some() {
+            Box::new(conductor)
+        } else {
+            let (writer, reader) = rings::open(&info, config.pipeline.buffer);
+            stages.push(spawn("synchroniser", move || {
+                reader.drain_into(conductor);
+                Ok(())
+            })?);
+            Box::new(writer)
+        };
         let (own_info, own_gauges, method) = (info.clone(), gauges.clone(), config.identify.method);
         stages.push(spawn("reporter", move || stages::report(own_info, method, &entries, &reports_in, &own_gauges))?);
         // It is never joined, since a source may block for ever, as a silent pipe does.
-        let capture = Capture::new(&config, &info, source, taps, writer, control.clone(), gauges.clone());
+        let capture = Capture::new(&config, &info, source, taps, feed, control.clone(), gauges.clone());
         spawn("capture", move || capture.run())?;
 
         let (mut summary, mut outcome, mut due) = (None, Ok(()), Instant::now() + STATUS_PERIOD);

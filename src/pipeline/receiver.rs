@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Settings, analyst::Analyst, reporter::Reporter, settings};
 use crate::{
     Config, Decision, Error, Event, Report, Result, Sample, SourceInfo,
+    simd::Level,
     sync::{Segment, Step, Synchroniser, Tuning, Window},
 };
 
@@ -103,7 +104,7 @@ impl Receiver {
         carriers: &[i32],
     ) -> Result<Decision> {
         let window = Window {
-            segments: vec![Segment::synchronised(antennas, fft, cp)],
+            segments: vec![Segment::synchronised(Level::best(), antennas, fft, cp)],
             tuning: Tuning::DIRECT,
             span: 0..antennas[0].len() as u64,
         };

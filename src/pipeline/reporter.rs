@@ -81,7 +81,7 @@ impl Reporter {
             ..self.blank(span)
         };
         match verdict {
-            Verdict::Pooled(opinion) => self.memory.decide(opinion, &settings.pool, settings.rules, &mut decision),
+            Verdict::Pooled(opinion) => self.memory.decide(*opinion, &settings.pool, settings.rules, &mut decision),
             Verdict::Paper(verdict) => {
                 (decision.label, decision.confidence) = (verdict.label.to_owned(), verdict.confidence);
                 decision.evidence = settings.evidence.then_some(verdict.evidence);

@@ -1,96 +1,122 @@
-//! Carries the source to the synchroniser: a lock-free ring per antenna, and a channel that says what they hold.
+//! Carries a source to the synchroniser's thread: a lock-free ring per antenna, and a channel that says what they hold.
 
-use std::time::Instant;
+use std::{
+    ops::RangeInclusive,
+    time::{Duration, Instant},
+};
 
-use crossbeam_channel::{Receiver, Sender, bounded};
-use jiff::Timestamp;
+use crossbeam_channel::{Receiver, Sender, bounded, select_biased};
 use ringbuf::{
     HeapCons, HeapProd, HeapRb,
     traits::{Consumer, Observer, Producer, Split},
 };
 
-use crate::{Event, Result, Sample, SourceInfo};
+use super::{
+    broken,
+    capture::{Feed, Message, READ_LEN},
+    conductor::Conductor,
+    control::Command,
+};
+use crate::{Sample, SourceInfo};
 
-/// Samples asked of the source at a time. With eight antennas they stay in the second-level cache.
-pub(super) const READ_LEN: usize = 8192;
-/// A recording only needs the next read ready; more would leave the cache.
-const RECORDED_LEN: usize = 4 * READ_LEN;
+/// A source that can wait only needs its next read ready; more would leave the cache.
+const WAITING_LEN: usize = 4 * READ_LEN;
 /// A live ring outlasts a search or two at any rate, and is at most 256 MiB per antenna.
-const LIVE_LEN: std::ops::RangeInclusive<usize> = 1 << 19..=1 << 25;
-/// Messages that may wait: a live ring's worth of the smallest reads that drivers make.
-const MESSAGES: usize = 1 << 14;
+const LIVE_LEN: RangeInclusive<usize> = 1 << 19..=1 << 25;
+/// Notes that may wait: a live ring's worth of the smallest reads that drivers make.
+const NOTES: usize = 1 << 14;
+/// After a stop, how long the source gets to close: a radio, and anything else, which may be blocked for good.
+const CLOSING_LIVE: Duration = Duration::from_secs(5);
+const CLOSING: Duration = Duration::from_millis(300);
 
-pub(super) enum Message {
+enum Note {
     /// The rings hold this many more, which arrived then.
     Samples(usize, Instant),
-    Gap {
-        lost: Option<u64>,
-        reason: String,
-    },
-    Event(Event),
-    /// When sample 0 was taken.
-    Began(Timestamp),
-    /// The source is closed.
-    End(Result<()>),
+    Other(Message),
 }
 
 pub(super) fn open(source: &SourceInfo, seconds: f64) -> (Writer, Reader) {
     let live_len = ((seconds * source.sample_rate.unwrap_or(0.0)) as usize).clamp(*LIVE_LEN.start(), *LIVE_LEN.end());
-    let len = if source.live { live_len } else { RECORDED_LEN };
+    let (len, closing) = if source.live { (live_len, CLOSING_LIVE) } else { (WAITING_LEN, CLOSING) };
     let (producers, consumers) = (0..source.antennas).map(|_| HeapRb::new(len).split()).unzip();
-    let ((sent, messages), (freed, room)) = (bounded(MESSAGES), bounded(1));
-    (Writer { rings: producers, sent, room }, Reader { rings: consumers, messages, freed })
+    let ((sent, notes), (freed, room)) = (bounded(NOTES), bounded(1));
+    (Writer { rings: producers, sent, room }, Reader { rings: consumers, notes, freed, closing })
 }
 
 pub(super) struct Writer {
     rings: Vec<HeapProd<Sample>>,
-    sent: Sender<Message>,
+    sent: Sender<Note>,
     room: Receiver<()>,
 }
 
-impl Writer {
-    /// How full the rings or the channel are, from 0 to 1, with `more` samples in them.
-    pub fn fill(&self, more: usize) -> f64 {
+impl Feed for Writer {
+    fn fill(&self, more: usize) -> f64 {
         let fullest = self.rings.iter().map(Observer::occupied_len).max().unwrap_or(0) + more;
         // A quarter of the channel stays free for events.
-        (fullest as f64 / self.rings[0].capacity().get() as f64).max(self.sent.len() as f64 / (0.75 * MESSAGES as f64))
+        (fullest as f64 / self.rings[0].capacity().get() as f64).max(self.sent.len() as f64 / (0.75 * NOTES as f64))
     }
 
-    /// Waits for room if need be. False if the reader has gone.
-    pub fn write(&mut self, antennas: &[&[Sample]], range: std::ops::Range<usize>, arrived: Instant) -> bool {
-        while self.rings.iter().any(|ring| ring.vacant_len() < range.len()) {
+    fn write(&mut self, antennas: &[&[Sample]], arrived: Instant) -> bool {
+        while self.rings.iter().any(|ring| ring.vacant_len() < antennas[0].len()) {
             if self.room.recv().is_err() {
                 return false;
             }
         }
-        for (ring, samples) in self.rings.iter_mut().zip(antennas) {
-            ring.push_slice(&samples[range.clone()]);
-        }
-        range.is_empty() || self.send(Message::Samples(range.len(), arrived))
+        self.rings.iter_mut().zip(antennas).for_each(|(ring, samples)| _ = ring.push_slice(samples));
+        self.sent.send(Note::Samples(antennas[0].len(), arrived)).is_ok()
     }
 
-    /// False if the reader has gone.
-    pub fn send(&self, message: Message) -> bool {
-        self.sent.send(message).is_ok()
+    fn send(&mut self, message: Message) -> bool {
+        self.sent.send(Note::Other(message)).is_ok()
     }
 }
 
 pub(super) struct Reader {
     rings: Vec<HeapCons<Sample>>,
-    pub messages: Receiver<Message>,
+    notes: Receiver<Note>,
     freed: Sender<()>,
+    closing: Duration,
 }
 
 impl Reader {
-    /// Hands `count` samples to `take`, where they lie: in one piece, or two where the rings wrap.
-    pub fn read(&mut self, mut count: usize, mut take: impl FnMut(&[&[Sample]])) {
+    /// Feeds the conductor until the source ends, or stays silent after a stop.
+    pub fn drain_into(mut self, mut conductor: Conductor) {
+        let (notes, commands, mut patience) = (self.notes.clone(), conductor.commands.clone(), Duration::MAX);
+        let outcome = loop {
+            select_biased! {
+                recv(commands) -> command => match command {
+                    Ok(Command::Stop) | Err(_) => patience = self.closing,
+                    Ok(command) => conductor.obey(command),
+                },
+                recv(notes) -> note => {
+                    let heard = match note {
+                        Ok(Note::Samples(count, arrived)) => self.read(count, arrived, &mut conductor),
+                        Ok(Note::Other(Message::End(outcome))) => break outcome,
+                        Ok(Note::Other(message)) => conductor.send(message),
+                        Err(_) => break Err(broken("capture")),
+                    };
+                    if !heard {
+                        return;
+                    }
+                }
+                default(patience) => break Ok(()),
+            }
+        };
+        conductor.send(Message::End(outcome));
+    }
+
+    /// Hands the samples over where they lie: in one piece, or two where the rings wrap.
+    fn read(&mut self, mut count: usize, arrived: Instant, conductor: &mut Conductor) -> bool {
+        let mut heard = true;
         while count > 0 {
             let len = self.rings[0].as_slices().0.len().min(count);
-            take(&self.rings.iter().map(|ring| &ring.as_slices().0[..len]).collect::<Vec<_>>());
+            heard &=
+                conductor.write(&self.rings.iter().map(|ring| &ring.as_slices().0[..len]).collect::<Vec<_>>(), arrived);
             self.rings.iter_mut().for_each(|ring| _ = ring.skip(len));
             count -= len;
         }
         // If one is waiting already, that wakes the writer just as well.
         _ = self.freed.try_send(());
+        heard
     }
 }

@@ -50,7 +50,9 @@ impl Spectrum {
             gathered.clear();
         }
         power.rotate_left(BINS / 2);
-        Some(power.iter().map(|power| 10.0 * power.max(FLOOR).min(f32::MAX).log10()).collect())
+        Some(
+            power.iter().map(|power| 10.0 * if power.is_finite() { power.max(FLOOR) } else { FLOOR }.log10()).collect(),
+        )
     }
 }
 

@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 use num_complex::Complex32;
 use pulp::Simd;
 
-use super::{LANES, Lanes, Vector};
+use super::{Lanes, Vector};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Pod, Zeroable)]
 #[repr(C)]
@@ -53,16 +53,6 @@ impl<S: Simd> ComplexVector<S> {
     #[inline(always)]
     pub fn zero(simd: S) -> Self {
         Self::splat(simd, Complex32::ZERO)
-    }
-
-    /// The first sixteen values of a slice.
-    #[inline(always)]
-    pub fn read(simd: S, values: &[Complex32]) -> Self {
-        let mut lanes = ComplexLanes::default();
-        for (lane, &value) in values[..LANES].iter().enumerate() {
-            lanes.set(lane, value);
-        }
-        lanes.load(simd)
     }
 
     #[inline(always)]

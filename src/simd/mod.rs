@@ -3,10 +3,16 @@
 //! A kernel is an `#[inline(always)]` function whose first argument is a [`Simd`] token; [`dispatch!`] compiles it once
 //! per instruction set. Whatever it calls must be inlined too, so kernels use loops rather than closures.
 
+mod aligned;
 mod complex;
+mod fft;
+mod packed;
 mod vector;
 
+pub(crate) use aligned::Aligned;
 pub(crate) use complex::{ComplexLanes, ComplexVector};
+pub(crate) use fft::LaneFft;
+pub(crate) use packed::PackedLanes;
 pub(crate) use pulp::Simd;
 pub(crate) use vector::{LANES, Lanes, Vector};
 
@@ -35,6 +41,7 @@ impl Level {
     }
 
     /// Its usual name.
+    #[cfg(any(test, feature = "internals"))]
     pub fn name(self) -> &'static str {
         match self.0 {
             #[cfg(target_arch = "x86_64")]
@@ -48,6 +55,13 @@ impl Level {
     }
 }
 
+/// Makes a closure `FnOnce` alone. Any other is called through a shim, which may be left out of line and so without
+/// the instruction set.
+#[inline(always)]
+pub(crate) fn once<R, F: FnOnce() -> R>(closure: F) -> F {
+    closure
+}
+
 /// Runs `kernel(token, arguments...)` compiled for `level`.
 macro_rules! dispatch {
     ($level:expr, $($kernel:ident)::+ $(::<$($generic:tt),*>)? ($($argument:expr),* $(,)?)) => {
@@ -56,11 +70,11 @@ macro_rules! dispatch {
     (@call $level:expr, $simd:ident => $call:expr) => {
         match $level.0 {
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V4($simd) => $simd.vectorize(#[inline(always)] || $call),
+            pulp::Arch::V4($simd) => $simd.vectorize($crate::simd::once(#[inline(always)] || $call)),
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V3($simd) => $simd.vectorize(#[inline(always)] || $call),
+            pulp::Arch::V3($simd) => $simd.vectorize($crate::simd::once(#[inline(always)] || $call)),
             #[cfg(target_arch = "aarch64")]
-            pulp::Arch::Neon($simd) => $simd.vectorize(#[inline(always)] || $call),
+            pulp::Arch::Neon($simd) => $simd.vectorize($crate::simd::once(#[inline(always)] || $call)),
             _ => {
                 let $simd = pulp::Scalar::new();
                 $call

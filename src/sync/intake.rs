@@ -2,13 +2,10 @@
 
 use std::{ops::RangeInclusive, sync::Arc};
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::cast_slice_mut;
 
-use super::timeline::{Block, Timeline};
-use crate::{
-    Sample,
-    simd::{LANES, Level, Simd, Vector, dispatch},
-};
+use super::{block::Levels, timeline::Timeline};
+use crate::{Sample, simd::Level};
 
 /// 4 ms at 1.92 MS/s, and half of a 1 MiB cache at 8 antennas.
 pub(crate) const BLOCK_LEN: usize = 8192;
@@ -21,7 +18,8 @@ const SAFE_POWER: RangeInclusive<f32> = 1e-12..=1e8;
 
 pub(super) struct Intake {
     level: Level,
-    filling: Option<Arc<Block>>,
+    /// For each antenna, the samples that do not fill a block yet.
+    pending: Vec<Vec<Sample>>,
     /// Each antenna's DC, and the blocks that it was averaged over.
     dc: Vec<(Sample, f32)>,
     scale: f32,
@@ -29,119 +27,77 @@ pub(super) struct Intake {
 
 impl Intake {
     pub fn new(level: Level, antennas: usize) -> Self {
-        Self { level, filling: None, dc: vec![(Sample::ZERO, 0.0); antennas], scale: 1.0 }
+        Self { level, pending: vec![Vec::new(); antennas], dc: vec![(Sample::ZERO, 0.0); antennas], scale: 1.0 }
     }
 
     /// The samples taken that are not in the timeline yet.
     pub fn pending(&self) -> usize {
-        self.filling.as_ref().map_or(0, |block| block.len)
+        self.pending[0].len()
     }
 
     /// Takes samples from `offset` on, up to the end of a block, and returns how many.
     pub fn take(&mut self, antennas: &[&[Sample]], offset: usize, timeline: &mut Timeline) -> usize {
-        let block = Arc::make_mut(self.filling.get_or_insert_with(|| timeline.blank()));
-        let (filled, count) = (block.len, (antennas[0].len() - offset).min(BLOCK_LEN - block.len));
-        block.len += count;
-        for (antenna, samples) in antennas.iter().enumerate() {
-            block.room(antenna)[filled..][..count].copy_from_slice(&samples[offset..][..count]);
-            if block.len == BLOCK_LEN {
-                // While the antenna is still in the first-level cache.
-                self.dc[antenna] = remove_dc(self.level, block, antenna, self.scale, self.dc[antenna]);
+        let count = (antennas[0].len() - offset).min(BLOCK_LEN - self.pending());
+        let pieces: Vec<_> = antennas.iter().map(|samples| &samples[offset..][..count]).collect();
+        if count < BLOCK_LEN || !self.seal(&pieces, timeline, false) {
+            self.pending.iter_mut().zip(pieces).for_each(|(pending, piece)| pending.extend_from_slice(piece));
+            if self.pending() == BLOCK_LEN {
+                self.flush(timeline);
             }
-        }
-        if block.len == BLOCK_LEN {
-            self.hand_over(timeline);
         }
         count
     }
 
-    /// Hands over a short last block.
+    /// Hands over what is pending, even if that makes a short block.
     pub fn flush(&mut self, timeline: &mut Timeline) {
-        let Some(block) = self.filling.as_mut().map(Arc::make_mut) else { return };
-        for (antenna, dc) in self.dc.iter_mut().enumerate() {
-            *dc = remove_dc(self.level, block, antenna, self.scale, *dc);
+        let mut pending = std::mem::take(&mut self.pending);
+        if !pending[0].is_empty() && !self.seal(&slices(&pending), timeline, false) {
+            self.rescale(&mut pending);
+            self.seal(&slices(&pending), timeline, true);
         }
-        self.hand_over(timeline);
+        pending.iter_mut().for_each(Vec::clear);
+        self.pending = pending;
     }
 
-    fn hand_over(&mut self, timeline: &mut Timeline) {
-        let Some(mut shared) = self.filling.take() else { return };
-        let block = Arc::make_mut(&mut shared);
-        if !SAFE_POWER.contains(&block.power.iter().sum()) {
-            self.rescale(block);
+    /// Adds a block to the timeline. Unless `regardless`, it refuses one whose power is out of the safe range.
+    fn seal(&mut self, antennas: &[&[Sample]], timeline: &mut Timeline, regardless: bool) -> bool {
+        let measure = |(samples, &(dc, blocks)): (&&[Sample], &(Sample, f32))| {
+            let levels = Levels::of(self.level, samples, self.scale, dc);
+            if blocks == 0.0 || levels.mean.norm_sqr() * samples.len() as f32 > DC_STEP * levels.power {
+                return (Levels::of(self.level, samples, self.scale, dc + levels.mean), 1.0);
+            }
+            (levels, (blocks + 1.0).min(DC_BLOCKS))
+        };
+        let measured: Vec<(Levels, f32)> = antennas.iter().zip(&self.dc).map(measure).collect();
+        if !(regardless || SAFE_POWER.contains(&measured.iter().map(|(levels, _)| levels.power).sum())) {
+            return false;
         }
-        timeline.push(shared);
+        let mut block = timeline.blank();
+        for (antenna, (samples, (levels, blocks))) in antennas.iter().zip(measured).enumerate() {
+            Arc::make_mut(&mut block).store_measured(self.level, antenna, samples, levels);
+            self.dc[antenna] = (levels.dc + levels.mean / blocks, blocks);
+        }
+        timeline.push(block);
+        true
     }
 
     /// Zeroes what is not finite, and picks the power of two that puts the block's peak near 1.
     #[cold]
-    fn rescale(&mut self, block: &mut Block) {
-        let (antennas, len) = (0..self.dc.len(), block.len);
+    fn rescale(&mut self, antennas: &mut [Vec<Sample>]) {
         let mut peak = 0.0_f32;
-        for antenna in antennas.clone() {
-            for value in cast_slice_mut::<_, f32>(&mut block.room(antenna)[..len]) {
-                *value = if value.is_finite() { *value } else { 0.0 };
-                peak = peak.max(value.abs());
-            }
+        for value in antennas.iter_mut().flat_map(|samples| cast_slice_mut::<_, f32>(samples)) {
+            *value = if value.is_finite() { *value } else { 0.0 };
+            peak = peak.max(value.abs());
         }
-        let usable = peak == 0.0 || SAFE_POWER.contains(&(peak * peak * 1e-2));
-        let change = if usable { 1.0 } else { (-peak.log2().round()).clamp(-120.0, 120.0).exp2() };
-        for antenna in antennas {
-            let (before, blocks) = self.dc[antenna];
-            let (rest, _) = remove_dc(self.level, block, antenna, change, (Sample::ZERO, 0.0));
-            self.dc[antenna] = (before * change + rest, blocks);
+        if peak > 0.0 && !SAFE_POWER.contains(&((peak * self.scale).powi(2) * 1e-2)) {
+            self.scale = (-peak.log2().round()).clamp(-126.0, 126.0).exp2();
+            self.dc.fill((Sample::ZERO, 0.0));
         }
-        self.scale = (self.scale * change).clamp(f32::MIN_POSITIVE, f32::MAX);
     }
 }
 
-/// Scales one antenna, subtracts its DC, notes its power, and returns the new DC estimate.
-fn remove_dc(
-    level: Level,
-    block: &mut Block,
-    antenna: usize,
-    scale: f32,
-    (dc, blocks): (Sample, f32),
-) -> (Sample, f32) {
-    let len = block.len;
-    let samples = &mut block.room(antenna)[..len];
-    let (mean, mut power) = dispatch!(level, scale_and_subtract(samples, scale, dc));
-    let estimate = if !(mean.is_finite() && power.is_finite()) {
-        (dc, blocks)
-    } else if blocks == 0.0 || mean.norm_sqr() * len as f32 > DC_STEP * power {
-        power = dispatch!(level, scale_and_subtract(samples, 1.0, mean)).1;
-        (dc + mean, 1.0)
-    } else {
-        let blocks = (blocks + 1.0).min(DC_BLOCKS);
-        (dc + mean / blocks, blocks)
-    };
-    block.power[antenna] = power;
-    estimate
-}
-
-/// Returns the mean and the mean power of the result.
-#[inline(always)]
-fn scale_and_subtract<S: Simd>(simd: S, samples: &mut [Sample], scale: f32, dc: Sample) -> (Sample, f32) {
-    let count = samples.len() as f32;
-    let (factor, offset) = (Vector::splat(simd, scale), Vector::read(simd, cast_slice(&[-dc; LANES / 2])));
-    let (mut sums, mut squares) = ([Vector::zero(simd); 2], [Vector::zero(simd); 2]);
-    let (body, tail) = samples.as_chunks_mut::<LANES>();
-    for chunk in body {
-        for (half, values) in cast_slice_mut::<_, f32>(chunk).chunks_exact_mut(LANES).enumerate() {
-            let value = offset.plus_product(Vector::read(simd, values), factor);
-            value.write(values);
-            sums[half] += value;
-            squares[half] = squares[half].plus_product(value, value);
-        }
-    }
-    let mut sum: Sample = cast_slice::<_, Sample>(&(sums[0] + sums[1]).lanes.0).iter().sum();
-    let mut energy = (squares[0] + squares[1]).sum();
-    for sample in tail {
-        *sample = *sample * scale - dc;
-        sum += *sample;
-        energy += sample.norm_sqr();
-    }
-    (sum / count, energy / count)
+fn slices(antennas: &[Vec<Sample>]) -> Vec<&[Sample]> {
+    antennas.iter().map(Vec::as_slice).collect()
 }
 
 #[cfg(test)]
@@ -149,7 +105,7 @@ mod tests {
     use super::*;
 
     fn taken(level: Level, samples: &[Sample]) -> Timeline {
-        let (mut timeline, mut intake, mut offset) = (Timeline::new(1, BLOCK_LEN, 0), Intake::new(level, 1), 0);
+        let (mut timeline, mut intake, mut offset) = (Timeline::new(level, 1, BLOCK_LEN, 0), Intake::new(level, 1), 0);
         while offset < samples.len() {
             offset += intake.take(&[samples], offset, &mut timeline);
         }

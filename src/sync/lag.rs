@@ -82,16 +82,14 @@ impl LagProduct {
         late.resize(padded, Sample::ZERO);
         let ahead = start + self.lag.whole as i64;
         for (antenna, &weight) in self.weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
-            let late = match &self.lag.taps {
-                None => timeline.read(antenna, ahead, late),
-                Some(taps) => {
-                    wide.resize(padded + 2 * REACH, Sample::ZERO);
-                    let wide = timeline.read(antenna, ahead + 1 - REACH as i64, wide);
-                    dispatch!(self.level, interpolate(wide, taps, &mut late[..]));
-                    &*late
-                }
-            };
-            let early = timeline.read(antenna, start, early);
+            if let Some(taps) = &self.lag.taps {
+                wide.resize(padded + 2 * REACH, Sample::ZERO);
+                timeline.copy(antenna, ahead + 1 - REACH as i64, wide);
+                dispatch!(self.level, interpolate(wide, taps, late));
+            } else {
+                timeline.copy(antenna, ahead, late);
+            }
+            timeline.copy(antenna, start, early);
             dispatch!(self.level, accumulate(early, late, weight, &mut self.products, &mut self.squares));
         }
     }
@@ -185,7 +183,7 @@ mod tests {
 
     #[test]
     fn a_tone_turns_by_its_frequency_times_the_lag_at_every_level() {
-        let timeline = Timeline::of(&[&tone(0.31, 300), &tone(0.31, 300)]);
+        let timeline = Timeline::of(Level::best(), &[&tone(0.31, 300), &tone(0.31, 300)]);
         for (level, lag) in Level::available().into_iter().flat_map(|level| [(level, 64.0), (level, 53.37)]) {
             let mut product = LagProduct::new(level, lag, &[1.0, 2.0]);
             product.compute(&timeline, 20, 37);

@@ -2,6 +2,7 @@
 //!
 //! The [`Synchroniser`] works on blocks at fixed positions, so what it finds does not depend on how samples arrive.
 
+mod block;
 pub(crate) mod carriers;
 pub(crate) mod families;
 mod frame;
@@ -15,13 +16,14 @@ mod window;
 
 use self::{
     frame::{Framer, Progress},
-    intake::{BLOCK_LEN, Intake},
+    intake::Intake,
     schedule::Schedule,
     search::Searcher,
     timeline::Timeline,
     tuner::Tuner,
 };
 pub(crate) use self::{
+    intake::BLOCK_LEN,
     search::Hints,
     tuner::{Band, Tuning},
     window::{Segment, Step, Window},
@@ -60,7 +62,7 @@ impl Synchroniser {
         Self {
             level,
             intake: Intake::new(level, antennas),
-            input: Timeline::new(antennas, BLOCK_LEN, 0),
+            input: Timeline::new(level, antennas, BLOCK_LEN, 0),
             schedule: Schedule::new(search_interval, hints.fft),
             searcher: Searcher::new(level, hints),
             lock: None,

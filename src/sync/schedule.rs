@@ -10,7 +10,7 @@ const QUICK_SYMBOLS: usize = 40;
 /// A full search holds 14 symbols of the largest size.
 const FULL: i64 = 16 * BLOCK_LEN as i64;
 /// The fewest symbols in which a search can tell OFDM from chance.
-const FULL_SYMBOLS: usize = 8;
+pub(super) const FULL_SYMBOLS: usize = 8;
 /// How many quick searches a rise in power may set off between two full ones.
 const MOST_QUICK: usize = 2;
 /// A block with this much more power than the one before may hold the start of a signal: 0.4 dB, 9 deviations of noise.

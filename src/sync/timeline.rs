@@ -2,36 +2,13 @@
 
 use std::{collections::VecDeque, ops::Range, sync::Arc};
 
-use crate::{MAX_ANTENNAS, Sample};
-
-/// A stretch of all antennas, one after another.
-#[derive(Debug, Clone)]
-pub(crate) struct Block {
-    samples: Vec<Sample>,
-    capacity: usize,
-    pub len: usize,
-    /// Mean power per antenna.
-    pub power: [f32; MAX_ANTENNAS],
-}
-
-impl Block {
-    pub fn antenna(&self, antenna: usize) -> &[Sample] {
-        &self.samples[antenna * self.capacity..][..self.len]
-    }
-
-    /// The antenna's whole room, filled or not.
-    pub fn room(&mut self, antenna: usize) -> &mut [Sample] {
-        &mut self.samples[antenna * self.capacity..][..self.capacity]
-    }
-
-    pub fn note_power(&mut self, antenna: usize) {
-        self.power[antenna] = self.antenna(antenna).iter().map(Sample::norm_sqr).sum::<f32>() / self.len.max(1) as f32;
-    }
-}
+use super::block::Block;
+use crate::{Sample, simd::Level};
 
 /// Contiguous blocks of one power-of-two length; only the last may be short.
 #[derive(Debug, Clone)]
 pub(crate) struct Timeline {
+    pub level: Level,
     antennas: usize,
     block_shift: u32,
     start: i64,
@@ -41,20 +18,17 @@ pub(crate) struct Timeline {
 }
 
 impl Timeline {
-    pub fn new(antennas: usize, block_len: usize, start: i64) -> Self {
-        Self { antennas, block_shift: block_len.ilog2(), start, blocks: VecDeque::new(), spare: Vec::new() }
+    pub fn new(level: Level, antennas: usize, block_len: usize, start: i64) -> Self {
+        Self { level, antennas, block_shift: block_len.ilog2(), start, blocks: VecDeque::new(), spare: Vec::new() }
     }
 
     /// These samples as they are, from position 0.
-    pub fn of(antennas: &[&[Sample]]) -> Self {
+    pub fn of(level: Level, antennas: &[&[Sample]]) -> Self {
         let len = antennas[0].len();
-        let mut timeline = Self::new(antennas.len(), len.next_power_of_two(), 0);
+        let mut timeline = Self::new(level, antennas.len(), len.next_power_of_two(), 0);
         let mut shared = timeline.blank();
-        let block = Arc::make_mut(&mut shared);
-        block.len = len;
         for (antenna, samples) in antennas.iter().enumerate() {
-            block.room(antenna)[..len].copy_from_slice(samples);
-            block.note_power(antenna);
+            Arc::make_mut(&mut shared).store(level, antenna, samples);
         }
         timeline.push(shared);
         timeline
@@ -77,17 +51,13 @@ impl Timeline {
         self.start + (whole + self.blocks.back().map_or(0, |last| last.len)) as i64
     }
 
-    /// An empty block that nothing else holds, to fill and [`push`](Self::push).
+    /// A block that nothing else holds, to fill and [`push`](Self::push).
     pub fn blank(&mut self) -> Arc<Block> {
         // The latest one is the likeliest to be in the cache still.
-        let Some(free) = self.spare.iter().rposition(|block| Arc::strong_count(block) == 1) else {
-            let capacity = self.block_len();
-            let samples = vec![Sample::ZERO; capacity * self.antennas];
-            return Arc::new(Block { samples, capacity, len: 0, power: [0.0; MAX_ANTENNAS] });
-        };
-        let mut block = self.spare.remove(free);
-        Arc::make_mut(&mut block).len = 0;
-        block
+        match self.spare.iter().rposition(|block| Arc::strong_count(block) == 1) {
+            Some(free) => self.spare.remove(free),
+            None => Arc::new(Block::new(self.antennas, self.block_len())),
+        }
     }
 
     pub fn push(&mut self, block: Arc<Block>) {
@@ -121,7 +91,7 @@ impl Timeline {
         let start = self.start + (touched.start << self.block_shift) as i64;
         Self {
             blocks: self.blocks.range(touched).cloned().collect(),
-            ..Self::new(self.antennas, self.block_len(), start)
+            ..Self::new(self.level, self.antennas, self.block_len(), start)
         }
     }
 
@@ -133,32 +103,30 @@ impl Timeline {
         (0..self.antennas).map(mean).collect()
     }
 
-    /// As many samples from `start` on as `scratch` is long. It is only written where they span blocks.
-    #[inline]
-    pub fn read<'a>(&'a self, antenna: usize, start: i64, scratch: &'a mut [Sample]) -> &'a [Sample] {
+    /// The samples from `start` to the end of its block, as they are stored.
+    pub fn stored(&self, antenna: usize, start: i64) -> &[[i16; 2]] {
         let offset = (start - self.start) as usize;
-        let within = offset & (self.block_len() - 1);
-        match self.blocks.get(offset >> self.block_shift) {
-            Some(block) if within + scratch.len() <= block.len => &block.antenna(antenna)[within..][..scratch.len()],
-            _ => {
-                self.copy(antenna, start, scratch);
-                scratch
-            }
-        }
+        self.blocks
+            .get(offset >> self.block_shift)
+            .map_or(&[], |block| block.stored(antenna, offset & (self.block_len() - 1)))
     }
 
     /// Fills `out` from `start` on, with zeros where there are no samples.
     pub fn copy(&self, antenna: usize, start: i64, out: &mut [Sample]) {
         let mut done = (self.start - start).clamp(0, out.len() as i64) as usize;
-        out[..done].fill(Sample::ZERO);
-        for index in self.touched(&(start..start + out.len() as i64)) {
-            let skip = (start + done as i64 - self.start).max(0) as usize - (index << self.block_shift);
-            let samples = self.blocks[index].antenna(antenna).get(skip..).unwrap_or_default();
-            let count = samples.len().min(out.len() - done);
-            out[done..][..count].copy_from_slice(&samples[..count]);
-            done += count;
+        if done > 0 {
+            out[..done].fill(Sample::ZERO);
         }
-        out[done..].fill(Sample::ZERO);
+        while done < out.len() {
+            let offset = (start + done as i64 - self.start) as usize;
+            let block = self.blocks.get(offset >> self.block_shift);
+            match block
+                .map_or(0, |block| block.load(self.level, antenna, offset & (self.block_len() - 1), &mut out[done..]))
+            {
+                0 => return out[done..].fill(Sample::ZERO),
+                count => done += count,
+            }
+        }
     }
 }
 
@@ -178,13 +146,13 @@ mod tests {
 
     /// Sample `n` of antenna `a` is `n + ja`.
     fn counting(start: i64, count: usize) -> Timeline {
-        let mut timeline = Timeline::new(2, 8, start);
+        let mut timeline = Timeline::new(Level::best(), 2, 8, start);
         for first in (0..count).step_by(8) {
             let mut shared = timeline.blank();
-            let block = Arc::make_mut(&mut shared);
-            block.len = (count - first).min(8);
-            for (antenna, index) in (0..2).flat_map(|antenna| (0..8).map(move |index| (antenna, index))) {
-                block.room(antenna)[index] = Sample::new((start + (first + index) as i64) as f32, antenna as f32);
+            for antenna in 0..2 {
+                let sample = |index: usize| Sample::new((start + index as i64) as f32, antenna as f32);
+                let samples: Vec<_> = (first..count.min(first + 8)).map(sample).collect();
+                Arc::make_mut(&mut shared).store(Level::best(), antenna, &samples);
             }
             timeline.push(shared);
         }
@@ -200,7 +168,8 @@ mod tests {
                 .collect();
             for timeline in [whole.excerpt(from..from + len as i64), whole] {
                 let mut scratch = vec![Sample::ONE; len];
-                prop_assert_eq!(timeline.read(1, from, &mut scratch), &expected[..]);
+                timeline.copy(1, from, &mut scratch);
+                prop_assert!(scratch.iter().zip(&expected).all(|(got, expected)| (got - expected).norm() < 0.01));
             }
         }
     }

@@ -70,7 +70,7 @@ pub(super) struct Tuner {
 }
 
 impl Tuner {
-    pub fn new(planner: &mut FftPlanner<f32>, band: &Band, antennas: usize, origin: i64) -> Self {
+    pub fn new(planner: &mut FftPlanner<f32>, band: &Band, input: &Timeline, origin: i64) -> Self {
         let room = (band.width + 2.0 * band.slope).recip();
         let decimation = (1_usize << room.max(1.0).log2() as u32).min(MAX_DECIMATION);
         let bins = FRAME / decimation;
@@ -86,7 +86,7 @@ impl Tuner {
         let scratch = forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len());
         Self {
             tuning: Tuning { origin, decimation, shift: shift as f64 / FRAME as f64, noise_bandwidth },
-            output: Timeline::new(antennas, bins / 2, 0),
+            output: Timeline::new(input.level, input.antennas(), bins / 2, 0),
             forward,
             inverse,
             mask,
@@ -105,7 +105,7 @@ impl Tuner {
         while self.next + if ended { 1 } else { 3 * HOP as i64 / 2 } <= input.end() {
             let mut shared = self.output.blank();
             let block = Arc::make_mut(&mut shared);
-            block.len = HOP.min((input.end() - self.next) as usize).div_ceil(self.tuning.decimation);
+            let len = HOP.min((input.end() - self.next) as usize).div_ceil(self.tuning.decimation);
             let from = self.needs_from();
             let [frame, narrow, scratch] = &mut self.buffers;
             for antenna in 0..input.antennas() {
@@ -113,8 +113,7 @@ impl Tuner {
                 self.forward.process_with_scratch(frame, scratch);
                 narrow.iter_mut().zip(&self.mask).for_each(|(out, &(bin, gain))| *out = frame[bin] * gain);
                 self.inverse.process_with_scratch(narrow, scratch);
-                block.room(antenna).copy_from_slice(&narrow[narrow.len() / 4..][..narrow.len() / 2]);
-                block.note_power(antenna);
+                block.store(input.level, antenna, &narrow[narrow.len() / 4..][..len]);
             }
             self.output.push(shared);
             self.next += HOP as i64;
@@ -138,8 +137,9 @@ mod tests {
         let input: Vec<_> =
             (0..40_000).map(|n| [wanted, notched, outside].map(|f| tone(f, n.into())).iter().sum()).collect();
         let band = Band { centre: 0.2, width: 0.08, slope: 0.01, notches: vec![notched] };
-        let mut tuner = Tuner::new(&mut FftPlanner::new(), &band, 1, 0);
-        tuner.run(&Timeline::of(&[&input]), true);
+        let input = Timeline::of(crate::simd::Level::best(), &[&input]);
+        let mut tuner = Tuner::new(&mut FftPlanner::new(), &band, &input, 0);
+        tuner.run(&input, true);
         assert_eq!((tuner.tuning.decimation, tuner.output.end()), (8, 5000));
 
         let mut out = vec![Sample::ZERO; 4000];

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{timeline::Timeline, tuner::Tuning};
-use crate::Sample;
+use crate::{Sample, simd::Level};
 
 /// Symbols on one timing grid with one frequency offset. Positions and lengths are in samples of `samples`.
 #[derive(Debug, Clone)]
@@ -16,6 +16,8 @@ pub(crate) struct Segment {
     pub first: f64,
     /// For each symbol, how much later than the mean period says it lies.
     pub deviations: Vec<f64>,
+    /// Other deviations that the prefixes do not exclude.
+    pub alternatives: Vec<Vec<f64>>,
     /// The frequency offset in subcarriers, from -0.5 to 0.5.
     pub offset: f64,
     /// How far `period` may be wrong.
@@ -26,14 +28,15 @@ pub(crate) struct Segment {
 
 impl Segment {
     /// Samples that start on a prefix and have no offset in time or frequency.
-    pub fn synchronised(antennas: &[&[Sample]], fft: usize, cp: usize) -> Self {
+    pub fn synchronised(level: Level, antennas: &[&[Sample]], fft: usize, cp: usize) -> Self {
         Self {
-            samples: Timeline::of(antennas),
+            samples: Timeline::of(level, antennas),
             fft: fft as f64,
             period: (fft + cp) as f64,
             // The transform starts a fixed part of a prefix before this, which here must be at the prefix's end.
             first: cp as f64 * (1.0 + super::carriers::BACK_OFF),
             deviations: vec![0.0; antennas[0].len() / (fft + cp)],
+            alternatives: Vec::new(),
             offset: 0.0,
             drift: 0.0,
             exact: true,

@@ -9,11 +9,13 @@ use crate::{
 };
 
 /// The prior of four streams beside that of any other code. They are rare, and hard to exclude when three are weak.
-const FOUR_STREAMS: f64 = 0.3;
+const FOUR_STREAMS: f64 = 0.12;
+/// With fewer nats than this against a fourth stream, three are only a lower bound.
+const EXCLUDED: f64 = 2.0;
 /// The prior that a signal without a code has a code in a minority of its cells, as LTE has.
 const WITH_MINORITY: f64 = 0.1;
-/// A second scheme is reported from these nats, and from this share of the cells.
-const SECONDARY_EVIDENCE: f64 = 6.0;
+/// A second scheme is reported from these deviations, and from this share of the cells.
+const SECONDARY_DEVIATIONS: f32 = 6.5;
 const SECONDARY_SHARE: f64 = 0.04;
 /// A wrong count of streams costs a code at most this many nats, so that clear coupling wins beside an interferer.
 const MOST_RANK_PENALTY: f64 = 9.0;
@@ -26,6 +28,8 @@ pub(crate) struct Findings {
     /// The symbols of segments that had data to measure, and of those whose coupling fits no code.
     pub(super) measured: usize,
     pub(super) foreign: usize,
+    /// The symbols of segments whose prefixes repeat too little of the signal that the antennas share.
+    pub(super) disturbed: usize,
     /// For a second to a fifth stream.
     pub(super) streams: [StreamTest; DIMENSIONS],
     /// One per code of the pool.
@@ -64,6 +68,7 @@ impl Findings {
         self.symbols += other.symbols;
         self.measured += other.measured;
         self.foreign += other.foreign;
+        self.disturbed += other.disturbed;
         self.streams.iter_mut().zip(&other.streams).for_each(|(own, other)| own.absorb(other));
         self.fits.resize(self.fits.len().max(other.fits.len()), Fit::default());
         self.fits.iter_mut().zip(&other.fits).for_each(|(own, other)| own.absorb(other));
@@ -80,9 +85,11 @@ impl Findings {
     pub(super) fn posterior(&self, pool: &Pool, floor_db: f64) -> Posterior {
         // The log-likelihood of 1, 2, ... streams. Beyond the antennas there is no evidence either way.
         let mut ranks = [0.0; DIMENSIONS + 1];
+        let mut most = f64::INFINITY;
         for (known, test) in (1..).zip(&self.streams) {
-            ranks[known] = ranks[known - 1]
-                + if known < self.hearing { test.evidence(self.hearing - known, floor_db) } else { 0.0 };
+            let own = if known < self.hearing { test.evidence(self.hearing - known, floor_db).min(most) } else { 0.0 };
+            // A stream cannot show much more clearly than the stronger one before it.
+            (ranks[known], most) = (ranks[known - 1] + own, (2.0 * own).max(-1.0));
         }
         let beyond = self.hearing > DIMENSIONS && ranks[DIMENSIONS] > ranks[DIMENSIONS - 1] + 3.0;
         let likeliest = ranks[..DIMENSIONS].iter().fold(f64::NEG_INFINITY, |most, &rank| most.max(rank));
@@ -102,8 +109,9 @@ impl Findings {
                 fit.as_majority() + rank.max(likeliest - MOST_RANK_PENALTY)
             })
             .collect();
-        let total = log_sum(weights.iter().copied());
-        let mut probabilities: Vec<f64> = weights.iter().map(|weight| (weight - total).exp()).collect();
+        let most = weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let total: f64 = weights.iter().map(|weight| (weight - most).exp()).sum();
+        let mut probabilities: Vec<f64> = weights.iter().map(|weight| (weight - most).exp() / total).collect();
 
         let multiplexing = |rank: usize| {
             pool.signatures.iter().position(|signature| signature.variants.is_empty() && signature.rank == rank)
@@ -115,18 +123,24 @@ impl Findings {
             probabilities[fullest] += std::mem::take(&mut probabilities[more]);
         }
         let best = peak(probabilities.iter().map(|&probability| probability as f32)).0;
-        Posterior {
-            probabilities,
-            best,
-            lower_bound: Some(best) == fullest || (beyond && Some(best) == multiplexing(DIMENSIONS)),
-        }
+        let fourth_may_hide = ranks[DIMENSIONS - 1] > ranks[DIMENSIONS - 2] - EXCLUDED;
+        let open_ended = [
+            fullest,
+            multiplexing(DIMENSIONS).filter(|_| beyond),
+            multiplexing(DIMENSIONS - 1).filter(|_| fourth_may_hide),
+        ];
+        let lower_bound = open_ended.contains(&Some(best));
+        Posterior { probabilities, best, lower_bound }
     }
 
     /// The code that a minority of the cells clearly carry.
     pub(super) fn secondary(&self, pool: &Pool) -> Option<Secondary> {
-        let (index, fit) = self.coded(pool).max_by(|a, b| a.1.explained().total_cmp(&b.1.explained()))?;
-        let share = f64::from(fit.best.measured / fit.best.information).sqrt();
-        (fit.as_minority() > SECONDARY_EVIDENCE && share > SECONDARY_SHARE)
-            .then(|| Secondary { label: pool.codes[index].name().to_owned(), share: share.min(0.5) })
+        let deviations = |fit: &Fit| fit.faint.measured / fit.faint.information.max(f32::MIN_POSITIVE).sqrt();
+        let (index, fit) = self.coded(pool).max_by(|a, b| deviations(a.1).total_cmp(&deviations(b.1)))?;
+        let share = f64::from(fit.faint.measured / fit.faint.information).sqrt();
+        (deviations(fit) > SECONDARY_DEVIATIONS && share > SECONDARY_SHARE).then(|| Secondary {
+            label: pool.codes[index].name().to_owned(),
+            share: (100.0 * share.min(0.5)).round() / 100.0,
+        })
     }
 }

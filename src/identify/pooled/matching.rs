@@ -14,13 +14,16 @@ use crate::{
 
 /// Strengths of a code's coupling, as parts of the table's, and the prior of each. A strength is the square of the
 /// share of cells that carry the code. Pilots leave LTE's transmit diversity 0.4, and its control symbols at most 0.1.
-pub(super) const MAJORITY: [(f64, f64); 6] =
-    [(1.15, 0.2), (0.92, 0.35), (0.7, 0.18), (0.5, 0.12), (0.35, 0.09), (0.24, 0.06)];
+pub(super) const MAJORITY: [(f64, f64); 7] =
+    [(1.5, 0.05), (1.15, 0.25), (0.92, 0.37), (0.7, 0.18), (0.5, 0.09), (0.35, 0.04), (0.24, 0.02)];
 pub(super) const MINORITY: [(f64, f64); 4] = [(0.14, 0.1), (0.07, 0.2), (0.03, 0.3), (0.008, 0.4)];
 const STRENGTHS: usize = MAJORITY.len() + MINORITY.len();
 
 /// However many carriers there are, a segment fixes a strength to about 0.02 at best; this is the information of that.
 const MOST_INFORMATION: f32 = 1000.0;
+/// Pilots and a patch's own edges also change the power between carriers. So D may double the evidence of shared
+/// symbols, but without them it gives at most this many nats.
+const SWITCHING_ALONE: f64 = 2.0;
 /// The band is cut into about this many blocks, between which the codewords' alignment may change.
 const BLOCKS: usize = 12;
 /// The lengths at which coupling that fits no code is looked for. Every length up to 8 divides one of them.
@@ -33,12 +36,15 @@ pub(super) struct Fit {
     pub curve: [f64; STRENGTHS],
     /// The strength at the best alignment.
     pub best: Weighed,
+    /// The same from shared symbols alone and with no allowance for the model's error, which is nil near no coupling.
+    pub faint: Weighed,
 }
 
 impl Fit {
     pub fn absorb(&mut self, other: &Self) {
         self.curve.iter_mut().zip(other.curve).for_each(|(own, other)| *own += other);
         self.best += other.best;
+        self.faint += other.faint;
     }
 
     pub fn as_majority(&self) -> f64 {
@@ -55,11 +61,12 @@ impl Fit {
     }
 }
 
-/// A signature laid along the band: the sums of P and of the other features, and the log prior.
+/// A signature laid along the band: the sums of P, C and D, and the log prior.
 #[derive(Debug, Clone, Copy, Default)]
 struct Tally {
     turning: Weighed,
     still: Weighed,
+    switching: Weighed,
     prior: f32,
 }
 
@@ -67,12 +74,14 @@ impl Tally {
     fn plus(mut self, other: Self) -> Self {
         self.turning += other.turning;
         self.still += other.still;
+        self.switching += other.switching;
         Self { prior: self.prior + other.prior, ..self }
     }
 
     fn both(self) -> Weighed {
         let mut both = self.turning;
         both += self.still;
+        both += self.switching;
         both
     }
 
@@ -140,17 +149,24 @@ impl<'a> Matcher<'a> {
             for (strength, sum) in strengths.into_iter().zip(&mut fit.curve) {
                 // P's rotation was the best of many. Either it is the true one, or the true one hid under it.
                 let hidden = log_normal_cdf(
-                    (2.0 * rivals.ln()).sqrt() - 0.8 * strength * f64::from(best.turning.information).sqrt(),
+                    (2.0 * rivals.ln()).sqrt() - 0.75 * strength * f64::from(best.turning.information).sqrt(),
                 );
                 let each = tallies.iter().map(|tally| {
                     let turning = log_sum([log_likelihood(tally.turning, strength) - rivals.ln(), hidden]);
-                    turning + log_likelihood(tally.still, strength) + f64::from(tally.prior) + prior
+                    let shared = turning + log_likelihood(tally.still, strength);
+                    let switching = log_likelihood(tally.switching, strength).min(shared.max(0.0) + SWITCHING_ALONE);
+                    shared + switching + f64::from(tally.prior) + prior
                 });
                 *sum = log_sum(each.chain([*sum]));
             }
             let merit = Fit { best: best.both(), ..fit }.explained() / 2.0 + best.prior + prior as f32;
             if merit > most {
                 (most, fit.best, alignment) = (merit, best.both(), Alignment { expected, shifts });
+                let (Tally { turning, still, .. }, scale) = (best, self.couplings.sharpness / self.temper);
+                fit.faint = Weighed {
+                    measured: scale * (turning.measured + still.measured),
+                    information: scale * (turning.information + still.information),
+                };
             }
         }
         (fit, alignment)
@@ -178,7 +194,7 @@ impl<'a> Matcher<'a> {
                     };
                     tally.turning += term(CONJUGATE);
                     tally.still += term(ALIKE);
-                    tally.still += term(SWITCHING);
+                    tally.switching += term(SWITCHING);
                 }
                 let changes = changed.merit() > paths[shift].merit();
                 came_from.push(if changes { leader } else { shift });
@@ -214,6 +230,8 @@ impl<'a> Matcher<'a> {
     pub fn is_foreign(&self, explained: f32) -> bool {
         /// The mean squared coupling of Alamouti's code at the least strength of a majority.
         const STRONG: f32 = 0.11;
+        /// A code explains at least this part of its own coupling, and half of one that shares a feature with it.
+        const FITS: f32 = 0.66;
         let scores: Vec<[f32; 2]> = (self.couplings.pairs.iter())
             .map(|pair| {
                 [ALIKE, CONJUGATE].map(|f| pair[f].measured / pair[f].information.max(f32::MIN_POSITIVE).sqrt())
@@ -226,7 +244,7 @@ impl<'a> Matcher<'a> {
         let information: f32 = self.couplings.pairs.iter().map(|pair| pair[CONJUGATE].information).sum();
         energy > 12.0 * (2.0 * scores.len() as f32).sqrt()
             && energy > STRONG * information
-            && explained < 0.5 * energy * self.temper
+            && explained < FITS * energy * self.temper
     }
 
     /// How many usable carriers come before the first whole codeword.

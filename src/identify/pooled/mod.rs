@@ -42,6 +42,8 @@ pub(super) fn examine(
     let symbols = grid.symbols();
     let mut findings = Findings { symbols, hearing: meter.hearing, measured: symbols, fits, ..Findings::default() };
 
+    findings.disturbed = if meter.disturbed { symbols } else { 0 };
+
     let mut lead = 0;
     if let Some((best, &fit)) = findings.coded(pool).max_by(|a, b| a.1.explained().total_cmp(&b.1.explained())) {
         findings.foreign = if matcher.is_foreign(fit.explained()) { symbols } else { 0 };
@@ -50,12 +52,17 @@ pub(super) fn examine(
             lead = matcher.lead(&alignments[best]);
         }
         if fit.as_majority() < log_sum([0.0, fit.as_minority()]) + DECISIVE {
-            meter.narrow(grid, survey);
+            meter.narrow(grid, survey, &couplings.duties.passing);
         }
     }
-    let conditions = Conditions { antennas: grid.antennas(), leak: meter.leak(), imbalance: meter.imbalance };
+    let conditions = Conditions {
+        antennas: grid.antennas(),
+        leak: meter.leak(),
+        imbalance: meter.imbalance,
+        redundancy: meter.redundancy(),
+    };
     for known in 1..grid.antennas().min(DIMENSIONS + 1) {
-        let duty = couplings.duties.get(known).copied().unwrap_or((1.0, f32::INFINITY));
+        let duty = couplings.duties.each.get(known).copied().unwrap_or((1.0, f32::INFINITY));
         findings.streams[known - 1] = StreamTest::measure(meter.patches(), known, &conditions, duty);
     }
     (findings, lead)

@@ -7,6 +7,8 @@
 //! Each test estimates the further stream's power over that of the one before. Real streams and a radio's own
 //! distortion have different priors for this ratio, and the test weighs one against the other.
 
+use std::f64::consts::TAU;
+
 use crate::{
     covariance::Patch,
     stats::{log_normal_cdf, log_sum, quantile},
@@ -16,6 +18,8 @@ use crate::{
 const BEST_ERROR: f32 = 0.01;
 /// How far the prefix's noise level may be from that in the band, as a part of it.
 const NOISE_ERROR: f32 = 0.08;
+/// Added to a patch's signal over noise, so that a weak one does not set its own scale.
+const STEADYING: f32 = 2.0;
 /// Distortion also follows the total power; its limit there lies this far under the floor for one stream.
 const UNDER_TOTAL_DB: f64 = 6.0;
 /// A stream that is there for less of the time than this belongs to pilots or control, not to the data.
@@ -49,6 +53,8 @@ pub(super) struct Conditions {
     pub antennas: usize,
     pub leak: f32,
     pub imbalance: f32,
+    /// What overlapping patches multiply the variance of a sum by.
+    pub redundancy: f32,
 }
 
 /// What remains of a patch after `known` streams.
@@ -97,8 +103,13 @@ impl StreamTest {
     ) -> Self {
         let antennas = conditions.antennas;
         let (rest, last) = ((antennas - known) as f32, known + 1 == antennas);
+        // One patch's estimate of the stream before is noisy, so that is taken as a steady part of its whole signal.
+        let signal =
+            |patch: &Patch| patch.values[..antennas].iter().map(|value| value - 1.0).sum::<f32>().max(0.0) + STEADYING;
+        let parts = patches.iter().map(|patch| Remainder::of(patch, known, antennas).previous / signal(patch));
+        let part = parts.sum::<f32>() / patches.len() as f32;
         let measure = |patch: &Patch| {
-            let own = Remainder::of(patch, known, antennas);
+            let own = Remainder { previous: part * signal(patch), ..Remainder::of(patch, known, antennas) };
             let scale = if last { own.previous } else { own.previous.powi(2) };
             let deviation = own.noise * if last { 1.0 } else { (2.0 / (rest * rest - 1.0)).sqrt() };
             let before = Remainder::of(patch, known - 1, antennas).excess - if last { 0.0 } else { own.excess };
@@ -125,7 +136,7 @@ impl StreamTest {
             test.absorb(&Self {
                 weight,
                 ratio: weight * f64::from(ratio.min(4.0 * usual + 3.5 * deviation)),
-                variance: (weight * f64::from(deviation)).powi(2),
+                variance: (weight * f64::from(deviation)).powi(2) * f64::from(conditions.redundancy),
                 noise: weight * f64::from(noise),
                 reach: weight * f64::from(reach),
                 // Only the part of the leak that falls outside the known streams' subspace shows.
@@ -170,18 +181,20 @@ impl StreamTest {
         let mean = |sum: f64| sum / self.weight;
         let floor_db = floor_db.max(floor_db - UNDER_TOTAL_DB + 10.0 * mean(self.total).log10()).min(-6.0);
         // The mean ratio of successive eigenvalues in Rayleigh fading, fitted for 2 to 16 antennas.
-        let usual_db = 10.0 * (0.6 * spare as f64 / (spare as f64 + 1.8)).log10();
+        let usual_db = 10.0 * (0.63 * spare as f64 / (spare as f64 + 1.8)).log10();
         let leak = mean(self.leak);
 
         let steps = |from: f64, count: usize| (0..count).map(move |step| from + step as f64);
         let real_count = (1.0 - floor_db) as usize + 1;
         let real = steps(floor_db, real_count).map(|db| {
-            // One stream in five is far weaker than fading alone makes it: correlated antennas, or a line of sight.
-            let prior = 0.8 * (-0.5 * ((db - usual_db) / 1.5).powi(2)).exp() / 3.76 + 0.2 / real_count as f64;
+            // Some streams are weaker than fading alone makes them: correlated antennas, or a line of sight.
+            let normal =
+                |mean: f64, deviation: f64| (-0.5 * ((db - mean) / deviation).powi(2)).exp() / (deviation * TAU.sqrt());
+            let prior = 0.8 * normal(usual_db, 0.6) + 0.15 * normal(usual_db - 1.5, 2.0) + 0.05 / real_count as f64;
             prior.ln() + self.log_likelihood(power(db), leak)
         });
         let none = steps(0.0, 8).flat_map(|step| {
-            [(0.4, 0.35), (1.0, 0.45), (2.0, 0.2)].map(|(factor, prior): (f64, f64)| {
+            [(0.3, 0.4), (0.75, 0.45), (1.6, 0.15)].map(|(factor, prior): (f64, f64)| {
                 (prior / 8.0).ln() + self.log_likelihood(power(floor_db - 0.5 - 2.0 * step), leak * factor)
             })
         });
@@ -205,7 +218,7 @@ impl StreamTest {
             ((ratio + leak) * reach.sqrt(), chance + error * error)
         } else {
             let signal = (ratio * ratio + leak * leak) * reach;
-            (signal + error * error, chance * (1.0 + 2.0 * signal / mean(self.noise)) + error.powi(4))
+            (signal + 0.5 * error * error, chance * (1.0 + 2.0 * signal / mean(self.noise)) + error.powi(4))
         };
         // The steps of the priors are a quarter apart, so each stands for the values between.
         let variance = variance + (0.25 * expected).powi(2);

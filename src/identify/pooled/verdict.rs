@@ -59,7 +59,7 @@ impl Memory {
             decision.reason = Some(unmeasurable(&findings).to_owned());
             return;
         };
-        let foreign = 2 * findings.foreign > findings.measured;
+        let objection = objection(&findings);
         let (findings, posterior) = self.recall(findings, alone, pool, rules);
         let name = |index: usize| pool.codes[index].name().to_owned();
         let mut ranked: Vec<(usize, f64)> = posterior.probabilities.iter().copied().enumerate().collect();
@@ -67,9 +67,8 @@ impl Memory {
         (decision.confidence, decision.symbols) = (posterior.confidence().min(MOST_CONFIDENCE), findings.symbols);
         let coded = |index: usize| !pool.signatures[index].variants.is_empty();
 
-        if foreign {
-            decision.confidence = 0.0;
-            decision.reason = Some("adjacent carriers are coupled in a pattern that no known code has; add its table under [[identify.codes]]".to_owned());
+        if let Some(objection) = objection {
+            (decision.confidence, decision.reason) = (0.0, Some(objection.to_owned()));
         } else if decision.confidence >= rules.min_confidence {
             (decision.label, decision.lower_bound) = (name(posterior.best), posterior.lower_bound);
             decision.secondary = if coded(posterior.best) { None } else { findings.secondary(pool) };
@@ -121,6 +120,22 @@ fn unmeasurable(findings: &Findings) -> &'static str {
         "the symbols hold only pilots or too few adjacent carriers, which show no code; wait for traffic"
     } else {
         "only one antenna hears the signal, and telling codes apart takes at least two"
+    }
+}
+
+/// Why no code may be named, however the probabilities stand.
+fn objection(findings: &Findings) -> Option<&'static str> {
+    if 2 * findings.disturbed > findings.measured {
+        Some(
+            "most of the signal is not repeated by the prefix, as with an interferer or very long echoes; narrow the \
+             band with sync.band_width, or give --fft",
+        )
+    } else if 2 * findings.foreign > findings.measured {
+        Some(
+            "adjacent carriers are coupled in a pattern that no known code has; add its table under [[identify.codes]]",
+        )
+    } else {
+        None
     }
 }
 

@@ -23,7 +23,7 @@ pub(crate) fn label(label: &str, width: usize) -> StyledObject<String> {
 /// What a label means.
 pub(crate) fn meaning(label: &str, lower_bound: bool) -> String {
     let words = describe(label).unwrap_or("A code from the configuration");
-    if lower_bound { format!("{words} (or more: as many as antennas)") } else { words.to_owned() }
+    if lower_bound { format!("{words} (or more)") } else { words.to_owned() }
 }
 
 /// Rounded down, so that no doubt is hidden.

@@ -2,7 +2,7 @@
 
 use crate::{
     Sample,
-    simd::{ComplexLanes, LANES, Lanes},
+    simd::{LANES, Lanes, PackedLanes},
 };
 
 /// What turns a symbol's carriers beyond a steady rate, in samples.
@@ -20,15 +20,17 @@ pub(crate) struct Grid {
     /// What each working antenna was multiplied by to bring its power to 1. Silent antennas are left out.
     pub gains: Vec<f32>,
     pub timing: Vec<Timing>,
+    /// What the timing is if uneven prefixes lie elsewhere than they seemed to.
+    pub alternatives: Vec<Vec<Timing>>,
     /// In samples.
     pub fft: f64,
     pub carriers: usize,
     /// The frequency of carrier 0, in subcarriers.
     pub lowest: f64,
-    /// How many differences between a prefix and its copy follow the carriers, in tiles of their own.
+    /// How many differences between a prefix and its copy follow the carriers, in a tile of their own.
     pub(super) probes: usize,
     /// By tile, then symbol, then antenna.
-    pub(super) cells: Vec<ComplexLanes>,
+    pub(super) cells: Vec<PackedLanes>,
     /// The mean power over antennas, by tile and then symbol.
     pub(super) energy: Vec<Lanes>,
 }
@@ -49,26 +51,26 @@ impl Grid {
 
     /// The tiles of carriers and of probes.
     pub(super) fn all_tiles(&self) -> usize {
-        self.tiles() + self.probes.div_ceil(LANES)
+        self.tiles() + 1
     }
 
     /// Makes room for the sizes that have been set. What the cells hold is then undefined.
     pub(super) fn allocate(&mut self) {
         let rows = self.all_tiles() * self.symbols();
         self.energy.resize(rows.max(self.energy.len()), Lanes::default());
-        self.cells.resize((rows * self.antennas()).max(self.cells.len()), ComplexLanes::default());
+        self.cells.resize((rows * self.antennas()).max(self.cells.len()), PackedLanes::default());
     }
 
     /// By symbol, then antenna.
     #[inline(always)]
-    pub fn tile(&self, tile: usize) -> &[ComplexLanes] {
+    pub fn tile(&self, tile: usize) -> &[PackedLanes] {
         let len = self.symbols() * self.antennas();
         &self.cells[tile * len..][..len]
     }
 
     /// The antennas of one symbol, and their energy.
     #[inline(always)]
-    pub(super) fn row_mut(&mut self, tile: usize, symbol: usize) -> (&mut [ComplexLanes], &mut Lanes) {
+    pub(super) fn row_mut(&mut self, tile: usize, symbol: usize) -> (&mut [PackedLanes], &mut Lanes) {
         let (row, antennas) = (tile * self.symbols() + symbol, self.antennas());
         (&mut self.cells[row * antennas..][..antennas], &mut self.energy[row])
     }

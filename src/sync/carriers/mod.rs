@@ -5,8 +5,16 @@ mod grid;
 mod noise;
 mod occupancy;
 mod tones;
+mod transform;
+#[cfg(target_arch = "x86_64")]
+mod wide;
 
-pub(crate) use self::{demodulate::Demodulator, grid::Grid, noise::Noise, occupancy::Survey};
+pub(crate) use self::{
+    demodulate::Demodulator,
+    grid::{Grid, Timing},
+    noise::Noise,
+    occupancy::Survey,
+};
 
 /// The transform starts this part of a prefix early. Timing follows the channel's mean delay, and echoes trail
 /// further behind it than the first path leads.

@@ -2,7 +2,7 @@
 
 use super::Grid;
 use crate::{
-    simd::{LANES, Lanes, Level, Simd, Vector, dispatch},
+    simd::{Lanes, Level, PackedLanes, Simd, Vector, dispatch},
     stats::quantile,
 };
 
@@ -22,23 +22,21 @@ pub(crate) struct Noise {
 impl Noise {
     /// `bandwidth` is the part of the sampled band that has noise in it.
     pub(super) fn measure(level: Level, grid: &Grid, bandwidth: f32) -> Self {
-        let (mut by_probe, mut by_symbol) = (Vec::new(), vec![0.0; grid.symbols()]);
-        dispatch!(level, sum_by_probe(grid, &mut by_probe));
-        by_probe.truncate(grid.probes);
-        // Echoes of the symbol before spoil the early part of a prefix, so only its quiet part is used.
+        let (probes, mut by_symbol) = (grid.tile(grid.tiles()), vec![0.0; grid.symbols()]);
+        let by_probe = &dispatch!(level, sum_by_probe(probes)).0[..grid.probes];
+        // Echoes of the symbol before can reach far into a prefix, so only the quiet probes are used.
         let chance = ((grid.symbols() * grid.antennas()) as f32).sqrt().recip();
-        let limit = quantile(&mut by_probe.clone(), 0.2) * (1.0 + 3.5 * chance) * 1.05;
-        let mut mask = vec![Lanes::default(); grid.all_tiles() - grid.tiles()];
-        let quiet: Vec<usize> = (0..grid.probes).filter(|&probe| by_probe[probe] <= limit).collect();
-        quiet.iter().for_each(|probe| mask[probe / LANES].0[probe % LANES] = 1.0);
+        let limit = quantile(&mut by_probe.to_vec(), 0.3) * (1.0 + 3.5 * chance) * 1.05;
+        let mask = Lanes(std::array::from_fn(|probe| f32::from(by_probe.get(probe).is_some_and(|&sum| sum <= limit))));
+        let quiet = mask.0.iter().sum::<f32>() as usize;
 
         let mut residues = vec![0.0; grid.symbols() * grid.antennas()];
-        dispatch!(level, sum_masked(grid, &mask, &mut residues));
+        dispatch!(level, sum_masked(probes, &mask, &mut residues));
         let rows = || residues.chunks_exact(grid.antennas().max(1));
         by_symbol.iter_mut().zip(rows()).for_each(|(sum, row)| *sum = row.iter().sum());
         let most = OUTLIER * quantile(&mut by_symbol.clone(), 0.5);
         let kept = || rows().zip(&by_symbol).filter(|(_, sum)| **sum <= most).map(|(row, _)| row);
-        let count = (kept().count() * quiet.len()).max(1) as f32 * bandwidth;
+        let count = (kept().count() * quiet).max(1) as f32 * bandwidth;
         let power =
             (0..grid.antennas()).map(|antenna| (kept().map(|row| row[antenna]).sum::<f32>() / count).max(FLOOR));
         Self { power: power.collect(), error: count.sqrt().recip() }
@@ -51,22 +49,18 @@ impl Noise {
 }
 
 #[inline(always)]
-fn sum_by_probe<S: Simd>(simd: S, grid: &Grid, sums: &mut Vec<f32>) {
-    for tile in grid.tiles()..grid.all_tiles() {
-        let mut sum = Vector::zero(simd);
-        for cell in grid.tile(tile) {
-            sum += cell.load(simd).norm_sqr();
-        }
-        sums.extend(sum.lanes.0);
+fn sum_by_probe<S: Simd>(simd: S, probes: &[PackedLanes]) -> Lanes {
+    let mut sum = Vector::zero(simd);
+    for cell in probes {
+        sum += cell.load(simd).norm_sqr();
     }
+    sum.lanes
 }
 
-/// Adds the power of the probes in `mask` to `sums`, by symbol and then antenna.
+/// The power of the probes in `mask`, for each symbol and antenna.
 #[inline(always)]
-fn sum_masked<S: Simd>(simd: S, grid: &Grid, mask: &[Lanes], sums: &mut [f32]) {
-    for (tile, mask) in (grid.tiles()..).zip(mask) {
-        for (sum, cell) in sums.iter_mut().zip(grid.tile(tile)) {
-            *sum += (cell.load(simd).norm_sqr() * mask.load(simd)).sum();
-        }
+fn sum_masked<S: Simd>(simd: S, probes: &[PackedLanes], mask: &Lanes, sums: &mut [f32]) {
+    for (sum, cell) in sums.iter_mut().zip(probes) {
+        *sum = (cell.load(simd).norm_sqr() * mask.load(simd)).sum();
     }
 }

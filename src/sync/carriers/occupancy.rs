@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Grid, Noise, tones};
-use crate::simd::{ComplexLanes, LANES, Lanes, Level, Simd, Vector, dispatch};
+use crate::simd::{LANES, Lanes, Level, PackedLanes, Simd, Vector, dispatch};
 
 /// What lies this far under the signal is its skirts or its image.
 const SKIRTS: f32 = 0.05;
@@ -123,6 +123,15 @@ impl Survey {
         self.busy(tile)[symbols].iter().filter(|&&busy| busy).count()
     }
 
+    /// The same, with these symbols idle. Their cells stay as they are.
+    pub fn without(&self, symbols: &[usize]) -> Self {
+        let mut survey = self.clone();
+        for busy in survey.busy.chunks_exact_mut(self.symbols.max(1)) {
+            symbols.iter().for_each(|&symbol| busy[symbol] = false);
+        }
+        survey
+    }
+
     /// The part of the band's cells that are busy.
     pub fn load(&self) -> f32 {
         let busy: usize = self.tiles().map(|tile| self.busy_count(tile, 0..self.symbols)).sum();
@@ -170,7 +179,7 @@ impl Survey {
                 if busy {
                     (signal, weight) = (signal + mean * pairs[index], weight + pairs[index]);
                 } else {
-                    grid.row_mut(tile, symbol).0.fill(ComplexLanes::default());
+                    grid.row_mut(tile, symbol).0.fill(PackedLanes::default());
                 }
             }
         }
@@ -260,7 +269,7 @@ mod tests {
 
     #[test]
     fn symbols_with_only_pilots_are_idle() {
-        let sent = |k: usize, s: usize| s % 4 == 1 || (s % 4 == 0 && k % 3 == 0);
+        let sent = |k: usize, s: usize| s % 4 == 1 || (s.is_multiple_of(4) && k.is_multiple_of(3));
         for level in Level::available() {
             let mut grid = Grid::of(64, 40, 4, |k, s, a| scattered([k, s, a]) * if sent(k, s) { 3.0 } else { 1.0 });
             let mut survey = Survey::full(&grid, 1.0);

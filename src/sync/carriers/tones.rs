@@ -6,7 +6,7 @@
 use super::Grid;
 use crate::{
     Sample,
-    simd::{ComplexVector, Level, Simd, Vector, dispatch},
+    simd::{ComplexVector, Level, PackedLanes, Simd, Vector, dispatch},
     stats::{peak, quantile},
 };
 
@@ -72,7 +72,7 @@ fn regress<S: Simd>(simd: S, grid: &mut Grid, sequence: &[Sample]) {
             for (cell, &part) in row.iter_mut().zip(&parts) {
                 let rest = cell.load(simd).plus_product(part, ComplexVector::splat(simd, -value));
                 sum += rest.norm_sqr();
-                *cell = rest.lanes();
+                *cell = PackedLanes::of(rest.lanes());
             }
             *energy = (sum * share).lanes;
         }

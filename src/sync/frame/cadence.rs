@@ -6,14 +6,17 @@
 use crate::stats::interpolate;
 
 /// Symbols per cycle, and the long prefix's excess in 128ths of the FFT size. LTE and NR add the same time every
-/// half millisecond, at spacings of 15, 30, 60 and 120 kHz (3GPP TS 38.211, 5.3.1).
-const CYCLES: [(usize, f64); 4] = [(7, 1.0), (14, 2.0), (28, 4.0), (56, 8.0)];
+/// half millisecond, at spacings of 15, 30, 60 and 120 kHz (3GPP TS 38.211, 5.3.1). Last comes how many
+/// of its phases stay in the running; the shorter the cycle, the less its edges show.
+const CYCLES: [(usize, f64, usize); 4] = [(7, 1.0, 5), (14, 2.0, 2), (28, 4.0, 1), (56, 8.0, 1)];
 /// Every cycle divides this.
 const FOLD: usize = 56;
 /// The mean excess of every cycle, in the same unit.
 const MEAN_EXCESS: f64 = 1.0 / 7.0;
 /// What remains of earlier windows' evidence after each window.
-const MEMORY: f32 = 0.75;
+const MEMORY: f32 = 0.85;
+/// A cadence that is best in this many windows in a row has no rivals.
+const SETTLED: usize = 6;
 
 /// Where the long prefixes are. Lengths are in samples.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -25,7 +28,7 @@ pub(super) struct Cadence {
 }
 
 impl Cadence {
-    const EVEN: Self = Self { cycle: 1, phase: 0, excess: 0.0 };
+    pub const EVEN: Self = Self { cycle: 1, phase: 0, excess: 0.0 };
 
     fn place(self, symbol: usize) -> usize {
         (symbol % self.cycle + self.cycle - self.phase) % self.cycle
@@ -47,6 +50,11 @@ pub(super) fn uneven_ratio(fft: f64, prefix: f64, slack: f64) -> Option<f64> {
     ((units * fft / 128.0 - prefix).abs() < slack).then_some(units / 128.0)
 }
 
+/// Whether an uneven ratio is the normal prefix of LTE and NR, the only one that is likely before it is seen.
+pub(super) fn is_standard(ratio: f64) -> bool {
+    (ratio * 14.0 - 1.0).abs() < 1e-6
+}
+
 /// Running sums of the prefix metric, folded over the longest cycle, at even steps around the mean timing.
 #[derive(Debug, Clone)]
 pub(super) struct CadenceFinder {
@@ -56,13 +64,15 @@ pub(super) struct CadenceFinder {
     first: f64,
     fft: f64,
     prefix: f64,
+    /// The best cadence, and for how many windows it has been.
+    leader: (Cadence, usize),
 }
 
 impl CadenceFinder {
     pub fn new(fft: f64, prefix: f64, margin: f64) -> Self {
         let step = (fft / 512.0).max(0.25);
         let points = ((prefix + 2.0 * margin) / step) as usize + 1;
-        Self { sums: vec![vec![0.0; points]; FOLD], step, first: -margin, fft, prefix }
+        Self { sums: vec![vec![0.0; points]; FOLD], step, first: -margin, fft, prefix, leader: (Cadence::EVEN, 0) }
     }
 
     /// Adds a symbol. `running` is the running sum of its metric, and its prefix should start at index `start` of it.
@@ -72,16 +82,24 @@ impl CadenceFinder {
         }
     }
 
-    /// The cadence that puts the most metric inside its prefixes, unless even prefixes do.
-    pub fn conclude(&mut self) -> Option<Cadence> {
+    /// The cadences that put the most metric inside their prefixes, best first; only one once it has held for a while.
+    pub fn conclude(&mut self, may_be_even: bool) -> Vec<Cadence> {
         let unit = self.fft / 128.0;
-        let uneven = CYCLES
-            .iter()
-            .flat_map(|&(cycle, units)| (0..cycle).map(move |phase| Cadence { cycle, phase, excess: units * unit }));
-        let scored = std::iter::once(Cadence::EVEN).chain(uneven).map(|cadence| (cadence, self.score(cadence)));
-        let best = scored.reduce(|best, next| if next.1 > best.1 { next } else { best });
+        let mut ranked: Vec<_> = may_be_even.then(|| (Cadence::EVEN, self.score(Cadence::EVEN))).into_iter().collect();
+        for (cycle, units, kept) in CYCLES {
+            let phases = (0..cycle).map(|phase| Cadence { cycle, phase, excess: units * unit });
+            let mut scored: Vec<_> = phases.map(|cadence| (cadence, self.score(cadence))).collect();
+            scored.sort_by(|a, b| b.1.total_cmp(&a.1));
+            ranked.extend(&scored[..kept]);
+        }
+        ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
         self.sums.iter_mut().flatten().for_each(|sum| *sum *= MEMORY);
-        best.map(|(cadence, _)| cadence).filter(|&cadence| cadence != Cadence::EVEN)
+        self.leader = (ranked[0].0, if self.leader.0 == ranked[0].0 { self.leader.1 + 1 } else { 1 });
+        ranked
+            .into_iter()
+            .map(|(cadence, _)| cadence)
+            .take(if self.leader.1 < SETTLED { usize::MAX } else { 1 })
+            .collect()
     }
 
     fn score(&self, cadence: Cadence) -> f32 {
@@ -117,7 +135,7 @@ mod tests {
         let first = ends.iter().sum::<f64>() / 112.0 - mean;
         let mut finder = CadenceFinder::new(fft as f64, mean, mean / 2.0 + 2.0);
         (0..112).for_each(|symbol| finder.add(symbol, &running, first + symbol as f64 * (fft as f64 + mean)));
-        finder.conclude()
+        Some(finder.conclude(true)[0]).filter(|&cadence| cadence != Cadence::EVEN)
     }
 
     #[test]

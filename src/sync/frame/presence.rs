@@ -31,6 +31,8 @@ impl Reading {
 pub(crate) struct Presence {
     /// The part of a prefix's power that its copy repeats.
     pub correlation: f32,
+    /// The score over chance of the symbols that it was measured on, had they all had one power.
+    pub levelled_score: f32,
     /// The unit phasor between a prefix and its copy, which is the frequency offset.
     pub(super) turn: Sample,
     /// The variance of the normalised lag product over one prefix's length where there is no prefix.
@@ -71,10 +73,25 @@ impl Presence {
         let power = on.iter().map(|reading| reading.power.powi(2)).sum::<f32>() / energy;
         // No fewer than the independent samples allow, which a handful of readings can suggest.
         let scatter = scatter.max(1.0 / (len * gains.len()) as f32);
-        let mut presence = Self { correlation: 0.0, turn: Sample::ONE, scatter, power, between: (between, count) };
+        let mut presence = Self {
+            correlation: 0.0,
+            levelled_score: 0.0,
+            turn: Sample::ONE,
+            scatter,
+            power,
+            between: (between, count),
+        };
         let steady = presence.steady();
         let sum: Sample = on.iter().map(|reading| reading.product - steady).sum();
         (presence.correlation, presence.turn) = ((sum.norm() / energy).min(1.0), sum / sum.norm());
+        let levelled = |readings: &[Reading]| {
+            let each = readings
+                .iter()
+                .filter(|reading| reading.power > 0.0)
+                .map(|reading| (reading.product - steady) / reading.power);
+            each.fold((Sample::ZERO, 0.0), |(sum, squares), value| (sum + value, squares + value.norm_sqr()))
+        };
+        presence.levelled_score = levelled(&on).0.norm_sqr() / levelled(&off).1.max(f32::MIN_POSITIVE);
         let agreeing = sum.norm_sqr() / on.iter().map(|reading| (reading.product - steady).norm_sqr()).sum::<f32>();
         (agreeing >= LEAST_AGREEING && presence.scatter.is_finite()).then_some(presence)
     }

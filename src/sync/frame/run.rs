@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::{
-    cadence::{CadenceFinder, uneven_ratio},
+    cadence::{Cadence, CadenceFinder, is_standard, uneven_ratio},
     clock::Clock,
     presence::{Presence, Reading},
 };
@@ -183,9 +183,11 @@ impl Run {
         let whole = self.size.samples.fract() == 0.0;
         let mut fft = self.size.samples;
         let size_slack = slack + CLOCK_ERROR * measured + if whole { 0.0 } else { 3.0 * self.size.error };
-        let ratio = uneven_ratio(fft, measured - fft, size_slack);
-        let cadence = ratio.and_then(|ratio| self.find_cadence(ratio * fft));
-        let ratio = ratio.filter(|_| cadence.is_some());
+        let could_be_even = whole && (measured - measured.round()).abs() < size_slack;
+        let ratio = uneven_ratio(fft, measured - fft, size_slack).filter(|&ratio| !could_be_even || is_standard(ratio));
+        let cadences = ratio
+            .map_or(vec![Cadence::EVEN], |ratio| self.find_cadences(ratio * fft, could_be_even || !is_standard(ratio)));
+        let ratio = ratio.filter(|_| cadences[0] != Cadence::EVEN);
 
         // Most transmitters count whole samples. Where the measurement agrees, that is more exact than it is.
         let nominal = ratio.map_or(measured.round(), |ratio| fft * (1.0 + ratio));
@@ -201,8 +203,8 @@ impl Run {
         }
         let middle = (count - 1) as f64 / 2.0;
         let first = self.clock.at(middle) - middle * period + (period - fft);
-        let deviations =
-            (self.taken..self.total()).map(|symbol| cadence.map_or(0.0, |cadence| cadence.deviation(symbol))).collect();
+        let of = |cadence: &Cadence| (self.taken..self.total()).map(|symbol| cadence.deviation(symbol)).collect();
+        let (deviations, alternatives) = (of(&cadences[0]), cadences[1..].iter().map(of).collect());
         let steady = presence.steady();
         let turn: Sample =
             self.symbols.iter().filter(|symbol| symbol.busy).map(|symbol| symbol.reading.product - steady).sum();
@@ -214,10 +216,20 @@ impl Run {
         (self.timed, self.trusted) = (0, 0);
         self.symbols.clear();
         self.rows.clear();
-        Segment { samples, fft, period, first, deviations, offset: f64::from(turn.arg()) / TAU, drift, exact }
+        Segment {
+            samples,
+            fft,
+            period,
+            first,
+            deviations,
+            alternatives,
+            offset: f64::from(turn.arg()) / TAU,
+            drift,
+            exact,
+        }
     }
 
-    fn find_cadence(&mut self, prefix: f64) -> Option<super::cadence::Cadence> {
+    fn find_cadences(&mut self, prefix: f64, may_be_even: bool) -> Vec<Cadence> {
         let row_len = self.row_len();
         let finder =
             self.cadence.get_or_insert_with(|| CadenceFinder::new(self.size.samples, prefix, self.margin as f64));
@@ -226,7 +238,7 @@ impl Run {
         {
             finder.add(self.taken + index, row, self.clock.at(index as f64) - symbol.origin as f64);
         }
-        finder.conclude()
+        finder.conclude(may_be_even)
     }
 }
 

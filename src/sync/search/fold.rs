@@ -4,22 +4,20 @@
 //! periods too. Periods are shortlisted by the power in their lines, then scored with the lines' phases.
 
 use std::{
+    num::NonZero,
     ops::{Range, RangeInclusive},
     sync::Arc,
 };
 
 use rustfft::{Fft, FftPlanner};
 
-use super::span::Span;
+use super::cells::Cells;
 use crate::{
     Sample,
-    simd::{Level, dispatch},
     stats::{parabola_peak, peak},
-    sync::lag::{add_products, sinc},
+    sync::lag::sinc,
 };
 
-/// The lag product is summed into about this many cells per FFT size, which still resolves a prefix of 1/128.
-const CELLS: usize = 110;
 /// Points on the folded period; at most half as many lines fit.
 const FOLD: usize = 128;
 /// Periods that get the full score. At the weakest signal that can be confirmed, the right one is among them 9 times in 10.
@@ -45,7 +43,6 @@ pub(super) struct Candidate {
 }
 
 pub(super) struct Folder {
-    level: Level,
     inverse: Arc<dyn Fft<f32>>,
     spectrum: Vec<Sample>,
     scratch: Vec<Sample>,
@@ -57,23 +54,21 @@ pub(super) struct Folder {
 }
 
 impl Folder {
-    pub fn new(level: Level, planner: &mut FftPlanner<f32>) -> Self {
+    pub fn new(planner: &mut FftPlanner<f32>) -> Self {
         let (spectrum, scratch, lines, whitening) = Default::default();
-        Self { level, inverse: planner.plan_fft_inverse(FOLD), spectrum, scratch, lines, whitening, floor_step: 1 }
+        Self { inverse: planner.plan_fft_inverse(FOLD), spectrum, scratch, lines, whitening, floor_step: 1 }
     }
 
-    /// The best train at `lag` within `range` whose prefix is in `prefixes`.
+    /// The best train in a lag product whose prefix is in `prefixes`.
     pub fn best(
         &mut self,
         planner: &mut FftPlanner<f32>,
-        span: &Span,
-        range: Range<usize>,
-        lag: usize,
+        product: Cells,
         prefixes: RangeInclusive<f64>,
     ) -> Option<Candidate> {
-        let cell = (lag / CELLS).max(1);
-        let cells = range.len().checked_sub(lag)? / cell;
-        let mean = self.transform(planner, span, range.start, lag, cell, cells);
+        let Cells { lag, range, width: cell, values } = product;
+        let cells = NonZero::new(values.len())?.get();
+        let mean = self.transform(planner, &values);
         let bins = self.spectrum.len() as f64;
         let resolution = bins / cells as f64;
         // The symbol rate in bins is this over the period.
@@ -107,32 +102,17 @@ impl Folder {
     }
 
     /// Fills `spectrum` with the transform of the lag product, timed from its middle cell. Returns the mean cell.
-    fn transform(
-        &mut self,
-        planner: &mut FftPlanner<f32>,
-        span: &Span,
-        start: usize,
-        lag: usize,
-        cell: usize,
-        cells: usize,
-    ) -> Sample {
+    fn transform(&mut self, planner: &mut FftPlanner<f32>, values: &[Sample]) -> Sample {
+        let cells = values.len();
         // Twice the length, so that lines can be read between bins.
         let bins = [2, 3].map(|factor| factor * (2 * cells).div_ceil(factor).next_power_of_two()).into_iter().min();
         let bins = bins.unwrap_or(0).max(2 * FOLD);
         self.spectrum.clear();
-        let per_piece = (1024 / cell).max(1);
-        for first in (0..cells).step_by(per_piece) {
-            self.scratch.clear();
-            self.scratch.resize(per_piece.min(cells - first) * cell, Sample::ZERO);
-            for row in span.rows().map(|row| &row[start + first * cell..]) {
-                dispatch!(self.level, add_products(row, &row[lag..], &mut self.scratch));
-            }
-            self.spectrum.extend(self.scratch.chunks_exact(cell).map(|cell| cell.iter().sum::<Sample>()));
-        }
-        let mean = self.spectrum.iter().sum::<Sample>() / cells as f32;
-        self.spectrum.iter_mut().for_each(|cell| *cell -= mean);
+        let mean = values.iter().sum::<Sample>() / cells as f32;
         self.spectrum.resize(bins, Sample::ZERO);
-        self.spectrum.rotate_left(cells / 2);
+        let (early, late) = values.split_at(cells / 2);
+        self.spectrum.iter_mut().zip(late).for_each(|(out, value)| *out = value - mean);
+        self.spectrum[bins - early.len()..].iter_mut().zip(early).for_each(|(out, value)| *out = value - mean);
         let fft = planner.plan_fft_forward(bins);
         self.scratch.resize(fft.get_inplace_scratch_len().max(FOLD), Sample::ZERO);
         fft.process_with_scratch(&mut self.spectrum, &mut self.scratch);

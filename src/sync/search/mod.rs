@@ -1,6 +1,7 @@
 //! Looks for OFDM in a stretch of samples, told nothing or told its sizes.
 
 mod bands;
+mod cells;
 mod fold;
 mod lags;
 mod size;
@@ -12,12 +13,14 @@ use rustfft::FftPlanner;
 
 pub(crate) use self::size::Size;
 use self::{
+    cells::Cells,
     fold::{Candidate, Folder},
     lags::Trial,
     span::{MAX_TRANSFORM, Span},
 };
 use super::{
     frame::{Acquisition, Presence},
+    schedule::FULL_SYMBOLS,
     timeline::Timeline,
     tuner::{Band, Tuner},
 };
@@ -32,6 +35,12 @@ const BURST_LAGS: usize = 18;
 const MOST_PIECES: usize = 12;
 /// How many candidates are examined, best first.
 const MOST_EXAMINED: usize = 4;
+/// Only a real prefix repeats this much of the power.
+const CLEAR: f32 = 0.8;
+/// A prefix that repeats this much of the power outscores whatever the weaker lags could hold.
+const PLAIN: f32 = 0.6;
+/// Pulses can inflate a fold's score. With each symbol levelled, this much of it must remain, or this part.
+const LEVELLED_SCORE: (f64, f64) = (24.0, 0.3);
 
 /// What the user told, and how often noise may pass for OFDM. Sizes are in input samples.
 #[derive(Debug, Clone, Default)]
@@ -62,7 +71,7 @@ pub(super) struct Searcher {
 impl Searcher {
     pub fn new(level: Level, hints: Hints) -> Self {
         let mut planner = FftPlanner::new();
-        Self { level, hints, folder: Folder::new(level, &mut planner), planner, span: Span::default() }
+        Self { level, hints, folder: Folder::new(&mut planner), planner, span: Span::default() }
     }
 
     /// The strongest OFDM signal of which `range` holds at least `least_symbols`.
@@ -88,7 +97,7 @@ impl Searcher {
     }
 
     fn search_band(&mut self, input: &Timeline, range: Range<i64>, band: &Band, least_symbols: usize) -> Option<Found> {
-        let mut tuner = Tuner::new(&mut self.planner, band, input.antennas(), range.start);
+        let mut tuner = Tuner::new(&mut self.planner, band, input, range.start);
         tuner.run(&input.excerpt(range.clone()), true);
         let (spectrum, _) = self.load(&tuner.output, 0..tuner.output.end())?;
         let acquisition = self.search_span(&tuner.output, spectrum, tuner.tuning.decimation, least_symbols)?;
@@ -96,7 +105,7 @@ impl Searcher {
         let parts: Vec<f32> = powers.filter(|(_, whole)| *whole > 0.0).map(|(band, whole)| band / whole).collect();
         let share = acquisition.presence.correlation * parts.iter().sum::<f32>() / parts.len() as f32;
         // This one ran to the end of the range as if the input ended there.
-        let tuner = Tuner::new(&mut self.planner, band, input.antennas(), range.start);
+        let tuner = Tuner::new(&mut self.planner, band, input, range.start);
         Some(Found { acquisition, tuner: Some(tuner), share })
     }
 
@@ -117,27 +126,52 @@ impl Searcher {
         least_symbols: usize,
     ) -> Option<Acquisition> {
         self.planner.plan_fft_inverse(spectrum.len()).process(&mut spectrum);
-        let trials = self.trials(&spectrum[..spectrum.len() * 3 / 8], decimation, least_symbols);
+        let autocorrelation = &spectrum[..spectrum.len() * 3 / 8];
+        let trials = self.trials(autocorrelation, decimation, least_symbols);
         if trials.iter().all(|trial| !trial.strong) {
             self.span.steer(self.level);
         }
-        let threshold = (trials.len() as f64 / self.hints.false_alarm).ln();
+        // A clear signal shows in the autocorrelation, and then the other sizes need no fold.
+        let strong: Vec<Trial> = trials.iter().copied().filter(|trial| trial.strong).collect();
+        let clear =
+            self.fold(timeline, &strong, trials.len(), decimation).filter(|found| found.presence.correlation > PLAIN);
+        let found = clear.or_else(|| self.fold(timeline, &trials, trials.len(), decimation))?;
+        // Pilots and codes repeat parts of a symbol. A quick search, which cannot try the long sizes, may see only that.
+        let beyond = self.longest(least_symbols)..=autocorrelation.len();
+        let hides = || lags::peaks(autocorrelation, &beyond).iter().any(|peak| peak.strong);
+        let correlation = found.presence.correlation;
+        let doubtful = least_symbols > FULL_SYMBOLS && correlation < CLEAR && (correlation < CLEAR / 2.0 || hides());
+        (!doubtful).then_some(found)
+    }
+
+    /// The best signal at any of `trials`, which are among `rivals` sizes that the search may try.
+    fn fold(&mut self, timeline: &Timeline, trials: &[Trial], rivals: usize, decimation: usize) -> Option<Acquisition> {
+        let threshold = (rivals as f64 / self.hints.false_alarm).ln();
         let margin = |candidate: &Candidate| candidate.score - candidate.rivals.ln() - threshold;
+        let of_trial = |trial: &Trial| {
+            let lag = trial.lag;
+            self.ranges(timeline, trial).into_iter().map(move |range| Cells::new(lag, range))
+        };
+        let mut products: Vec<Cells> = trials.iter().flat_map(of_trial).collect();
+        cells::fill(self.level, &self.span, &mut products);
         let mut candidates = Vec::new();
-        for trial in &trials {
-            let prefixes = self.prefixes(trial.lag, decimation);
-            let folds = self.ranges(timeline, trial).into_iter().filter_map(|range| {
-                self.folder.best(&mut self.planner, &self.span, range, trial.lag, prefixes.clone())
-            });
-            candidates.extend(folds.max_by(|a, b| margin(a).total_cmp(&margin(b))).filter(|best| margin(best) > 0.0));
+        for product in products {
+            let prefixes = self.prefixes(product.lag, decimation);
+            candidates.extend(self.folder.best(&mut self.planner, product, prefixes).filter(|best| margin(best) > 0.0));
         }
         candidates.sort_by(|a, b| margin(b).total_cmp(&margin(a)));
+        let mut seen = std::collections::HashSet::new();
+        candidates.retain(|candidate| seen.insert(candidate.lag));
         candidates.iter().take(MOST_EXAMINED).find_map(|candidate| self.examine(timeline, candidate, decimation))
     }
 
+    /// The longest FFT size of which the span holds so many symbols, whose prefix is seldom under a sixteenth.
+    fn longest(&self, symbols: usize) -> usize {
+        self.span.len() * 16 / 17 / symbols
+    }
+
     fn trials(&self, autocorrelation: &[Sample], decimation: usize, least_symbols: usize) -> Vec<Trial> {
-        // A symbol is at least a sixteenth longer than its FFT, bar rare exceptions.
-        let longest = self.span.len() * 16 / 17 / least_symbols;
+        let longest = self.longest(least_symbols);
         let Some(told) = self.hints.fft else {
             let rate = self.hints.sample_rate.map(|rate| rate / decimation as f64);
             return lags::choose(autocorrelation, LEAST_LAG..=longest.min(autocorrelation.len() - 2), rate);
@@ -196,6 +230,9 @@ impl Searcher {
         let range = self.span.start + candidate.range.start as i64..self.span.start + candidate.range.end as i64;
         let presence =
             Presence::measure(self.level, timeline, &self.span.gains, size.samples, period, start, range.clone())?;
+        if f64::from(presence.levelled_score) < LEVELLED_SCORE.0.min(LEVELLED_SCORE.1 * candidate.score) {
+            return None;
+        }
         // A plateau's edges are placed to about this, and a line through M of them has this slope error.
         let start_error = (prefix * 4.0 / candidate.score).hypot(0.3 + 0.03 * prefix);
         let period_error = start_error * 12_f64.sqrt() * period / candidate.range.len() as f64;

@@ -19,6 +19,9 @@ const MOST_AROUND: f32 = 0.3;
 const COMBS: [usize; 3] = [7, 8, 12];
 /// Multipath moves the peak by up to about this many samples even without noise.
 const LEAST_ERROR: f64 = 0.02;
+/// With this score and these symbols, noise moves it less than that.
+const AMPLE_SCORE: f64 = 4000.0;
+const AMPLE_SYMBOLS: f64 = 14.0;
 
 /// An FFT size in samples, and its standard deviation.
 #[derive(Debug, Clone, Copy)]
@@ -28,15 +31,19 @@ pub(crate) struct Size {
 }
 
 pub(super) fn settle(level: Level, planner: &mut FftPlanner<f32>, span: &Span, candidate: &Candidate) -> Option<Size> {
-    let period = candidate.period;
+    let (period, whole) = (candidate.period, candidate.range.len());
+    let len = ((whole as f64 * AMPLE_SCORE / candidate.score).max(AMPLE_SYMBOLS * period) as usize).min(whole);
+    // Bursts or light load may leave a part of the range empty, so it is thinned, by a step that few frames share.
+    let every = [11, 5, 3].into_iter().find(|every| every * len <= whole).unwrap_or(1);
+    let candidate = &Candidate { score: candidate.score / every as f64, ..candidate.clone() };
     let prefix = period - candidate.lag as f64;
     let margin = prefix / 2.0 + 2.0;
     let len = (period + 2.0 * margin) as usize;
     let first = candidate.centre - prefix / 2.0 - margin;
-    let mut correlation = within_symbols(level, planner, span, candidate, first, len);
+    let mut correlation = within_symbols(level, planner, span, candidate, first, len, every);
     if candidate.steady {
         // Windows that straddle two symbols hold whatever is steady, and no prefix with its copy.
-        let straddling = within_symbols(level, planner, span, candidate, first + period / 2.0, len);
+        let straddling = within_symbols(level, planner, span, candidate, first + period / 2.0, len, every);
         correlation.iter_mut().zip(straddling).for_each(|(aligned, straddling)| *aligned -= straddling);
     }
     let power = |lag: usize| correlation[lag].norm_sqr();
@@ -64,7 +71,7 @@ pub(super) fn settle(level: Level, planner: &mut FftPlanner<f32>, span: &Span, c
     (sharp && period - lag as f64 >= 1.0).then(|| between_lags(&correlation, lag, noise(lag)))
 }
 
-/// The mean autocorrelation of windows of `len` samples, one per period from `first`.
+/// The mean autocorrelation of windows of `len` samples, one per `every` periods from `first`.
 fn within_symbols(
     level: Level,
     planner: &mut FftPlanner<f32>,
@@ -72,6 +79,7 @@ fn within_symbols(
     candidate: &Candidate,
     first: f64,
     len: usize,
+    every: usize,
 ) -> Vec<Sample> {
     let bins = (2 * len + 2 * REACH).next_power_of_two();
     let fft = planner.plan_fft_forward(bins);
@@ -80,7 +88,7 @@ fn within_symbols(
     let earliest = candidate.range.start as f64 + (first - candidate.range.start as f64).rem_euclid(candidate.period);
     let starts = (0..).map(|symbol| (earliest + f64::from(symbol) * candidate.period) as usize);
     let mut count = 0.0_f32;
-    for start in starts.take_while(|start| start + len <= candidate.range.end) {
+    for start in starts.take_while(|start| start + len <= candidate.range.end).step_by(every) {
         for row in span.rows() {
             buffer[..len].copy_from_slice(&row[start..][..len]);
             buffer[len..].fill(Sample::ZERO);

@@ -7,7 +7,7 @@ use rustfft::FftPlanner;
 
 use crate::{
     Sample,
-    simd::{Level, Simd, dispatch},
+    simd::{Aligned, Level, Simd, dispatch},
     sync::{
         lag::add_products,
         timeline::{Timeline, levelling},
@@ -27,7 +27,7 @@ pub(super) struct Span {
     pub start: i64,
     /// What each of the timeline's antennas was multiplied by.
     pub gains: Vec<f32>,
-    samples: Vec<Sample>,
+    samples: Aligned,
     len: usize,
     rows: usize,
 }
@@ -37,7 +37,7 @@ impl Span {
         (self.start, self.len) = (range.start, (range.end - range.start).max(0) as usize);
         self.gains = levelling(&timeline.power(range));
         self.rows = self.gains.iter().filter(|&&gain| gain > 0.0).count();
-        self.samples.resize(self.rows * self.len, Sample::ZERO);
+        self.samples.resize(self.rows * self.len);
         let working = self.gains.iter().enumerate().filter(|(_, gain)| **gain > 0.0);
         for ((antenna, &gain), row) in working.zip(self.samples.chunks_exact_mut(self.len.max(1))) {
             timeline.copy(antenna, self.start, row);

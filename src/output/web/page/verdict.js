@@ -25,7 +25,7 @@ export function explain({ label, reason, candidates, lower_bound: isLowerBound, 
   const remarks = [
     reason,
     candidates?.length && `it could be ${new Intl.ListFormat("en", { type: "disjunction" }).format(candidates)}`,
-    isLowerBound && "there may be more streams: that is as many as there are working antennas",
+    isLowerBound && "there may be more streams than the antennas can show at this SNR",
     secondary && `${secondary.label} carries ${percent(secondary.share)} of the signal`,
     ofdm?.looks_like && `the numerology looks like ${ofdm.looks_like}`,
   ].filter((remark) => typeof remark === "string");

@@ -1,0 +1,127 @@
+//! Runs the synchroniser on what the source delivers, and hands its windows to the analysts.
+
+use std::{collections::VecDeque, sync::Arc, time::Instant};
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+
+use super::{
+    Settings,
+    capture::{Feed, Message},
+    control::Command,
+    gauges::Gauges,
+    settings,
+    stages::{Entry, Job},
+};
+use crate::{
+    Config, Event, Result, Sample, SourceInfo,
+    sync::{Step, Synchroniser},
+};
+
+/// Reads whose arrival is remembered for the latency: more than lie between a window's end and its being cut.
+const REMEMBERED_READS: usize = 1024;
+
+pub(super) struct Conductor {
+    pub commands: Receiver<Command>,
+    synchroniser: Synchroniser,
+    settings: Arc<Settings>,
+    jobs: Sender<Job>,
+    entries: Sender<Entry>,
+    gauges: Arc<Gauges>,
+    steps: Vec<Step>,
+    /// Where each recent read ended, and when it arrived.
+    arrivals: VecDeque<(u64, Instant)>,
+    dropped: u64,
+    /// The later stages are still there.
+    heard: bool,
+}
+
+impl Conductor {
+    pub fn new(
+        config: &Config,
+        source: &SourceInfo,
+        commands: Receiver<Command>,
+        jobs: Sender<Job>,
+        entries: Sender<Entry>,
+        gauges: Arc<Gauges>,
+    ) -> Result<Self> {
+        let (synchroniser, settings) = (settings::synchroniser(config, source)?, Settings::of(config)?);
+        let (steps, arrivals, dropped) = Default::default();
+        Ok(Self { commands, synchroniser, settings, jobs, entries, gauges, steps, arrivals, dropped, heard: true })
+    }
+
+    pub fn obey(&mut self, command: Command) {
+        match command {
+            Command::Reload(settings) => {
+                self.synchroniser.symbols = settings.symbols;
+                self.tell(Entry::Method(settings.method));
+                self.settings = settings;
+            }
+            Command::Announce(kind, message) => {
+                self.tell(Entry::Event(Event::new(kind, self.synchroniser.position(), message)))
+            }
+            // The capture sees it too, and ends the input.
+            Command::Stop => {}
+        }
+    }
+
+    fn interrupt(&mut self, lost: u64) {
+        self.gauges.time(|| self.synchroniser.interrupt(lost, &mut self.steps));
+        self.hand_on();
+    }
+
+    fn hand_on(&mut self) {
+        for step in std::mem::take(&mut self.steps) {
+            self.gauges.locked(matches!(step, Step::Locked { .. } | Step::Window(_)));
+            let step = step.map(|window| {
+                let arrival = self.arrivals.get(self.arrivals.partition_point(|(end, _)| *end < window.span.end));
+                let (done, promise) = bounded(1);
+                // If the analysts have gone, the broken promise tells the reporter.
+                _ = self.jobs.send(Job { window, settings: self.settings.clone(), done });
+                (promise, arrival.map(|(_, arrived)| *arrived))
+            });
+            self.tell(Entry::Step(step));
+        }
+    }
+
+    fn tell(&mut self, entry: Entry) {
+        self.heard &= self.entries.send(entry).is_ok();
+    }
+}
+
+impl Feed for Conductor {
+    fn fill(&self, _more: usize) -> f64 {
+        0.0
+    }
+
+    fn write(&mut self, antennas: &[&[Sample]], arrived: Instant) -> bool {
+        while let Ok(command) = self.commands.try_recv() {
+            self.obey(command);
+        }
+        self.gauges.time(|| self.synchroniser.push(antennas, &mut self.steps));
+        if self.arrivals.len() == REMEMBERED_READS {
+            self.arrivals.pop_front();
+        }
+        self.arrivals.push_back((self.synchroniser.position(), arrived));
+        self.hand_on();
+        self.heard
+    }
+
+    fn send(&mut self, message: Message) -> bool {
+        let sample = self.synchroniser.position();
+        let entry = match message {
+            Message::Gap { lost, reason } => {
+                self.interrupt(lost.unwrap_or(0));
+                self.dropped += self.synchroniser.position() - sample;
+                Entry::Event(Event { lost_samples: lost, ..Event::new("gap", sample, reason) })
+            }
+            Message::Event(event) => Entry::Event(event),
+            Message::Began(time) => Entry::Began(time),
+            Message::End(outcome) => {
+                self.interrupt(0);
+                Entry::End { samples: sample - self.dropped, dropped: self.dropped, outcome }
+            }
+        };
+        self.tell(entry);
+        self.heard
+    }
+}

@@ -1,0 +1,116 @@
+//! What the receiver says when it cannot name a code, and what it does with input that is no signal at all.
+
+use proptest::prelude::*;
+
+use super::*;
+use crate::{
+    stats::{scattered, turned},
+    synth::Layout,
+};
+
+fn made(antennas: usize, count: usize, sample: impl Fn(usize, usize) -> Sample) -> Samples {
+    (0..antennas).map(|antenna| (0..count).map(|n| sample(n, antenna)).collect()).collect()
+}
+
+#[test]
+fn what_is_not_ofdm_is_none() {
+    let kinds: [&dyn Fn(usize) -> Sample; 5] = [
+        &|_| Sample::ZERO,
+        &|_| Sample::new(3.0, 1.0),
+        &|n| turned(n as f64 * 0.1234) + turned(n as f64 * -0.31),
+        &|n| turned((scattered([n / 4, 0, 1]).arg() * std::f32::consts::FRAC_2_PI).round() as f64 / 4.0),
+        &|n| {
+            turned(0.01 * n as f64)
+                * f32::from(n % 1931 < 240 && scattered([n / 2, 0, 2]).re.is_sign_positive() == (n % 2 == 0))
+                * 9.0
+        },
+    ];
+    for (index, kind) in kinds.into_iter().enumerate() {
+        let samples =
+            made(3, 30_000, |n, antenna| kind(n) * scattered([antenna, 1, 3]) + 0.1 * scattered([n, antenna, 4]));
+        assert_eq!(summary(&receive(&Config::default(), &samples)).label, "none", "kind {index}");
+    }
+}
+
+#[test]
+fn one_antenna_gives_the_numerology_and_the_reason() {
+    for scenario in [
+        Scenario { antennas: 1, ..sent("AL") },
+        Scenario { antennas: 2, dead_antenna: Some(1), snr_db: 15.0, ..sent("AL") },
+    ] {
+        let said = verdict(&scenario);
+        assert_eq!((said.label.as_str(), said.ofdm.unwrap().fft_size), ("unknown", 128.0));
+        assert!(said.reason.unwrap().contains("one antenna"));
+    }
+}
+
+#[test]
+fn a_cell_without_traffic_gets_no_wrong_label() {
+    let idle = Scenario {
+        grid: Layout::Lte,
+        cp: 9,
+        used: Some(72),
+        load: 0.0,
+        antennas: 4,
+        snr_db: 15.0,
+        symbols: 280,
+        ..sent("SM2")
+    };
+    // Its control symbols are Alamouti-coded, and are all that it sends.
+    assert!(["unknown", "AL"].contains(&verdict(&idle).label.as_str()));
+}
+
+#[test]
+fn a_weak_steady_signal_is_doubted_first_and_named_in_the_end() {
+    let samples = Scenario { snr_db: -10.5, symbols: 1200, ..sent("SM2") }.render().unwrap();
+    let reports = receive(&config(&[("identify.min_confidence", "0.9")]), &samples);
+    let decisions: Vec<_> = decisions(&reports).into_iter().filter(|decision| decision.ofdm.is_some()).collect();
+    let (first, last) = (decisions[0], decisions[decisions.len() - 2]);
+    assert!(first.label == "unknown" && first.reason.is_some() && first.candidates.len() > 1, "{first:?}");
+    assert!(last.label == "SM2" && last.symbols > 100, "{last:?}");
+}
+
+#[test]
+fn a_change_of_code_shows_within_two_windows() {
+    let part = |code: &str| Scenario { snr_db: -7.0, symbols: 500, ..Scenario::of(code) };
+    let reports = receive(&Config::default(), &joined(&[part("SM2"), part("AL"), part("SA")]));
+    for (index, code) in (0..).zip(["SM2", "AL", "SA"]) {
+        let settled = (index * 500 + 100) * 138..(index * 500 + 400) * 138;
+        let inside: Vec<_> =
+            decisions(&reports).into_iter().filter(|decision| settled.contains(&decision.start_sample)).collect();
+        assert!(inside.len() >= 2 && inside.iter().all(|decision| decision.label == code), "{inside:?}");
+    }
+}
+
+#[test]
+fn slices_that_do_not_fit_are_refused() {
+    let mut receiver = Receiver::new(&Config::default(), &SourceInfo::new(2, None)).unwrap();
+    assert!(receiver.push(&[&[Sample::ONE]]).is_err() && receiver.push(&[&[Sample::ONE], &[]]).is_err());
+    assert!(
+        [0, 17]
+            .into_iter()
+            .all(|antennas| Receiver::new(&Config::default(), &SourceInfo::new(antennas, None)).is_err())
+    );
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 48, rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+    #[test]
+    fn no_damage_breaks_the_reports(
+        (antennas, fft, symbols) in (1..6_usize, prop::sample::select(vec![32, 64, 100, 128]), 1..150_usize),
+        (snr_db, prefix) in (-8.0..40.0, 0.03..0.45),
+        (from, len, value) in (0..9000_usize, 0..6000_usize, prop::sample::select(vec![0.0, 1e30, 1e-30, 7.0, f32::NAN, f32::INFINITY])),
+        (method, told) in (prop::sample::select(vec!["pooled", "paper"]), prop::sample::select(vec!["", "16", "127.5"])),
+    ) {
+        let cp = (f64::from(fft) * prefix) as usize + 1;
+        let mut samples = Scenario { antennas, fft: fft as usize, cp, symbols, snr_db, taps: 2, ..Scenario::of("AL") }.render().unwrap();
+        samples.iter_mut().step_by(2).flat_map(|antenna| antenna.iter_mut().skip(from).take(len)).for_each(|sample| *sample *= value);
+        let reports = receive(&config(&[("identify.method", method), ("identify.evidence", "true"), ("sync.fft", told)]), &samples);
+        prop_assert_eq!(summary(&reports).samples, samples[0].len() as u64);
+        for report in reports {
+            // JSON has no NaN, so a report that holds one does not read back.
+            prop_assert_eq!(serde_json::from_str::<Report>(&serde_json::to_string(&report).unwrap()).ok(), Some(report));
+        }
+    }
+}

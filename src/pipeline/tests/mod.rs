@@ -1,0 +1,68 @@
+//! The whole receiver on synthetic signals.
+
+mod field;
+mod honesty;
+mod labels;
+mod threads;
+
+use crate::{Config, Decision, Receiver, Report, Sample, SourceInfo, Summary, synth::Scenario};
+
+type Samples = Vec<Vec<Sample>>;
+
+const ALL_CODES: [&str; 9] = ["SA", "AL", "SM2", "SM3", "SM4", "SFBC1", "SFBC2", "SFBC3", "FSTD"];
+
+/// One window, with part of a symbol at each end and a frequency offset.
+fn sent(code: &str) -> Scenario {
+    Scenario { symbols: 101, timing_offset: -57, cfo: 0.31, ..Scenario::of(code) }
+}
+
+fn config(settings: &[(&str, &str)]) -> Config {
+    let mut config = Config::default();
+    settings.iter().for_each(|(key, value)| config.set(key, value).unwrap());
+    config
+}
+
+fn slices(samples: &Samples, range: std::ops::Range<usize>) -> Vec<&[Sample]> {
+    samples.iter().map(|antenna| &antenna[range.start..range.end.min(antenna.len())]).collect()
+}
+
+fn joined(parts: &[Scenario]) -> Samples {
+    let parts: Vec<Samples> = parts.iter().map(|part| part.render().unwrap()).collect();
+    (0..parts[0].len()).map(|antenna| parts.iter().flat_map(|part| part[antenna].iter().copied()).collect()).collect()
+}
+
+fn receive(config: &Config, samples: &Samples) -> Vec<Report> {
+    let mut receiver = Receiver::new(config, &SourceInfo::new(samples.len(), Some(1.92e6))).unwrap();
+    let mut reports = receiver.push(&slices(samples, 0..usize::MAX)).unwrap();
+    reports.extend(receiver.finish());
+    reports
+}
+
+fn decisions(reports: &[Report]) -> Vec<&Decision> {
+    reports
+        .iter()
+        .filter_map(|report| if let Report::Decision(decision) = report { Some(decision) } else { None })
+        .collect()
+}
+
+fn summary(reports: &[Report]) -> Summary {
+    let Some(Report::Summary(summary)) = reports.last() else { panic!("no summary") };
+    summary.clone()
+}
+
+fn verdict(scenario: &Scenario) -> Summary {
+    summary(&receive(&Config::default(), &scenario.render().unwrap()))
+}
+
+/// The label and the numerology must both be the scenario's.
+#[track_caller]
+fn assert_named(scenario: &Scenario) {
+    let said = verdict(scenario);
+    assert_eq!(said.label, scenario.label(), "{:?} for {scenario:?}", said.reason);
+    let ofdm = said.ofdm.unwrap();
+    let (fft, prefix) = (scenario.fft as f64 * scenario.oversample, scenario.mean_prefix() * scenario.oversample);
+    assert!(
+        (ofdm.fft_size / fft - 1.0).abs() < 0.002 && (ofdm.cp_len - prefix).abs() < 0.002 * fft,
+        "{ofdm:?} for {scenario:?}"
+    );
+}
