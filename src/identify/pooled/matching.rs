@@ -231,7 +231,7 @@ impl<'a> Matcher<'a> {
         /// The mean squared coupling of Alamouti's code at the least strength of a majority.
         const STRONG: f32 = 0.11;
         /// A code explains at least this part of its own coupling, and half of one that shares a feature with it.
-        const FITS: f32 = 0.66;
+        const FITS: f32 = 0.6;
         let scores: Vec<[f32; 2]> = (self.couplings.pairs.iter())
             .map(|pair| {
                 [ALIKE, CONJUGATE].map(|f| pair[f].measured / pair[f].information.max(f32::MIN_POSITIVE).sqrt())

@@ -24,6 +24,8 @@ const STEADYING: f32 = 2.0;
 const UNDER_TOTAL_DB: f64 = 6.0;
 /// A stream that is there for less of the time than this belongs to pilots or control, not to the data.
 const LEAST_DUTY: f64 = 0.6;
+/// What the true leak may be of the estimate, with the prior of each. Few antennas estimate it poorly.
+const LEAKS: [(f64, f64); 4] = [(0.3, 0.4), (0.75, 0.44), (1.6, 0.13), (3.2, 0.03)];
 /// No test gives more nats than this: models fail more often than once in 100,000 windows.
 const MOST_EVIDENCE: f64 = 11.5;
 
@@ -194,7 +196,7 @@ impl StreamTest {
             prior.ln() + self.log_likelihood(power(db), leak)
         });
         let none = steps(0.0, 8).flat_map(|step| {
-            [(0.3, 0.4), (0.75, 0.45), (1.6, 0.15)].map(|(factor, prior): (f64, f64)| {
+            LEAKS.map(|(factor, prior): (f64, f64)| {
                 (prior / 8.0).ln() + self.log_likelihood(power(floor_db - 0.5 - 2.0 * step), leak * factor)
             })
         });

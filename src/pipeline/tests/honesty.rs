@@ -33,6 +33,18 @@ fn what_is_not_ofdm_is_none() {
 }
 
 #[test]
+fn two_tones_are_none_whatever_their_beat() {
+    for pair in 0..24 {
+        let [low, high] = [0, 1].map(|which| f64::from(scattered([pair, which, 5]).arg()) / std::f64::consts::TAU);
+        let tones = |n: usize, a: usize| {
+            turned(n as f64 * low) * scattered([a, pair, 6]) + turned(n as f64 * high) * scattered([a, pair, 7])
+        };
+        let samples = made(2, 20_000, |n, antenna| tones(n, antenna) + 0.2 * scattered([n, antenna, pair]));
+        assert_eq!(summary(&receive(&Config::default(), &samples)).label, "none", "{low} and {high}");
+    }
+}
+
+#[test]
 fn one_antenna_gives_the_numerology_and_the_reason() {
     for scenario in [
         Scenario { antennas: 1, ..sent("AL") },

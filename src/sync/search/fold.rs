@@ -14,7 +14,7 @@ use rustfft::{Fft, FftPlanner};
 use super::cells::Cells;
 use crate::{
     Sample,
-    stats::{parabola_peak, peak},
+    stats::{parabola_peak, peak, quantile},
     sync::lag::sinc,
 };
 
@@ -22,6 +22,8 @@ use crate::{
 const FOLD: usize = 128;
 /// Periods that get the full score. At the weakest signal that can be confirmed, the right one is among them 9 times in 10.
 const SHORTLIST: usize = 12;
+/// Over the usual power of a line and its mirror image together. Noise passes it once in 20,000 lines.
+const MOST_PER_LINE: f32 = 5.0;
 /// Independent bins behind each estimate of the noise floor, which is then good to 8%.
 const FLOOR_BINS: f64 = 160.0;
 
@@ -86,13 +88,16 @@ impl Folder {
             .map(|fundamental| [-0.4, 0.0, 0.4].map(|steps| fundamental + steps * step(fundamental)))
             .collect();
 
-        let scored =
-            nearby.iter().flatten().map(|&fundamental| (fundamental, self.fold(fundamental, duty(fundamental)).0));
+        let scored = nearby
+            .iter()
+            .flatten()
+            .map(|&fundamental| (fundamental, self.fold(fundamental, duty(fundamental), f32::INFINITY).0));
         let (rough, _) = scored.max_by(|a, b| a.1.total_cmp(&b.1))?;
         let fine = 0.4 * 0.6 * resolution / self.line_count(rough, 0.75 / duty(rough)) as f64;
-        let around = [-fine, 0.0, fine].map(|offset| self.fold(rough + offset, duty(rough)).0);
+        let around = [-fine, 0.0, fine].map(|offset| self.fold(rough + offset, duty(rough), f32::INFINITY).0);
         let fundamental = rough + fine * f64::from(parabola_peak(around));
-        let (score, phase, height) = self.fold(fundamental, duty(fundamental));
+        let (score, phase, height) =
+            self.fold(fundamental, duty(fundamental), self.limit(fundamental, duty(fundamental)));
         let period = rate / fundamental;
         let centre = (range.start + cells / 2 * cell) as f64 + cell as f64 / 2.0 + phase * period;
         let chance = self.whitening[0].recip() / (cells * cells) as f32;
@@ -158,15 +163,31 @@ impl Folder {
         tops.into_iter().take(SHORTLIST).map(|index| tried[index]).collect()
     }
 
+    /// The most power over noise that one line may count for. A plateau has many alike, and two tones beat in one.
+    fn limit(&self, fundamental: f64, duty: f64) -> f32 {
+        let lines = 1..=self.line_count(fundamental, 0.6 / duty);
+        let mut powers: Vec<f32> = lines.map(|line| self.lines[(line as f64 * fundamental + 0.5) as usize]).collect();
+        let part = if powers.len() > 2 { 0.5 } else { 0.0 };
+        MOST_PER_LINE * quantile(&mut powers, part).max(2.0)
+    }
+
     /// The matched filter's best score, the plateau's middle in periods, and its height summed over all cells.
-    fn fold(&mut self, fundamental: f64, duty: f64) -> (f32, f64, f32) {
+    fn fold(&mut self, fundamental: f64, duty: f64, limit: f32) -> (f32, f64, f32) {
         let mut folded = [Sample::ZERO; FOLD];
         let mut energy = 0.0;
         for line in 1..=self.line_count(fundamental, 1.0 / duty) {
             let bin = line as f64 * fundamental;
             let shape = sinc(line as f64 * duty) as f32;
-            let weight = shape * self.whitening[bin as usize / self.floor_step];
-            (folded[line], folded[FOLD - line]) = (self.line(bin) * weight, self.line(-bin) * weight);
+            let whitening = self.whitening[bin as usize / self.floor_step];
+            let weight = shape * whitening;
+            let clipped = |line: Sample| {
+                if line.norm_sqr() * whitening > limit {
+                    line * (limit / (line.norm_sqr() * whitening)).sqrt()
+                } else {
+                    line
+                }
+            };
+            (folded[line], folded[FOLD - line]) = (clipped(self.line(bin)) * weight, clipped(self.line(-bin)) * weight);
             energy += 2.0 * shape * weight;
         }
         self.inverse.process_with_scratch(&mut folded, &mut self.scratch);
