@@ -24,6 +24,9 @@ const MOST_INFORMATION: f32 = 1000.0;
 /// Pilots and a patch's own edges also change the power between carriers. So D may double the evidence of shared
 /// symbols, but without them it gives at most this many nats.
 const SWITCHING_ALONE: f64 = 2.0;
+/// The part of P's deviations that the search for its rotation sees, with two transmit dimensions and with more, of
+/// which the weakest is usually overrated.
+const SEARCH_EFFICIENCY: [f64; 2] = [0.75, 0.4];
 /// The band is cut into about this many blocks, between which the codewords' alignment may change.
 const BLOCKS: usize = 12;
 /// The lengths at which coupling that fits no code is looked for. Every length up to 8 divides one of them.
@@ -133,6 +136,7 @@ impl<'a> Matcher<'a> {
 
     pub fn fit(&mut self, signature: &Signature) -> (Fit, Alignment) {
         let rivals = f64::from(self.couplings.rivals);
+        let found = SEARCH_EFFICIENCY[usize::from(signature.rank > 2)];
         let strengths: [f64; STRENGTHS] =
             std::array::from_fn(|index| MAJORITY.iter().chain(&MINORITY).nth(index).map_or(0.0, |entry| entry.0));
         let mut fit = Fit { curve: [f64::NEG_INFINITY; STRENGTHS], ..Fit::default() };
@@ -149,7 +153,7 @@ impl<'a> Matcher<'a> {
             for (strength, sum) in strengths.into_iter().zip(&mut fit.curve) {
                 // P's rotation was the best of many. Either it is the true one, or the true one hid under it.
                 let hidden = log_normal_cdf(
-                    (2.0 * rivals.ln()).sqrt() - 0.75 * strength * f64::from(best.turning.information).sqrt(),
+                    (2.0 * rivals.ln()).sqrt() - found * strength * f64::from(best.turning.information).sqrt(),
                 );
                 let each = tallies.iter().map(|tally| {
                     let turning = log_sum([log_likelihood(tally.turning, strength) - rivals.ln(), hidden]);

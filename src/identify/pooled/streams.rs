@@ -26,6 +26,8 @@ const UNDER_TOTAL_DB: f64 = 6.0;
 const LEAST_DUTY: f64 = 0.6;
 /// What the true leak may be of the estimate, with the prior of each. Few antennas estimate it poorly.
 const LEAKS: [(f64, f64); 4] = [(0.3, 0.4), (0.75, 0.44), (1.6, 0.13), (3.2, 0.03)];
+/// From a third stream on, fading hides one in some patches. Simulation puts what that adds at this part of the noise's.
+const SPILL: f64 = 0.03;
 /// No test gives more nats than this: models fail more often than once in 100,000 windows.
 const MOST_EVIDENCE: f64 = 11.5;
 
@@ -38,6 +40,8 @@ pub(super) struct StreamTest {
     variance: f64,
     /// What noise alone adds to a squared ratio, before that is taken out.
     noise: f64,
+    /// What a known stream leaves behind in the patches where it is too weak to be set aside.
+    spill: f64,
     /// The part of the earlier stream's apparent power that is real.
     reach: f64,
     /// The ratios that the patches' leak, an error in the noise, and the total power would give.
@@ -140,6 +144,7 @@ impl StreamTest {
                 ratio: weight * f64::from(ratio.min(4.0 * usual + 3.5 * deviation)),
                 variance: (weight * f64::from(deviation)).powi(2) * f64::from(conditions.redundancy),
                 noise: weight * f64::from(noise),
+                spill: weight * f64::from(noise) * if known > 2 { SPILL } else { 0.0 },
                 reach: weight * f64::from(reach),
                 // Only the part of the leak that falls outside the known streams' subspace shows.
                 leak: weight
@@ -167,6 +172,7 @@ impl StreamTest {
         self.ratio += other.ratio;
         self.variance += other.variance;
         self.noise += other.noise;
+        self.spill += other.spill;
         self.reach += other.reach;
         self.leak += other.leak;
         self.noise_error += other.noise_error;
@@ -220,7 +226,10 @@ impl StreamTest {
             ((ratio + leak) * reach.sqrt(), chance + error * error)
         } else {
             let signal = (ratio * ratio + leak * leak) * reach;
-            (signal + 0.5 * error * error, chance * (1.0 + 2.0 * signal / mean(self.noise)) + error.powi(4))
+            (
+                signal + 0.5 * error * error + mean(self.spill),
+                chance * (1.0 + 2.0 * signal / mean(self.noise)) + error.powi(4),
+            )
         };
         // The steps of the priors are a quarter apart, so each stands for the values between.
         let variance = variance + (0.25 * expected).powi(2);

@@ -179,7 +179,11 @@ impl Searcher {
         let lag = (told / decimation as f64).round() as usize;
         let peaks = lags::peaks(autocorrelation, &(LEAST_LAG.min(lag).max(2)..=2 * lag));
         let strong = peaks.iter().any(|peak| peak.strong && peak.lag.abs_diff(lag) <= 1);
-        (16..=longest).contains(&lag).then_some(Trial { lag, strong }).into_iter().collect()
+        (if decimation > 1 { LEAST_LAG } else { 16 }..=longest)
+            .contains(&lag)
+            .then_some(Trial { lag, strong })
+            .into_iter()
+            .collect()
     }
 
     /// From 1/128 of the FFT size, DVB-T2's shortest, to a half; or what was told, give or take a clock's error.

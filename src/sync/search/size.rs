@@ -64,7 +64,7 @@ pub(super) fn settle(level: Level, planner: &mut FftPlanner<f32>, span: &Span, c
         lag = climb(&power, longer, period as usize);
     }
 
-    let distance = ((period - lag as f64) as usize).clamp(4, lag / 4);
+    let distance = ((period - lag as f64) as usize).max(4).min(lag / 4);
     let mut around: Vec<f32> = (lag - 2 * distance..lag - distance).map(|near| power(near) - noise(near)).collect();
     let scatter = 2.0 * noise(lag - distance) / (distance as f32).sqrt();
     let sharp = crate::stats::quantile(&mut around, 0.6) < MOST_AROUND * power(lag) + scatter;
