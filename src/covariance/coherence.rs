@@ -17,9 +17,8 @@ const WIDTHS: [usize; 10] = [1, 2, 4, 8, 12, 16, 24, 32, 48, 64];
 const HALVINGS: usize = 4;
 /// The distances at which carriers are compared: multiples of 4, for the same reason.
 const DISTANCES: [usize; 3] = [4, 8, 16];
-/// Pairs of tiles and of antennas that are looked at. They give some 500 comparisons.
-const PLACES: usize = 4;
-const ANTENNA_PAIRS: usize = 4;
+/// Pairs of tiles times pairs of antennas that are looked at. They give some 500 comparisons.
+const PLACES: usize = 16;
 /// A leak of -21 dB is under any floor that streams are counted above.
 const HARMLESS_LEAK: f32 = 0.008;
 /// A weak signal tolerates a leak of this many times the scatter that noise gives its eigenvalues.
@@ -71,8 +70,9 @@ impl Coherence {
     pub fn measure(level: Level, grid: &Grid, survey: &Survey, prefix: f64) -> Self {
         let (antennas, tiles) = (grid.antennas(), survey.tiles());
         let halvings = ((grid.symbols() / 6).max(1).ilog2() as usize).min(HALVINGS);
-        let pairs = (1..antennas).step_by((antennas / ANTENNA_PAIRS).max(1)).map(|a| (a, a - 1)).take(ANTENNA_PAIRS);
-        let places = (tiles.len().div_ceil(2)).min(PLACES * ANTENNA_PAIRS / pairs.clone().count());
+        // Every antenna is in a pair, since one that drifts against the others leaks like a moving channel.
+        let pairs = (1..antennas).filter(|&a| antennas < 6 || a % 2 == 1 || a + 1 == antennas).map(|a| (a, a - 1));
+        let places = (tiles.len().div_ceil(2)).min(PLACES / pairs.clone().count());
         let (mut losses, mut pieces) = (Losses::default(), vec![Piece::default(); 1 << halvings]);
         for (place, pair) in
             cut(tiles.clone(), places).flat_map(|place| pairs.clone().map(move |pair| (place.clone(), pair)))

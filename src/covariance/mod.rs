@@ -41,6 +41,8 @@ const WEAK: f32 = 40.0;
 const FAINT: f32 = 3.0;
 /// A signal is disturbed if what its prefixes take for noise is mostly signal, and at least this part of its own power.
 const DISTURBED: f32 = 0.6;
+/// Under this signal over noise, a jump in one antenna's noise could pass for a stream.
+const NOISY: f32 = 4.0;
 /// Coupling is measured in patches of at least these carriers and symbols: a codeword of FSTD, and enough to average.
 const LEAST_FOR_COUPLING: (usize, usize) = (4, 24);
 /// Streams can be counted in smaller ones.
@@ -62,7 +64,7 @@ pub(crate) struct Meter {
     pub imbalance: f32,
     /// The antennas that hear the signal.
     pub hearing: usize,
-    /// Most of the signal that the antennas share is not repeated by the prefixes.
+    /// Most of the signal that the antennas share is not repeated by the prefixes, or an antenna's gain jumped.
     pub disturbed: bool,
 }
 
@@ -103,7 +105,8 @@ impl Meter {
             }
         }
         let scale = levelling::common_level(&self.patches.all, grid.antennas());
-        self.disturbed = (1.0 - scale) > (DISTURBED * survey.snr).max(0.5);
+        self.disturbed =
+            (1.0 - scale) > (DISTURBED * survey.snr).max(0.5) || (survey.noise.jumps && survey.snr < NOISY);
         self.patches.rescale(scale);
         self.noise.iter_mut().for_each(|noise| *noise *= scale);
         // What fooled the prefix did not fool it alike on every antenna.

@@ -22,6 +22,7 @@ const REMEMBERED_READS: usize = 1024;
 
 pub(super) struct Conductor {
     pub commands: Receiver<Command>,
+    pub stopping: bool,
     synchroniser: Synchroniser,
     settings: Arc<Settings>,
     jobs: Sender<Job>,
@@ -46,7 +47,19 @@ impl Conductor {
     ) -> Result<Self> {
         let (synchroniser, settings) = (settings::synchroniser(config, source)?, Settings::of(config)?);
         let (steps, arrivals, dropped) = Default::default();
-        Ok(Self { commands, synchroniser, settings, jobs, entries, gauges, steps, arrivals, dropped, heard: true })
+        Ok(Self {
+            commands,
+            stopping: false,
+            synchroniser,
+            settings,
+            jobs,
+            entries,
+            gauges,
+            steps,
+            arrivals,
+            dropped,
+            heard: true,
+        })
     }
 
     pub fn obey(&mut self, command: Command) {
@@ -60,7 +73,7 @@ impl Conductor {
                 self.tell(Entry::Event(Event::new(kind, self.synchroniser.position(), message)))
             }
             // The capture sees it too, and ends the input.
-            Command::Stop => {}
+            Command::Stop => self.stopping = true,
         }
     }
 

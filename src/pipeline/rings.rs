@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use crossbeam_channel::{Receiver, Sender, bounded, select_biased};
+use crossbeam_channel::{Receiver, Sender, bounded, never, select_biased};
 use ringbuf::{
     HeapCons, HeapProd, HeapRb,
     traits::{Consumer, Observer, Producer, Split},
@@ -15,7 +15,6 @@ use super::{
     broken,
     capture::{Feed, Message, READ_LEN},
     conductor::Conductor,
-    control::Command,
 };
 use crate::{Sample, SourceInfo};
 
@@ -81,11 +80,12 @@ pub(super) struct Reader {
 impl Reader {
     /// Feeds the conductor until the source ends, or stays silent after a stop.
     pub fn drain_into(mut self, mut conductor: Conductor) {
-        let (notes, commands, mut patience) = (self.notes.clone(), conductor.commands.clone(), Duration::MAX);
+        let (notes, mut commands) = (self.notes.clone(), conductor.commands.clone());
         let outcome = loop {
+            let patience = if conductor.stopping { self.closing } else { Duration::MAX };
             select_biased! {
                 recv(commands) -> command => match command {
-                    Ok(Command::Stop) | Err(_) => patience = self.closing,
+                    Err(_) => commands = never(),
                     Ok(command) => conductor.obey(command),
                 },
                 recv(notes) -> note => {

@@ -12,6 +12,8 @@ use crate::{
 
 /// A little under the largest integer, so that rounding cannot wrap.
 const FULL_SCALE: f32 = 32_760.0;
+/// Among this many differences, the least is a coarse converter's step, and otherwise 30 dB or more under the signal.
+const COMPARED: usize = 64;
 
 /// Of some samples after `sample * scale - dc`.
 #[derive(Debug, Clone, Copy)]
@@ -39,6 +41,8 @@ pub(crate) struct Block {
     pub len: usize,
     /// Mean power per antenna.
     pub power: [f32; MAX_ANTENNAS],
+    /// The least difference between two of the first samples.
+    pub quanta: [f32; MAX_ANTENNAS],
 }
 
 impl Block {
@@ -49,6 +53,7 @@ impl Block {
             capacity,
             len: 0,
             power: [0.0; MAX_ANTENNAS],
+            quanta: [0.0; MAX_ANTENNAS],
         }
     }
 
@@ -61,6 +66,9 @@ impl Block {
     pub(super) fn store_measured(&mut self, level: Level, antenna: usize, samples: &[Sample], levels: Levels) {
         let step = (levels.peak / FULL_SCALE).max(1e-30);
         (self.len, self.steps[antenna], self.power[antenna]) = (samples.len(), step, levels.power);
+        let differences = samples.windows(2).take(COMPARED).map(|two| (two[0].re - two[1].re).abs());
+        self.quanta[antenna] =
+            levels.scale * differences.filter(|&difference| difference > 0.0).reduce(f32::min).unwrap_or(0.0);
         let values = self.values[antenna * self.capacity..][..samples.len()].as_flattened_mut();
         dispatch!(level, quantise(cast_slice(samples), levels, step.recip(), values));
     }

@@ -52,6 +52,8 @@ pub(crate) struct Synchroniser {
     lock: Option<Lock>,
     /// Steps have covered the input up to here.
     reported: i64,
+    /// A gap ended the latest lock, and whether the signal goes on is not known yet.
+    cut_short: bool,
     /// Symbols per window.
     pub symbols: usize,
 }
@@ -67,6 +69,7 @@ impl Synchroniser {
             searcher: Searcher::new(level, hints),
             lock: None,
             reported: 0,
+            cut_short: false,
             symbols,
         }
     }
@@ -155,7 +158,7 @@ impl Synchroniser {
         if lock.announced {
             if ended && self.reported + 16 * (lock.period as i64 * tuning.decimation as i64) >= self.input.end() {
                 // The signal lasted to the end, so the few symbols left over are not an empty band.
-                self.reported = self.input.end();
+                (self.reported, self.cut_short) = (self.input.end(), true);
             } else {
                 steps.push(Step::Unlocked { sample: self.reported as u64 });
             }
@@ -177,6 +180,7 @@ impl Synchroniser {
         } else {
             self.report_empty(start, steps);
         }
+        self.cut_short = false;
         if !std::mem::replace(announced, true) {
             steps.push(Step::Locked { sample: start as u64, fft: first.fft * scale, prefix: first.prefix() * scale });
         }
@@ -186,6 +190,9 @@ impl Synchroniser {
 
     fn report_empty(&mut self, to: i64, steps: &mut Vec<Step>) {
         if to > self.reported {
+            if std::mem::take(&mut self.cut_short) {
+                steps.push(Step::Unlocked { sample: self.reported as u64 });
+            }
             steps.push(Step::Empty(self.reported as u64..to as u64));
             self.reported = to;
         }

@@ -103,6 +103,11 @@ impl Timeline {
         (0..self.antennas).map(mean).collect()
     }
 
+    /// The step between the values that an antenna's converter gives, or an upper bound that is far under its noise.
+    pub fn quantum(&self, antenna: usize) -> f32 {
+        self.blocks.iter().map(|block| block.quanta[antenna]).reduce(f32::min).unwrap_or(0.0)
+    }
+
     /// The samples from `start` to the end of its block, as they are stored.
     pub fn stored(&self, antenna: usize, start: i64) -> &[[i16; 2]] {
         let offset = (start - self.start) as usize;
@@ -130,12 +135,13 @@ impl Timeline {
     }
 }
 
-/// For each antenna, the factor that brings its power to 1, or 0 for a silent one.
+/// For each antenna, the factor that brings its power to 1, or 0 for a silent one or a copy of another.
 pub(crate) fn levelling(power: &[f32]) -> Vec<f32> {
     /// 80 dB under the strongest chain is beyond any gain setting.
     const SILENT: f32 = 1e-8;
     let least = power.iter().fold(f32::MIN_POSITIVE, |least, power| least.max(power * SILENT));
-    power.iter().map(|&power| if power > least { power.sqrt().recip() } else { 0.0 }).collect()
+    let works = |antenna: usize| power[antenna] > least && !power[..antenna].contains(&power[antenna]);
+    (0..power.len()).map(|antenna| if works(antenna) { power[antenna].sqrt().recip() } else { 0.0 }).collect()
 }
 
 #[cfg(test)]

@@ -82,12 +82,17 @@ impl Findings {
         self.fits.iter().enumerate().filter(|&(index, _)| !pool.signatures[index].variants.is_empty())
     }
 
-    pub(super) fn posterior(&self, pool: &Pool, floor_db: f64) -> Posterior {
+    /// `None` if the findings hold something that is not a number.
+    pub(super) fn posterior(&self, pool: &Pool, floor_db: f64) -> Option<Posterior> {
         // The log-likelihood of 1, 2, ... streams. Beyond the antennas there is no evidence either way.
         let mut ranks = [0.0; DIMENSIONS + 1];
         let mut most = f64::INFINITY;
         for (known, test) in (1..).zip(&self.streams) {
-            let own = if known < self.hearing { test.evidence(self.hearing - known, floor_db).min(most) } else { 0.0 };
+            let own = if known < self.hearing {
+                test.evidence(self.hearing - known, floor_db).clamp(f64::MIN, most)
+            } else {
+                0.0
+            };
             // A stream cannot show much more clearly than the stronger one before it.
             (ranks[known], most) = (ranks[known - 1] + own, (2.0 * own).max(-1.0));
         }
@@ -130,7 +135,7 @@ impl Findings {
             multiplexing(DIMENSIONS - 1).filter(|_| fourth_may_hide),
         ];
         let lower_bound = open_ended.contains(&Some(best));
-        Posterior { probabilities, best, lower_bound }
+        probabilities[best].is_finite().then_some(Posterior { probabilities, best, lower_bound })
     }
 
     /// The code that a minority of the cells clearly carry.

@@ -37,7 +37,7 @@ pub(crate) struct Opinion {
 impl Opinion {
     pub fn new(findings: Findings, pool: &Pool, rules: Rules) -> Self {
         let measurable = findings.measured > 0 && findings.hearing > 1;
-        Self { posterior: measurable.then(|| findings.posterior(pool, rules.stream_floor_db)), findings }
+        Self { posterior: measurable.then(|| findings.posterior(pool, rules.stream_floor_db)).flatten(), findings }
     }
 }
 
@@ -60,7 +60,8 @@ impl Memory {
             return;
         };
         let objection = objection(&findings);
-        let (findings, posterior) = self.recall(findings, alone, pool, rules);
+        let (findings, posterior) =
+            if objection.is_some() { (findings, alone) } else { self.recall(findings, alone, pool, rules) };
         let name = |index: usize| pool.codes[index].name().to_owned();
         let mut ranked: Vec<(usize, f64)> = posterior.probabilities.iter().copied().enumerate().collect();
         ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
@@ -100,7 +101,7 @@ impl Memory {
             }
             let mut more = sum.clone();
             more.absorb(earlier);
-            let with_more = more.posterior(pool, rules.stream_floor_db);
+            let Some(with_more) = more.posterior(pool, rules.stream_floor_db) else { break };
             if alone.probabilities[with_more.best].min(recent.probabilities[with_more.best]) < CHANGED {
                 break;
             }
@@ -127,8 +128,8 @@ fn unmeasurable(findings: &Findings) -> &'static str {
 fn objection(findings: &Findings) -> Option<&'static str> {
     if 2 * findings.disturbed > findings.measured {
         Some(
-            "most of the signal is not repeated by the prefix, as with an interferer or very long echoes; narrow the \
-             band with sync.band_width, or give --fft",
+            "an antenna's gain jumped, or the prefix repeats little of the signal, as with an interferer or very long \
+             echoes; fix the gains, narrow the band with sync.band_width, or give --fft",
         )
     } else if 2 * findings.foreign > findings.measured {
         Some(

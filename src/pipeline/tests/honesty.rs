@@ -56,6 +56,63 @@ fn one_antenna_gives_the_numerology_and_the_reason() {
     }
 }
 
+/// The labels other than `unknown` and `none`.
+fn codes(config: &Config, samples: &Samples) -> Vec<String> {
+    let labels =
+        decisions(&receive(config, samples)).into_iter().map(|decision| decision.label.clone()).collect::<Vec<_>>();
+    labels.into_iter().filter(|label| !["unknown", "none"].contains(&label.as_str())).collect()
+}
+
+#[test]
+fn a_fault_of_the_radio_never_passes_for_a_stream() {
+    let faults: [&dyn Fn(usize, usize) -> Sample; 4] = [
+        &|n, _| f32::from(n / (3 * 138) % 2 == 0).into(),
+        &|n, _| f32::from(!(20_000..28_000).contains(&n)).into(),
+        &|n, antenna| if antenna == 2 && n > 20_000 { 3.0.into() } else { Sample::ONE },
+        &|n, antenna| if antenna == 2 { turned(n as f64 * 2e-5) } else { Sample::ONE },
+    ];
+    for (index, fault) in faults.into_iter().enumerate() {
+        let (antennas, snr_db) = if index == 3 { (16, 20.0) } else { (4, -2.0) };
+        let clean = Scenario { antennas, snr_db, symbols: 300, ..Scenario::of("SA") }.render().unwrap();
+        let named = codes(
+            &Config::default(),
+            &made(antennas, clean[0].len(), |n, antenna| clean[antenna][n] * fault(n, antenna)),
+        );
+        assert!(
+            named.iter().all(|label| label == "SA") && (index == 0 || !named.is_empty()),
+            "fault {index}: {named:?}"
+        );
+    }
+    let coarse = Scenario {
+        antennas: 4,
+        snr_db: 30.0,
+        bits: Some(8),
+        level_dbfs: -42.0,
+        seed: 2,
+        symbols: 200,
+        ..Scenario::of("SA")
+    };
+    assert!(codes(&Config::default(), &coarse.render().unwrap()).iter().all(|label| label == "SA"));
+}
+
+#[test]
+fn a_copy_of_an_antenna_is_no_second_one() {
+    let samples = Scenario { antennas: 1, ..sent("AL") }.render().unwrap();
+    assert_eq!(summary(&receive(&Config::default(), &vec![samples[0].clone(); 2])).label, "unknown");
+}
+
+#[test]
+fn zeros_end_a_lock() {
+    let mut samples = Scenario { antennas: 2, symbols: 200, ..Scenario::of("AL") }.render().unwrap();
+    samples.iter_mut().for_each(|antenna| antenna.resize(200_000, Sample::ZERO));
+    let reports = receive(&Config::default(), &samples);
+    assert!(
+        decisions(&reports)
+            .iter()
+            .all(|decision| decision.label == if decision.start_sample < 27_000 { "AL" } else { "none" })
+    );
+}
+
 #[test]
 fn a_cell_without_traffic_gets_no_wrong_label() {
     let idle = Scenario {

@@ -47,6 +47,8 @@ impl Demodulator {
         let prefix = segment.prefix();
         let probed = prefix * (PROBED.end - PROBED.start);
         grid.gains = working.iter().map(|&antenna| gains[antenna]).collect();
+        grid.rounding =
+            working.iter().map(|&antenna| (segment.samples.quantum(antenna) * gains[antenna]).powi(2) / 6.0).collect();
         (grid.fft, grid.carriers) = (segment.fft, segment.fft as usize);
         grid.lowest = segment.offset - (grid.carriers / 2) as f64;
         grid.probes = ((probed + 0.3) as usize).clamp(1, LANES);

@@ -19,6 +19,8 @@ pub(crate) struct Timing {
 pub(crate) struct Grid {
     /// What each working antenna was multiplied by to bring its power to 1. Silent antennas are left out.
     pub gains: Vec<f32>,
+    /// The noise that each one's converter adds by rounding. A strong prefix repeats it, so the probes miss it.
+    pub(super) rounding: Vec<f32>,
     pub timing: Vec<Timing>,
     /// What the timing is if uneven prefixes lie elsewhere than they seemed to.
     pub alternatives: Vec<Vec<Timing>>,
@@ -102,7 +104,8 @@ impl Grid {
     #[cfg(test)]
     pub fn of(carriers: usize, symbols: usize, antennas: usize, value: impl Fn(usize, usize, usize) -> Sample) -> Self {
         let (gains, timing) = (vec![1.0; antennas], vec![Timing::default(); symbols]);
-        let mut grid = Self { gains, timing, fft: carriers as f64, carriers, ..Self::default() };
+        let mut grid =
+            Self { gains, rounding: vec![0.0; antennas], timing, fft: carriers as f64, carriers, ..Self::default() };
         grid.allocate();
         for (carrier, symbol) in (0..carriers).flat_map(|carrier| (0..symbols).map(move |symbol| (carrier, symbol))) {
             let (cells, energy) = grid.row_mut(carrier / LANES, symbol);

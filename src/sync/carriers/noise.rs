@@ -10,6 +10,8 @@ use crate::{
 const FLOOR: f32 = 1e-4;
 /// Symbols with this many times the median residue have no proper prefix, as in a preamble.
 const OUTLIER: f32 = 3.0;
+/// Symbols with this part of the usual residue are zeros that stand for lost samples.
+const DROPOUT: f32 = 0.02;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Noise {
@@ -17,6 +19,8 @@ pub(crate) struct Noise {
     pub power: Vec<f32>,
     /// The standard deviation of each, as a part of it.
     pub error: f32,
+    /// One antenna's noise changed against the others', as when its gain jumps.
+    pub jumps: bool,
 }
 
 impl Noise {
@@ -34,18 +38,40 @@ impl Noise {
         dispatch!(level, sum_masked(probes, &mask, &mut residues));
         let rows = || residues.chunks_exact(grid.antennas().max(1));
         by_symbol.iter_mut().zip(rows()).for_each(|(sum, row)| *sum = row.iter().sum());
-        let most = OUTLIER * quantile(&mut by_symbol.clone(), 0.5);
-        let kept = || rows().zip(&by_symbol).filter(|(_, sum)| **sum <= most).map(|(row, _)| row);
-        let count = (kept().count() * quiet).max(1) as f32 * bandwidth;
-        let power =
-            (0..grid.antennas()).map(|antenna| (kept().map(|row| row[antenna]).sum::<f32>() / count).max(FLOOR));
-        Self { power: power.collect(), error: count.sqrt().recip() }
+        let least = DROPOUT * quantile(&mut by_symbol.clone(), 0.8);
+        let most =
+            OUTLIER * quantile(&mut by_symbol.iter().copied().filter(|&sum| sum >= least).collect::<Vec<_>>(), 0.5);
+        let kept: Vec<&[f32]> =
+            rows().zip(&by_symbol).filter(|(_, sum)| (least..=most).contains(*sum)).map(|(row, _)| row).collect();
+        let count = (kept.len() * quiet).max(1) as f32 * bandwidth;
+        let of = |(antenna, rounding): (usize, &f32)| {
+            (kept.iter().map(|row| row[antenna]).sum::<f32>() / count).max(FLOOR.max(*rounding))
+        };
+        Self {
+            power: grid.rounding.iter().enumerate().map(of).collect(),
+            error: count.sqrt().recip(),
+            jumps: jumps(&kept, count),
+        }
     }
 
     /// The mean over antennas.
     pub fn mean(&self) -> f32 {
         self.power.iter().sum::<f32>() / self.power.len().max(1) as f32
     }
+}
+
+/// Compares the quarters of `rows`, which hold `count` independent samples of each antenna between them.
+fn jumps(rows: &[&[f32]], count: f32) -> bool {
+    let quarters = || rows.chunks_exact((rows.len() / 4).max(1));
+    // A factor of 1.5, and beyond that five deviations of the logarithm of a ratio of ratios.
+    let limit = (0.4 + 5.0 * (12.0 / count).sqrt()).exp();
+    (0..rows.first().map_or(0, |row| row.len())).any(|antenna| {
+        let share = |quarter: &[&[f32]]| {
+            let own: f32 = quarter.iter().map(|row| row[antenna]).sum();
+            own / (quarter.iter().copied().flatten().sum::<f32>() - own)
+        };
+        quarters().map(share).fold(0.0, f32::max) > limit * quarters().map(share).fold(f32::INFINITY, f32::min)
+    })
 }
 
 #[inline(always)]

@@ -11,6 +11,8 @@ const SKIRTS: f32 = 0.05;
 const NULL: f32 = 0.25;
 /// A place with this part of the usual signal on adjacent carriers is idle.
 const IDLE: f32 = 0.2;
+/// A symbol whose signal over noise is this negative lacks even its noise: its samples were lost.
+const UNDER_NOISE: f32 = -0.5;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Survey {
@@ -68,7 +70,12 @@ impl Survey {
     /// Every carrier, over noise of this power.
     #[cfg(test)]
     pub fn full(grid: &Grid, noise: f32) -> Self {
-        Self::with(grid, Noise { power: vec![noise; grid.antennas()], error: 0.03 }, 0..grid.carriers, 0..grid.carriers)
+        Self::with(
+            grid,
+            Noise { power: vec![noise; grid.antennas()], error: 0.03, jumps: false },
+            0..grid.carriers,
+            0..grid.carriers,
+        )
     }
 
     fn with(grid: &Grid, noise: Noise, band: Range<usize>, carriers: impl Iterator<Item = usize>) -> Self {
@@ -174,7 +181,9 @@ impl Survey {
             for symbol in 0..symbols {
                 let [weaker, mean] = by_place[index * symbols + symbol];
                 // A tile at the band's edge may have too few pairs to speak for itself.
-                let busy = by_symbol[symbol][0] > symbol_limit && (weaker > place_limit || pairs[index] < 2.0);
+                let busy = by_symbol[symbol][0] > symbol_limit
+                    && by_symbol[symbol][1] > UNDER_NOISE
+                    && (weaker > place_limit || pairs[index] < 2.0);
                 self.busy[tile * symbols + symbol] = busy;
                 if busy {
                     (signal, weight) = (signal + mean * pairs[index], weight + pairs[index]);

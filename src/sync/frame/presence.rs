@@ -10,6 +10,8 @@ use crate::{
 
 /// How many symbols' worth must agree in phase. A few strong pulses can pass for a train, but not for this.
 const LEAST_AGREEING: f32 = 4.5;
+/// A symbol with this part of the usual power is silent.
+const SILENT: f32 = 1e-3;
 /// No one symbol counts for more nats than this, so that a glitch or a null symbol does not end a run.
 const MOST_PER_SYMBOL: f32 = 5.0;
 
@@ -109,6 +111,10 @@ impl Presence {
 
     /// The log-likelihood ratio of a prefix against none, or `None` for a quiet symbol, which says nothing.
     pub(super) fn weigh(&self, reading: Reading) -> Option<f32> {
+        // What removing DC leaves of zeros would pass for a perfect prefix.
+        if reading.power <= SILENT * self.power {
+            return None;
+        }
         let seen = ((reading.product - self.steady()) * self.turn.conj()).re / reading.power;
         // Fading and load vary the correlation from symbol to symbol, beyond the noise.
         let variance = 0.5 * self.scatter + (0.2 * self.correlation).powi(2);

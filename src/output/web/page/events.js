@@ -15,8 +15,8 @@ let wasTimed = false;
  * @returns {import("./dom.js").Tone}
  */
 export function toneOf(kind) {
-  if (["lock", "resume", "reload"].includes(kind)) return "good";
-  if (["unlock", "retune", "record"].includes(kind)) return "plain";
+  if (["lock", "resume", "reload", "recovered"].includes(kind)) return "good";
+  if (["unlock", "retune", "record", "truth"].includes(kind)) return "plain";
   return ["gap", "stall", "reload_failed"].includes(kind) ? "bad" : "warn";
 }
 

@@ -11,12 +11,14 @@ const FLOOR_DBFS = -90;
 const NEARLY_FULL = 0.85;
 /** One clipped sample in a thousand already distorts more than a good radio does. */
 const CLIPPING = 1e-3;
+/** Echoes alone put antennas up to this many samples apart. It is the default of `health.max_delay`. */
+const MULTIPATH = 16;
 
 /** @param {Antenna} antenna */
 function conditionOf({ dead, clipped, delay_samples: delay }) {
   if (dead) return stateWord("Dead", "bad");
   if (clipped >= CLIPPING) return stateWord(`Clips ${fixed(100 * clipped, clipped < 0.1 ? 1 : 0)}%`, "warn");
-  if (delay !== null && Math.abs(delay) >= 1) {
+  if (delay !== null && Math.abs(delay) > MULTIPATH) {
     const word = stateWord(`${delay > 0 ? "Lags" : "Leads"} ${fixed(Math.abs(delay), 0)}`, "warn");
     word.title = "Samples, against the other antennas";
     return word;
