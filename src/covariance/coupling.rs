@@ -27,6 +27,18 @@ pub(crate) struct Weighed {
     pub information: f32,
 }
 
+impl Weighed {
+    /// The same, as a measurement of how many times `expected` there is.
+    pub fn against(self, expected: f32) -> Self {
+        Self { measured: self.measured * expected, information: self.information * expected * expected }
+    }
+
+    /// How far it lies above 0, in standard deviations.
+    pub fn deviations(self) -> f32 {
+        self.measured / self.information.max(f32::MIN_POSITIVE).sqrt()
+    }
+}
+
 impl AddAssign for Weighed {
     fn add_assign(&mut self, other: Self) {
         self.measured += other.measured;

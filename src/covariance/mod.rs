@@ -14,12 +14,14 @@ mod stacked;
 mod tests;
 mod turns;
 
+use std::ops::Range;
+
 use self::{
     accumulate::Planes,
     coherence::{Coherence, Layout},
     patches::Patches,
     projection::Projection,
-    rotation::Rotation,
+    rotation::{Effort, Rotation},
     stacked::Stacked,
     turns::Turns,
 };
@@ -142,21 +144,29 @@ impl Meter {
     pub fn couplings(&mut self, grid: &Grid, survey: &Survey, drift: Option<Drift>) -> Couplings {
         let leak = self.leak();
         self.projection.project(self.level, grid, survey, &self.patches, &self.noise, leak);
-        let spans = self.projection.coherent_spans();
-        let search = |timing: &[Timing], drift: Drift| {
+        let (short, long) = (self.projection.coherent_spans(), &self.projection.stretches);
+        let search = |timing: &[Timing], spans: &[Range<usize>], drift: Drift, effort: Effort| {
             let turns = Turns::new(grid, timing, survey, Rotation::default(), 1.0);
-            rotation::search(self.level, &self.projection, survey, &turns, &spans, drift, !grid.alternatives.is_empty())
+            rotation::search(self.level, &self.projection, survey, &turns, spans, drift, effort)
         };
         // P shows where uneven prefixes lie far better than the prefixes themselves do.
         let timings = || std::iter::once(&grid.timing).chain(&grid.alternatives);
-        let found = drift.into_iter().flat_map(|drift| timings().map(move |timing| (timing, search(timing, drift))));
-        let (timing, rotation, rivals) = match found.max_by(|a, b| a.1.height.total_cmp(&b.1.height)) {
-            Some((timing, found)) => (timing, found.rotation, found.rivals * timings().count() as f32),
-            None => (&grid.timing, Rotation::default(), 1.0),
+        let effort = if grid.alternatives.is_empty() { Effort::Quick } else { Effort::Even };
+        let best = |drift: Drift| {
+            let each = timings().map(|timing| (timing, search(timing, &short, drift, effort)));
+            let (timing, found) = each.max_by(|a, b| a.1.height.total_cmp(&b.1.height))?;
+            // A code that few cells carry needs more tiles and longer sums.
+            let may_hide = found.height < rotation::PLAIN && !(found.exhaustive && short == *long);
+            let deeper = may_hide.then(|| search(timing, long, drift, Effort::Deep));
+            let deeper = deeper.filter(|deeper| deeper.height > found.height.max(rotation::CHANCE));
+            let (spans, found) = deeper.map_or((&short, found), |deeper| (long, deeper));
+            Some((timing, spans, found.rotation, found.rivals * timings().count() as f32))
         };
+        let (timing, spans, rotation, rivals) =
+            drift.and_then(best).unwrap_or((&grid.timing, &short, Rotation::default(), 1.0));
         self.timing.clone_from(timing);
         let turns = Turns::new(grid, timing, survey, rotation, 1.0);
-        Couplings::measure(self.level, &self.projection, survey, &turns, &spans, rivals)
+        Couplings::measure(self.level, &self.projection, survey, &turns, spans, rivals)
     }
 
     /// The paper's covariances, with P held as still as it can be. It needs [`couplings`](Self::couplings).
@@ -167,7 +177,8 @@ impl Meter {
 
     fn exact_rotation(&self, grid: &Grid, survey: &Survey, drift: Drift) -> Rotation {
         let turns = Turns::new(grid, &self.timing, survey, Rotation::default(), 1.0);
-        rotation::search(self.level, &self.projection, survey, &turns, &self.projection.stretches, drift, true).rotation
+        rotation::search(self.level, &self.projection, survey, &turns, &self.projection.stretches, drift, Effort::Even)
+            .rotation
     }
 
     pub fn patches(&self) -> &[Patch] {
@@ -192,7 +203,7 @@ impl Meter {
 }
 
 /// `symbols` cut into `count` stretches of nearly one length.
-fn cut(symbols: std::ops::Range<usize>, count: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
+fn cut(symbols: Range<usize>, count: usize) -> impl Iterator<Item = Range<usize>> {
     let edge = move |index: usize| symbols.start + index * symbols.len() / count;
     (0..count).map(move |index| edge(index)..edge(index + 1))
 }

@@ -9,12 +9,16 @@ use crate::{
     sync::carriers::Survey,
 };
 
-/// Tiles are taken until they hold this information, at which a code in a tenth of the cells still shows.
+/// Tiles are taken until they hold this information, at which a code in a third of the cells shows.
 const ENOUGH: f32 = 6000.0;
+/// And at this, one in a tenth of them.
+const ENOUGH_FOR_FAINT: f32 = 500_000.0;
 /// But no fewer than this, spread over the band, so that a slope cannot hide between them.
 const LEAST_TILES: usize = 4;
 /// With no slope to find, one tile is enough if it shows a rate by this many deviations.
-const PLAIN: f32 = 15.0;
+pub(super) const PLAIN: f32 = 15.0;
+/// The highest of a few thousand rotations seldom passes this many deviations by chance.
+pub(super) const CHANCE: f32 = 4.5;
 /// Slopes are this many turns apart, across the band and over a span. Half a step costs 3% of P.
 const SLOPE_STEP: f64 = 0.7;
 const MOST_SLOPE_STEPS: i32 = 24;
@@ -52,9 +56,22 @@ pub(super) struct Found {
     pub height: f32,
     /// How many independent ones competed.
     pub rivals: f32,
+    /// It looked at every tile.
+    pub exhaustive: bool,
 }
 
-/// `turns` undo the symbols' timing. Heights can be compared between them only if `thorough`.
+/// How many tiles a search looks at.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Effort {
+    /// Only one if that shows the rate plainly.
+    Quick,
+    /// The same ones whatever they show, so that heights can be compared.
+    Even,
+    /// Enough for a code that few cells carry.
+    Deep,
+}
+
+/// `turns` undo the symbols' timing.
 pub(super) fn search(
     level: Level,
     projection: &Projection,
@@ -62,13 +79,21 @@ pub(super) fn search(
     turns: &Turns,
     spans: &[Range<usize>],
     drift: Drift,
-    thorough: bool,
+    effort: Effort,
 ) -> Found {
     let len = spans.iter().map(Range::len).max().unwrap_or(1);
     let bins = (2 * len).next_power_of_two();
     let step = SLOPE_STEP / (len * survey.band.len()) as f64;
     let steps = ((2.0 * drift.bound / step).round() as i32).min(MOST_SLOPE_STEPS);
-    let (spectra, information) = spectra(level, projection, survey, turns, spans, bins, thorough || steps > 0);
+    let (spectra, information) = spectra(
+        level,
+        projection,
+        survey,
+        turns,
+        spans,
+        bins,
+        if steps > 0 && effort == Effort::Quick { Effort::Even } else { effort },
+    );
     let deviation = (information / 2.0).sqrt().max(f32::MIN_POSITIVE);
 
     // The score at each rate, of whichever pairs do best: those at two of the four places, or all.
@@ -104,7 +129,12 @@ pub(super) fn search(
     let (bin, height) = peak(scores.iter().copied());
     let around = parabola_peak([bins - 1, 0, 1].map(|offset| scores[(bin + offset) % bins]));
     let rivals = 5.0 * len as f32 * if slope == 0.0 { 1.0 } else { 1.0 + steps as f32 };
-    Found { rotation: Rotation { rate: (bin as f64 + f64::from(around)) / bins as f64, slope }, height, rivals }
+    Found {
+        rotation: Rotation { rate: (bin as f64 + f64::from(around)) / bins as f64, slope },
+        height,
+        rivals,
+        exhaustive: spectra.len() == survey.tiles().len(),
+    }
 }
 
 /// The spectra of as many tiles as it takes, and their information. Each holds its bins twice, to be read shifted.
@@ -115,7 +145,7 @@ fn spectra(
     turns: &Turns,
     spans: &[Range<usize>],
     bins: usize,
-    thorough: bool,
+    effort: Effort,
 ) -> (Vec<TileSpectrum>, f32) {
     /// Steps of the golden ratio spread any number of first picks evenly.
     const GOLDEN: f64 = 0.618_033_988_75;
@@ -125,7 +155,8 @@ fn spectra(
     let mut transform = Transform { fft: LaneFft::new(bins), values, upper: Vec::new(), energy };
     let (mut spectra, mut information) = (Vec::new(), 0.0);
     for tile in tiles {
-        if spectra.len() >= LEAST_TILES && information >= ENOUGH {
+        if spectra.len() >= LEAST_TILES && information >= if effort == Effort::Deep { ENOUGH_FOR_FAINT } else { ENOUGH }
+        {
             break;
         }
         transform.energy.fill(Lanes::default());
@@ -154,7 +185,7 @@ fn spectra(
             let energy = [0, 1, 2, 3].map(of_place);
             let is_plain = peak(energy.iter().flatten().copied()).1 > PLAIN * (information - before).sqrt();
             spectra.push(TileSpectrum { place, energy });
-            if is_plain && !thorough {
+            if is_plain && effort == Effort::Quick {
                 break;
             }
         }

@@ -15,8 +15,9 @@ const EXCLUDED: f64 = 2.0;
 /// The prior that a signal without a code has a code in a minority of its cells, as LTE has.
 const WITH_MINORITY: f64 = 0.1;
 /// A second scheme is reported from these deviations, and from this share of the cells.
-const SECONDARY_DEVIATIONS: f32 = 6.5;
+const SECONDARY_DEVIATIONS: f32 = 6.0;
 const SECONDARY_SHARE: f64 = 0.04;
+const SECONDARY_MARGIN: f32 = 4.0;
 /// A wrong count of streams costs a code at most this many nats, so that clear coupling wins beside an interferer.
 const MOST_RANK_PENALTY: f64 = 9.0;
 
@@ -140,10 +141,11 @@ impl Findings {
 
     /// The code that a minority of the cells clearly carry.
     pub(super) fn secondary(&self, pool: &Pool) -> Option<Secondary> {
-        let deviations = |fit: &Fit| fit.faint.measured / fit.faint.information.max(f32::MIN_POSITIVE).sqrt();
-        let (index, fit) = self.coded(pool).max_by(|a, b| deviations(a.1).total_cmp(&deviations(b.1)))?;
+        // A longer codeword has more shifts to fit chance with, so it must do clearly better than the code before it.
+        let better = |a: &Fit, b: &Fit| b.faint.deviations() > a.faint.deviations() + SECONDARY_MARGIN;
+        let (index, fit) = self.coded(pool).reduce(|best, next| if better(best.1, next.1) { next } else { best })?;
         let share = f64::from(fit.faint.measured / fit.faint.information).sqrt();
-        (deviations(fit) > SECONDARY_DEVIATIONS && share > SECONDARY_SHARE).then(|| Secondary {
+        (fit.faint.deviations() > SECONDARY_DEVIATIONS && share > SECONDARY_SHARE).then(|| Secondary {
             label: pool.codes[index].name().to_owned(),
             share: (100.0 * share.min(0.5)).round() / 100.0,
         })

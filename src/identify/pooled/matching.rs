@@ -60,7 +60,7 @@ impl Fit {
 
     /// Twice the log-likelihood at the strength that fits best.
     pub fn explained(&self) -> f32 {
-        self.best.measured.max(0.0).powi(2) / self.best.information.max(f32::MIN_POSITIVE)
+        self.best.deviations().max(0.0).powi(2)
     }
 }
 
@@ -146,6 +146,10 @@ impl<'a> Matcher<'a> {
             let expected: Vec<_> =
                 variant.positions.iter().map(|norms| norms.through(passes, signature.rank)).collect();
             let (mut tallies, best, shifts) = self.align(&expected);
+            let faint = self.faint(&expected);
+            if faint.deviations() > fit.faint.deviations() {
+                fit.faint = faint;
+            }
             if shifts.iter().any(|&shift| shift != shifts[0]) {
                 tallies.push(best);
             }
@@ -166,11 +170,6 @@ impl<'a> Matcher<'a> {
             let merit = Fit { best: best.both(), ..fit }.explained() / 2.0 + best.prior + prior as f32;
             if merit > most {
                 (most, fit.best, alignment) = (merit, best.both(), Alignment { expected, shifts });
-                let (Tally { turning, still, .. }, scale) = (best, self.couplings.sharpness / self.temper);
-                fit.faint = Weighed {
-                    measured: scale * (turning.measured + still.measured),
-                    information: scale * (turning.information + still.information),
-                };
             }
         }
         (fit, alignment)
@@ -192,10 +191,7 @@ impl<'a> Matcher<'a> {
             for shift in 0..len {
                 let mut tally = Tally::default();
                 for (sums, expected) in sums.iter().zip(expected[shift..].iter().chain(expected)) {
-                    let term = |f: usize| Weighed {
-                        measured: sums[f].measured * expected[f],
-                        information: sums[f].information * expected[f] * expected[f],
-                    };
+                    let term = |feature: usize| sums[feature].against(expected[feature]);
                     tally.turning += term(CONJUGATE);
                     tally.still += term(ALIKE);
                     tally.switching += term(SWITCHING);
@@ -210,6 +206,25 @@ impl<'a> Matcher<'a> {
         let mut shifts = vec![last; blocks.max(1)];
         (1..blocks).rev().for_each(|block| shifts[block - 1] = came_from[block * len + shifts[block]]);
         (steady, paths[last], shifts)
+    }
+
+    /// The sums of shared symbols against chance alone, at each run's best shift.
+    fn faint(&mut self, expected: &[[f32; FEATURES]]) -> Weighed {
+        let (len, scale) = (expected.len(), self.couplings.sharpness / self.temper);
+        let index = self.fold(len);
+        let (mut total, mut rest) = (Weighed::default(), &self.folded[index].1[..]);
+        for run in self.blocks.chunk_by(|_, (_, after_null)| !after_null) {
+            let sums = rest.split_off(..run.len() * len).unwrap_or_default();
+            let at = |shift: usize| {
+                let mut sum = Weighed::default();
+                for (sums, expected) in sums.iter().zip(expected.iter().cycle().skip(shift)) {
+                    [ALIKE, CONJUGATE].into_iter().for_each(|feature| sum += sums[feature].against(expected[feature]));
+                }
+                sum
+            };
+            total += (0..len).map(at).max_by(|a, b| a.measured.total_cmp(&b.measured)).unwrap_or_default();
+        }
+        Weighed { measured: scale * total.measured, information: scale * total.information }
     }
 
     /// The index in `folded` of the sums for codewords of `len` carriers.
@@ -234,21 +249,28 @@ impl<'a> Matcher<'a> {
     pub fn is_foreign(&self, explained: f32) -> bool {
         /// The mean squared coupling of Alamouti's code at the least strength of a majority.
         const STRONG: f32 = 0.11;
-        /// A code explains at least this part of its own coupling, and half of one that shares a feature with it.
-        const FITS: f32 = 0.6;
-        let scores: Vec<[f32; 2]> = (self.couplings.pairs.iter())
-            .map(|pair| {
-                [ALIKE, CONJUGATE].map(|f| pair[f].measured / pair[f].information.max(f32::MIN_POSITIVE).sqrt())
-            })
-            .collect();
-        let repeating = |apart: usize| {
-            scores.iter().zip(scores.iter().skip(apart)).map(|(a, b)| a[0] * b[0] + a[1] * b[1]).sum::<f32>()
+        /// A code explains nearly all of its own pattern, and under two thirds of another's.
+        const FITS: f32 = 0.72;
+        // Each run is folded apart, since a null may move the codewords. Chance adds a half for each sum.
+        let repeating = |len: usize| {
+            let (mut energy, mut count) = (0.0, 0.0);
+            for run in self.blocks.chunk_by(|_, (_, after_null)| !after_null) {
+                let mut sums = vec![[Weighed::default(); 2]; len];
+                for (position, pair) in
+                    (0..len).cycle().zip(&self.couplings.pairs[run[0].0.start..run[run.len() - 1].0.end])
+                {
+                    sums[position][0] += pair[ALIKE];
+                    sums[position][1] += pair[CONJUGATE];
+                }
+                for sum in sums.iter().flatten().filter(|sum| sum.information > 0.0) {
+                    (energy, count) = (energy + sum.deviations().max(0.0).powi(2) - 0.5, count + 1.0);
+                }
+            }
+            if energy > 20.0 * f32::sqrt(count) { energy } else { 0.0 }
         };
         let energy = REPEATS.map(repeating).into_iter().fold(0.0, f32::max);
         let information: f32 = self.couplings.pairs.iter().map(|pair| pair[CONJUGATE].information).sum();
-        energy > 12.0 * (2.0 * scores.len() as f32).sqrt()
-            && energy > STRONG * information
-            && explained < FITS * energy * self.temper
+        energy > STRONG * information && explained < FITS * energy * self.temper
     }
 
     /// How many usable carriers come before the first whole codeword.

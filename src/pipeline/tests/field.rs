@@ -15,12 +15,20 @@ fn an_lte_grid_is_named_by_its_data_at_any_load() {
 }
 
 #[test]
+fn a_known_numerology_gets_its_hint() {
+    assert_eq!(verdict(&lte("SA")).ofdm.unwrap().looks_like.as_deref(), Some("LTE or NR"));
+}
+
+#[test]
 fn control_symbols_beside_two_streams_are_a_second_scheme() {
-    let reports = receive(&Config::default(), &lte("SM2").render().unwrap());
+    let reports = receive(
+        &Config::default(),
+        &Scenario { fft: 512, cp: 36, used: Some(300), snr_db: 15.0, ..lte("SM2") }.render().unwrap(),
+    );
     let decision = decisions(&reports)[0];
     let secondary = decision.secondary.as_ref().unwrap();
     assert!(secondary.label == "AL" && (0.04..0.3).contains(&secondary.share), "{secondary:?}");
-    assert_eq!(decision.ofdm.as_ref().unwrap().looks_like.as_deref(), Some("LTE or NR"));
+    assert_eq!(decision.label, "SM2");
 }
 
 #[test]

@@ -10,6 +10,8 @@ use crate::{
 
 /// How many symbols' worth must agree in phase. A few strong pulses can pass for a train, but not for this.
 const LEAST_AGREEING: f32 = 4.5;
+/// A symbol is as strong in its middle as in its prefix. A train of pulses, as from a radar, has under this part there.
+const LEAST_BETWEEN: f32 = 0.5;
 /// A symbol with this part of the usual power is silent.
 const SILENT: f32 = 1e-3;
 /// No one symbol counts for more nats than this, so that a glitch or a null symbol does not end a run.
@@ -95,7 +97,8 @@ impl Presence {
         };
         presence.levelled_score = levelled(&on).0.norm_sqr() / levelled(&off).1.max(f32::MIN_POSITIVE);
         let agreeing = sum.norm_sqr() / on.iter().map(|reading| (reading.product - steady).norm_sqr()).sum::<f32>();
-        (agreeing >= LEAST_AGREEING && presence.scatter.is_finite()).then_some(presence)
+        let level = off.iter().map(|reading| reading.power).sum::<f32>() > LEAST_BETWEEN * energy;
+        (agreeing >= LEAST_AGREEING && level && presence.scatter.is_finite()).then_some(presence)
     }
 
     /// The part of the lag product that a tone adds everywhere, if it stands clear of chance.
