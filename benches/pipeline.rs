@@ -44,7 +44,7 @@ fn main() {
     let mut group = criterion.benchmark_group("pipeline");
     group.sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(SAMPLES as u64));
     for (name, Case { antennas, fft, oversample, label, setting }) in cases() {
-        let symbols = if label == "none" { 96 } else { (1_000_000 / antennas / fft).next_multiple_of(24) };
+        let symbols = if label == "none" { 96 } else { (1_000_000 / antennas / fft).max(120) };
         let samples = LazyLock::new(|| Arc::new(signal(antennas, fft, symbols, oversample, label == "none")));
         let mut config = Config::default();
         config.set(setting.0, setting.1).expect("the setting is valid");

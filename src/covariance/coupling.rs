@@ -20,6 +20,9 @@ const SCATTER: [f32; FEATURES] = [1.0, 1.0, 8.0];
 /// How far a pair's norms stray from a code's table as the channel varies, in the table's units.
 const MODEL_ERROR: [f32; FEATURES] = [0.3, 0.3, 0.8];
 
+/// A sum of so few pairs has a tail that reaches twice as far as a normal one, at six deviations.
+const SKEWED_PAIRS: f32 = 20.0;
+
 /// A measurement times its information, which is the reciprocal of its variance. Such pairs add.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Weighed {
@@ -142,8 +145,13 @@ impl Couplings {
         }
         let weight = f32::max(weight, f32::MIN_POSITIVE);
         let passes = passes.map(|sum| Passes { all: sum.all / weight, diagonal: sum.diagonal / weight });
-        let sharpness =
-            weight / pairs.iter().map(|pair| pair[CONJUGATE].information).sum::<f32>().max(f32::MIN_POSITIVE);
+        // Chance has this part of a tempered pair's variance.
+        let informations = || pairs.iter().map(|pair| pair[CONJUGATE].information);
+        let by_chance: f32 = informations().map(|own| own * (1.0 - own * MODEL_ERROR[CONJUGATE].powi(2))).sum();
+        // What leaks from a patch's edges scatters more than that, as C shows.
+        let scattered: f32 = pairs.iter().map(|pair| pair[ALIKE].measured.powi(2)).sum();
+        let skew = 1.0 + SKEWED_PAIRS / survey.band.len() as f32;
+        let sharpness = informations().sum::<f32>() / (by_chance.max(scattered) * skew * skew).max(f32::MIN_POSITIVE);
         Self { sharpness, pairs, first: survey.tiles().start * LANES, rivals, duties, passes }
     }
 }

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     Config, Event, Result, Sample, SourceInfo,
-    sync::{Step, Synchroniser},
+    sync::{BLOCK_LEN, Step, Synchroniser},
 };
 
 /// Reads whose arrival is remembered for the latency: more than lie between a window's end and its being cut.
@@ -75,6 +75,11 @@ impl Conductor {
             // The capture sees it too, and ends the input.
             Command::Stop => self.stopping = true,
         }
+    }
+
+    /// The most of `count` further samples that end on a block of the synchroniser's.
+    pub fn completing_blocks(&self, count: usize) -> usize {
+        count.saturating_sub((self.synchroniser.pending() + count) % BLOCK_LEN)
     }
 
     fn interrupt(&mut self, lost: u64) {

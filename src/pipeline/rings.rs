@@ -39,7 +39,10 @@ pub(super) fn open(source: &SourceInfo, seconds: f64) -> (Writer, Reader) {
     let (len, closing) = if source.live { (live_len, CLOSING_LIVE) } else { (WAITING_LEN, CLOSING) };
     let (producers, consumers) = (0..source.antennas).map(|_| HeapRb::new(len).split()).unzip();
     let ((sent, notes), (freed, room)) = (bounded(NOTES), bounded(1));
-    (Writer { rings: producers, sent, room }, Reader { rings: consumers, notes, freed, closing })
+    (
+        Writer { rings: producers, sent, room },
+        Reader { rings: consumers, notes, freed, closing, waiting: 0, arrived: Instant::now() },
+    )
 }
 
 pub(super) struct Writer {
@@ -75,6 +78,9 @@ pub(super) struct Reader {
     notes: Receiver<Note>,
     freed: Sender<()>,
     closing: Duration,
+    /// Samples that have been announced and not handed over, and when the last of them arrived.
+    waiting: usize,
+    arrived: Instant,
 }
 
 impl Reader {
@@ -90,9 +96,9 @@ impl Reader {
                 },
                 recv(notes) -> note => {
                     let heard = match note {
-                        Ok(Note::Samples(count, arrived)) => self.read(count, arrived, &mut conductor),
+                        Ok(Note::Samples(count, arrived)) => self.gather(count, arrived, &mut conductor),
                         Ok(Note::Other(Message::End(outcome))) => break outcome,
-                        Ok(Note::Other(message)) => conductor.send(message),
+                        Ok(Note::Other(message)) => self.read(self.waiting, &mut conductor) && conductor.send(message),
                         Err(_) => break Err(broken("capture")),
                     };
                     if !heard {
@@ -102,12 +108,20 @@ impl Reader {
                 default(patience) => break Ok(()),
             }
         };
+        self.read(self.waiting, &mut conductor);
         conductor.send(Message::End(outcome));
     }
 
+    /// The synchroniser works on whole blocks, and would have to copy any less.
+    fn gather(&mut self, count: usize, arrived: Instant, conductor: &mut Conductor) -> bool {
+        (self.waiting, self.arrived) = (self.waiting + count, arrived);
+        self.read(conductor.completing_blocks(self.waiting), conductor)
+    }
+
     /// Hands the samples over where they lie: in one piece, or two where the rings wrap.
-    fn read(&mut self, mut count: usize, arrived: Instant, conductor: &mut Conductor) -> bool {
-        let mut heard = true;
+    fn read(&mut self, mut count: usize, conductor: &mut Conductor) -> bool {
+        let (mut heard, arrived) = (true, self.arrived);
+        self.waiting -= count;
         while count > 0 {
             let len = self.rings[0].as_slices().0.len().min(count);
             heard &=

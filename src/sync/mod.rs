@@ -79,6 +79,11 @@ impl Synchroniser {
         self.input.end() as u64 + self.intake.pending() as u64
     }
 
+    /// The samples taken that do not fill a block yet.
+    pub fn pending(&self) -> usize {
+        self.intake.pending()
+    }
+
     /// Takes the next samples, one slice per antenna, and adds the steps that they complete.
     pub fn push(&mut self, antennas: &[&[Sample]], steps: &mut Vec<Step>) {
         let mut offset = 0;

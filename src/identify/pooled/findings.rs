@@ -140,7 +140,11 @@ impl Findings {
     }
 
     /// The code that a minority of the cells clearly carry.
-    pub(super) fn secondary(&self, pool: &Pool) -> Option<Secondary> {
+    pub(super) fn secondary(&self, pool: &Pool, primary: usize) -> Option<Secondary> {
+        // Every code has two dimensions, so beside one stream it must bring the second.
+        if pool.signatures[primary].rank == 1 && !self.streams[0].comes_and_goes() {
+            return None;
+        }
         // A longer codeword has more shifts to fit chance with, so it must do clearly better than the code before it.
         let better = |a: &Fit, b: &Fit| b.faint.deviations() > a.faint.deviations() + SECONDARY_MARGIN;
         let (index, fit) = self.coded(pool).reduce(|best, next| if better(best.1, next.1) { next } else { best })?;

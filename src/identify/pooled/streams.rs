@@ -181,6 +181,11 @@ impl StreamTest {
         self.duty = (self.duty.0 + other.duty.0, self.duty.1 + other.duty.1);
     }
 
+    /// The further stream is there for only a part of the time.
+    pub fn comes_and_goes(&self) -> bool {
+        self.duty.0 < LEAST_DUTY * self.duty.1
+    }
+
     /// The log Bayes factor for a further stream. `spare` antennas are left to show it.
     pub fn evidence(&self, spare: usize, floor_db: f64) -> f64 {
         if !(self.weight > 0.0 && self.ratio.is_finite()) {

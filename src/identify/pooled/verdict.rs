@@ -72,7 +72,7 @@ impl Memory {
             (decision.confidence, decision.reason) = (0.0, Some(objection.to_owned()));
         } else if decision.confidence >= rules.min_confidence {
             (decision.label, decision.lower_bound) = (name(posterior.best), posterior.lower_bound);
-            decision.secondary = if coded(posterior.best) { None } else { findings.secondary(pool) };
+            decision.secondary = if coded(posterior.best) { None } else { findings.secondary(pool, posterior.best) };
         } else {
             let candidates: Vec<usize> =
                 ranked.iter().take_while(|entry| entry.1 >= CANDIDATE).map(|entry| entry.0).collect();

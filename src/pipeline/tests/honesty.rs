@@ -102,6 +102,24 @@ fn a_copy_of_an_antenna_is_no_second_one() {
 }
 
 #[test]
+fn a_plain_signal_in_deep_fades_has_no_second_scheme() {
+    for seed in [1, 4] {
+        let plain = Scenario {
+            antennas: 2,
+            snr_db: 15.0,
+            fft: 64,
+            cp: 16,
+            used: Some(48),
+            symbols: 4000,
+            seed,
+            ..Scenario::of("SA")
+        };
+        let reports = receive(&Config::default(), &plain.render().unwrap());
+        assert!(decisions(&reports).iter().all(|decision| decision.label == "SA" && decision.secondary.is_none()));
+    }
+}
+
+#[test]
 fn zeros_end_a_lock() {
     let mut samples = Scenario { antennas: 2, symbols: 200, ..Scenario::of("AL") }.render().unwrap();
     samples.iter_mut().for_each(|antenna| antenna.resize(200_000, Sample::ZERO));

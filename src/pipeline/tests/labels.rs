@@ -64,6 +64,12 @@ fn a_code_of_the_users_is_named_once_it_is_added_and_doubted_before() {
 }
 
 #[test]
+fn echoes_of_a_narrow_signal_leave_its_size_whole() {
+    let scenario = Scenario { used: Some(72), taps: 5, snr_db: 10.0, symbols: 130, ..Scenario::of("AL") };
+    assert_eq!(verdict(&scenario).ofdm.map(|ofdm| ofdm.fft_size), Some(128.0));
+}
+
+#[test]
 fn the_numerology_has_the_offset_the_band_and_the_snr() {
     let reports = receive(
         &config(&[("identify.evidence", "true")]),

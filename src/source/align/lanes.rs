@@ -16,8 +16,8 @@ struct Lane {
 
 impl Lane {
     fn room(&mut self, count: usize) -> &mut [Sample] {
-        // Moving no more than has been taken keeps the cost per sample bounded under a long delay.
-        if self.held.start >= self.held.len() {
+        // Moving at most a third of what has been taken keeps the cost per sample bounded under a long delay.
+        if self.held.start >= 3 * self.held.len() {
             self.buffer.copy_within(self.held.clone(), 0);
             self.held = 0..self.held.len();
         }

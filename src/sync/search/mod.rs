@@ -240,6 +240,7 @@ impl Searcher {
         // A plateau's edges are placed to about this, and a line through M of them has this slope error.
         let start_error = (prefix * 4.0 / candidate.score).hypot(0.3 + 0.03 * prefix);
         let period_error = start_error * 12_f64.sqrt() * period / candidate.range.len() as f64;
+        let size = size.suiting(period, period_error);
         let gains = self.span.gains.clone();
         Some(Acquisition { size, period, period_error, start, start_error, presence, gains, from: self.span.start })
     }
