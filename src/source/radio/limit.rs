@@ -9,6 +9,8 @@ use crate::{
 
 /// Once the time is up by the host's clock, this long without samples ends the run too.
 const SILENCE: Duration = Duration::from_secs(2);
+/// The first samples get this much longer, since a timed start on a busy host can take seconds.
+const STARTING: Duration = Duration::from_secs(3);
 
 pub(crate) struct Limited<S: ?Sized> {
     source: Box<S>,
@@ -25,7 +27,14 @@ impl<S: Source + ?Sized> Limited<S> {
     pub fn new(source: Box<S>, seconds: f64) -> Self {
         let total = source.info().sample_rate.map_or(u64::MAX, |rate| (seconds * rate).round() as u64);
         let now = Instant::now();
-        Self { source, total, left: total, duration: Duration::from_secs_f64(seconds), started: now, last_samples: now }
+        Self {
+            source,
+            total,
+            left: total,
+            duration: Duration::from_secs_f64(seconds),
+            started: now,
+            last_samples: now + STARTING,
+        }
     }
 
     fn spend(&mut self, samples: u64) -> u64 {
