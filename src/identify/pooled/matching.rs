@@ -24,8 +24,6 @@ const MOST_INFORMATION: f32 = 1000.0;
 /// Pilots and a patch's own edges also change the power between carriers. So D may double the evidence of shared
 /// symbols, but without them it gives at most this many nats.
 const SWITCHING_ALONE: f64 = 2.0;
-/// Pilots that move the codewords by two carriers keep P and blur D, to about this part in LTE's four-port mode.
-const BLURRED: f64 = 0.35;
 /// The part of P's deviations that the search for its rotation sees, with two transmit dimensions and with more, of
 /// which the weakest is usually overrated.
 const SEARCH_EFFICIENCY: [f64; 2] = [0.75, 0.4];
@@ -164,8 +162,7 @@ impl<'a> Matcher<'a> {
                 let each = tallies.iter().map(|tally| {
                     let turning = log_sum([log_likelihood(tally.turning, strength) - rivals.ln(), hidden]);
                     let shared = turning + log_likelihood(tally.still, strength);
-                    let [full, blurred] = [1.0, BLURRED].map(|part| log_likelihood(tally.switching, part * strength));
-                    let switching = full.max(blurred).min(shared.max(0.0) + SWITCHING_ALONE);
+                    let switching = log_likelihood(tally.switching, strength).min(shared.max(0.0) + SWITCHING_ALONE);
                     shared + switching + f64::from(tally.prior) + prior
                 });
                 *sum = log_sum(each.chain([*sum]));
