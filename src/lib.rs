@@ -32,7 +32,8 @@ pub use error::{Error, Result};
 pub use identify::code::Code;
 pub use pipeline::{Control, Pipeline, Receiver};
 pub use report::{
-    Coupling, Decision, Dimension, Event, Evidence, Method, Observed, Ofdm, Report, Score, Secondary, Summary,
+    Coupling, Decision, Dimension, Event, Evidence, FourthOrder, Method, Observed, Ofdm, Region, RegionEvidence,
+    Report, Score, Secondary, SignalSummary, Summary,
 };
 pub use source::{Delivery, Source, SourceInfo};
 

@@ -1,5 +1,7 @@
 //! What the receiver says. These types are also the JSON lines, so fields are only ever added.
 
+use std::collections::BTreeMap;
+
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
@@ -73,6 +75,60 @@ pub struct Decision {
     /// What the verdict rests on, when `identify.evidence` is set.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub evidence: Option<Evidence>,
+    /// Which signal this is about: a number from 1 that stays with one transmission. Absent for `none`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub signal: Option<u32>,
+    /// The power of what was set aside as not the signal's own, such as a neighbouring cell, over the signal's.
+    /// Absent if there is nothing but noise.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub interference_db: Option<f64>,
+    /// With `identify.map`, the schemes inside the window. Cells that carry nothing are in no region.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub regions: Option<Vec<Region>>,
+    /// With `identify.map`, each label's part of the cells in use.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shares: Option<BTreeMap<String, f64>>,
+}
+
+/// A rectangle of time and frequency inside a signal that carries one scheme.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Region {
+    /// A code's name, or `unknown`.
+    pub label: String,
+    /// The probability that the label is right; for `unknown`, that of the best candidate.
+    pub confidence: f64,
+    /// As in [`Decision::lower_bound`].
+    pub lower_bound: bool,
+    /// Its first sample.
+    pub start_sample: u64,
+    /// Its length.
+    pub sample_count: u64,
+    /// Its lower edge, from the tuned frequency. Absent without a sample rate.
+    pub low_hz: Option<f64>,
+    /// Its upper edge, likewise.
+    pub high_hz: Option<f64>,
+    /// Its lower edge in cycles per sample.
+    pub relative_low: f64,
+    /// Its upper edge in cycles per sample.
+    pub relative_high: f64,
+    /// Signal over noise per antenna.
+    pub snr_db: f64,
+    /// What the label rests on, when `identify.evidence` is set.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub evidence: Option<RegionEvidence>,
+}
+
+/// The measurements behind a region's label.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct RegionEvidence {
+    /// Mean eigenvalues of the antenna covariance, largest first, in dB over the noise floor.
+    pub eigenvalues_db: Vec<f64>,
+    /// The probability of each scheme that has any, likeliest first.
+    pub scores: Vec<Score>,
 }
 
 /// The numerology of an OFDM signal.
@@ -95,6 +151,12 @@ pub struct Ofdm {
     /// The family of standards with this numerology. A hint that never decides the label.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub looks_like: Option<String>,
+    /// The middle of the occupied band in cycles per sample, which needs no sample rate.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub relative_offset: Option<f64>,
+    /// The width of the occupied band in cycles per sample.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub relative_bandwidth: Option<f64>,
 }
 
 /// A scheme beside the labelled one, such as Alamouti control symbols beside two-stream data.
@@ -124,6 +186,26 @@ pub struct Evidence {
     /// `paper`: one entry for each position in the codeword that its tree looked at.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub dimensions: Vec<Dimension>,
+    /// `pooled`: as `coupling`, between adjacent symbols of one carrier, when a code along time fits best.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub time_coupling: Vec<Coupling>,
+    /// `pooled`: the test on powers alone, made with one antenna or when only one stream shows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fourth_order: Option<FourthOrder>,
+}
+
+/// How the powers of adjacent cells vary together. Those of an Alamouti pair add up to a constant, even on one antenna.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct FourthOrder {
+    /// The code whose pattern fits best.
+    pub signature_of: String,
+    /// How far that pattern stands out of chance, in standard deviations.
+    pub z_score: f64,
+    /// For each position in its codeword, minus the covariance of a cell's power with the next one's, over the square
+    /// of the signal's power. Alamouti's pair gives up to 0.5, and cells that share no symbol 0.
+    pub positions: Vec<Observed>,
 }
 
 /// How strongly the carrier at one codeword position is tied to the next. Alamouti's pair scores 2 in `conjugate`.
@@ -182,11 +264,14 @@ pub struct Event {
     /// For a `gap`, the samples lost per antenna, where known.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub lost_samples: Option<u64>,
+    /// For a `lock` or an `unlock`, as in [`Decision::signal`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub signal: Option<u32>,
 }
 
 impl Event {
     pub(crate) fn new(kind: &str, sample: u64, message: impl Into<String>) -> Self {
-        Self { kind: kind.to_owned(), sample, message: message.into(), lost_samples: None }
+        Self { kind: kind.to_owned(), sample, message: message.into(), ..Self::default() }
     }
 }
 
@@ -213,4 +298,28 @@ pub struct Summary {
     /// Signal time over the time the run took. Absent without a sample rate or a threaded pipeline.
     #[serde(default)]
     pub real_time_factor: Option<f64>,
+    /// The verdict on each signal, by number.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub signals: Vec<SignalSummary>,
+}
+
+/// The verdict on one signal over the whole input.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct SignalSummary {
+    /// As in [`Decision::signal`].
+    pub signal: u32,
+    /// A code's name, or `unknown`.
+    pub label: String,
+    /// As in [`Decision::lower_bound`].
+    pub lower_bound: bool,
+    /// As in [`Decision::reason`].
+    pub reason: Option<String>,
+    /// The numerology that held longest under that label.
+    pub ofdm: Ofdm,
+    /// Where its first window starts.
+    pub start_sample: u64,
+    /// From there to the end of its last window.
+    pub sample_count: u64,
 }

@@ -105,6 +105,7 @@ impl Reporter {
             bandwidth_hz: spacing.map(|spacing| rounded(spacing * shape.width as f64, 1)),
             occupied_carriers: shape.occupied,
             looks_like: spacing.and_then(|spacing| looks_like(spacing, shape.prefix / shape.fft)).map(str::to_owned),
+            ..Ofdm::default()
         }
     }
 }
