@@ -1,13 +1,14 @@
 //! What the benchmarks need of the private modules. None of it is public API.
 
-pub use crate::simd::Level;
+pub use crate::simd::Isa;
 use crate::{
     Sample,
-    covariance::{Drift, Meter},
-    identify::{Identifier, Pool, Subject},
+    covariance::{BlockCovariance, Stacked, Statistics},
+    identify::{Codebook, paper::Paper, pooled},
     sync::{
         Hints, Segment, Synchroniser,
-        carriers::{Demodulator, Grid, Survey},
+        carriers::{Demodulator, Grid, Occupancy},
+        fine::{Drift, FineSync},
     },
     synth::Scenario,
 };
@@ -33,40 +34,47 @@ pub fn signal(antennas: usize, fft: usize, symbols: usize, oversample: f64, is_n
 pub type Measure<'a> = dyn FnMut(&str, usize, &mut dyn FnMut()) + 'a;
 
 /// Measures each kernel on one window.
-pub fn each_kernel(level: Level, antennas: usize, fft: usize, measure: &mut Measure) {
+pub fn each_kernel(isa: Isa, antennas: usize, fft: usize, measure: &mut Measure) {
     let (samples, cp) = (signal(antennas, fft, 100, 1.0, false), fft * 9 / 128 + 1);
     let slices: Vec<&[Sample]> = samples.iter().map(Vec::as_slice).collect();
     let count = antennas * samples[0].len();
 
     let hints = Hints { false_alarm: 1e-5, sample_rate: Some(15e3 * fft as f64), ..Hints::default() };
-    let (mut synchroniser, mut steps) = (Synchroniser::new(level, antennas, hints.clone(), 0.0, 100), Vec::new());
+    let (mut synchroniser, mut steps) = (Synchroniser::new(isa, antennas, hints.clone(), 0.0, 100), Vec::new());
     measure("track", count, &mut || {
         steps.clear();
         synchroniser.push(&slices, &mut steps);
     });
     let noise = signal(antennas, 1024, 120, 1.0, true);
     let noise: Vec<&[Sample]> = noise.iter().map(|antenna| &antenna[..1 << 17]).collect();
-    let mut synchroniser = Synchroniser::new(level, antennas, hints, f64::from(1 << 17), 100);
+    let mut synchroniser = Synchroniser::new(isa, antennas, hints, f64::from(1 << 17), 100);
     measure("search", antennas << 17, &mut || {
         steps.clear();
         synchroniser.push(&noise, &mut steps);
     });
 
-    let (segment, mut demodulator, mut grid) =
-        (Segment::synchronised(level, &slices, fft, cp), Demodulator::new(level), Grid::default());
-    demodulator.demodulate(&segment, &mut grid);
-    measure("demodulate", count, &mut || demodulator.demodulate(&segment, &mut grid));
-    let survey = Survey::of(level, &mut grid, 1.0);
-    measure("survey", count, &mut || drop(Survey::of(level, &mut grid, 1.0)));
+    let (segment, mut demodulator) = (Segment::synchronised(isa, &slices, fft, cp), Demodulator::new(isa));
+    let mut grid = demodulator.demodulate(&segment, Grid::default());
+    measure("demodulate", count, &mut || grid = demodulator.demodulate(&segment, std::mem::take(&mut grid)));
+    let occupancy = Occupancy::of(isa, &grid, 1.0);
+    measure("occupancy", count, &mut || drop(Occupancy::of(isa, &grid, 1.0)));
 
-    let (mut meter, drift) = (Meter::new(level), Some(Drift { bound: 0.0, exact: true }));
-    meter.load(&grid, &survey, cp as f64);
-    measure("accumulate", count, &mut || meter.accumulate(&grid, &survey));
-    measure("eigenvalues", count, &mut || meter.decompose(&survey, true));
-    measure("coupling", count, &mut || drop(meter.couplings(&grid, &survey, drift)));
+    let estimate = || BlockCovariance::estimate(isa, &grid, &occupancy, cp as f64).expect("the signal is strong");
+    let covariance = estimate();
+    measure("covariance", count, &mut || drop(estimate()));
+    let projection = covariance.project(isa, &grid, &occupancy);
+    measure("projection", count, &mut || drop(covariance.project(isa, &grid, &occupancy)));
+    let synchronise =
+        || FineSync::estimate(isa, &grid, &occupancy, &projection, Some(Drift { bound: 0.0, exact: true }));
+    let fine = synchronise();
+    measure("fine", count, &mut || drop(synchronise()));
+    let gather = || Statistics::measure(isa, &grid, &occupancy, &covariance, &projection, &fine);
+    let (statistics, codebook) = (gather(), Codebook::built_in());
+    measure("coupling", count, &mut || drop(gather()));
+    measure("pooled", count, &mut || drop(pooled::examine(&statistics, &codebook, false)));
 
-    let (mut identifier, pool) = (Identifier::new(level), Pool::built_in());
-    let subject = Subject { grid: &grid, survey: &survey, prefix: cp as f64, drift };
-    measure("pooled", count, &mut || drop(identifier.pooled(subject, &pool, false)));
-    measure("paper", count, &mut || drop(identifier.paper(subject, &pool, 1e-4)));
+    let (mut paper, carriers) = (Paper::new(1e-4), occupancy.carriers().collect::<Vec<_>>());
+    let stacked = Stacked::new(isa, &grid, &occupancy, &fine);
+    let pair = |lower: usize, out: &mut [f32]| stacked.pair(carriers[lower], carriers[lower + 1], out);
+    measure("paper", count, &mut || drop(paper.decide(antennas, grid.symbols(), carriers.len(), &pair)));
 }

@@ -273,6 +273,10 @@ impl Event {
     pub(crate) fn new(kind: &str, sample: u64, message: impl Into<String>) -> Self {
         Self { kind: kind.to_owned(), sample, message: message.into(), ..Self::default() }
     }
+
+    pub(crate) fn gap(sample: u64, lost_samples: Option<u64>, reason: impl Into<String>) -> Self {
+        Self { lost_samples, ..Self::new("gap", sample, reason) }
+    }
 }
 
 /// The verdict on the whole input.

@@ -1,6 +1,6 @@
 //! Small statistics that several stages use.
 
-use std::sync::LazyLock;
+use std::{ops::Range, sync::LazyLock};
 
 /// The value that `part` of the others lie below, or 0 if there are none. It reorders them.
 pub(crate) fn quantile(values: &mut [f32], part: f32) -> f32 {
@@ -9,6 +9,19 @@ pub(crate) fn quantile(values: &mut [f32], part: f32) -> f32 {
     }
     let index = (part * (values.len() - 1) as f32).round() as usize;
     *values.select_nth_unstable_by(index, f32::total_cmp).1
+}
+
+/// The mean of the positive values, each weighted by itself: the level of whatever holds the energy.
+pub(crate) fn dominant(values: impl Iterator<Item = f32>) -> f32 {
+    let (squares, sum) =
+        values.fold((0.0, 0.0), |(squares, sum), value| (squares + value.max(0.0).powi(2), sum + value.max(0.0)));
+    squares / f32::max(sum, f32::MIN_POSITIVE)
+}
+
+/// `range` cut into `count` parts of nearly one length.
+pub(crate) fn split_evenly(range: Range<usize>, count: usize) -> impl Iterator<Item = Range<usize>> + Clone {
+    let edge = move |index: usize| range.start + index * range.len() / count;
+    (0..count).map(move |index| edge(index)..edge(index + 1))
 }
 
 /// The index and value of the first of the largest; `(0, -inf)` if there are none.
@@ -55,13 +68,13 @@ pub(crate) fn log_normal_cdf(x: f64) -> f64 {
 }
 
 /// The unit phasor after this many turns. Whole turns go first, since `f32` cannot hold many.
-pub(crate) fn turned(turns: f64) -> crate::Sample {
+pub(crate) fn phasor(turns: f64) -> crate::Sample {
     crate::Sample::cis((std::f64::consts::TAU * (turns - turns.round())) as f32)
 }
 
 /// A complex normal value of unit power that depends on `key` alone.
 #[cfg(test)]
-pub(crate) fn scattered(key: [usize; 3]) -> crate::Sample {
+pub(crate) fn gaussian(key: [usize; 3]) -> crate::Sample {
     use rand::{RngExt, SeedableRng};
     let mut random = rand::rngs::SmallRng::seed_from_u64(key.iter().fold(0, |seed, &part| seed << 20 | part as u64));
     let [re, im] = [(); 2].map(|()| random.sample::<f32, _>(rand_distr::StandardNormal));

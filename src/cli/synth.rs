@@ -41,7 +41,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let pool = args.sources.load(|_| {})?.identify.pool()?.codes;
+    let pool = args.sources.load(|_| {})?.identify.codebook()?.codes;
     args.scenario.check()?;
     // The limits of SigMF's schema.
     within("--rate", args.rate.0, 1.0..=1e12)?;

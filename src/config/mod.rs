@@ -96,7 +96,7 @@ impl Config {
     ///
     /// [`Error::Input`] if its name is taken, or it cannot be told from another code.
     pub fn add_code(&mut self, code: &Code) -> Result<()> {
-        self.identify.pool()?.add(code.clone())?;
+        self.identify.codebook()?.add(code.clone())?;
         self.identify.codes.push(receiver::CodeTable { name: code.name().to_owned(), table: code.written() });
         Ok(())
     }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{BadValue, units::Hertz, within};
-use crate::{Code, Method, identify::Pool};
+use crate::{Code, Method, identify::Codebook};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -87,17 +87,17 @@ impl IdentifyConfig {
         within("identify.memory_windows", self.memory_windows, 1..=256)?;
         within("identify.stream_floor_db", self.stream_floor_db, -40.0..=-6.0)?;
         within("identify.false_alarm", self.false_alarm, 1e-9..=0.5)?;
-        self.pool().map(drop)
+        self.codebook().map(drop)
     }
 
     /// The built-in codes and the user's own.
-    pub fn pool(&self) -> Result<Pool, BadValue> {
-        let mut pool = Pool::built_in();
+    pub fn codebook(&self) -> Result<Codebook, BadValue> {
+        let mut codebook = Codebook::built_in();
         for (index, written) in self.codes.iter().enumerate() {
             let refuse = |error: crate::Error| BadValue::new(format!("identify.codes[{index}]"), error.to_string());
-            Code::new(&written.name, &written.table).and_then(|code| pool.add(code)).map_err(refuse)?;
+            Code::new(&written.name, &written.table).and_then(|code| codebook.add(code)).map_err(refuse)?;
         }
-        Ok(pool)
+        Ok(codebook)
     }
 }
 

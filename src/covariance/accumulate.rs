@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use crate::{
-    simd::{ComplexLanes, ComplexVector, Level, PackedLanes, Simd, dispatch},
-    sync::carriers::{Grid, Survey},
+    simd::{ComplexLanes, ComplexVector, Isa, PackedLanes, Simd, dispatch},
+    stats::split_evenly,
+    sync::carriers::{Grid, Occupancy},
 };
 
 /// The cells of one pass, 26 KiB, stay in the first-level cache while every block of antennas reads them.
@@ -18,7 +19,7 @@ pub(super) fn entry(a: usize, b: usize) -> usize {
 
 /// The lower triangle of each carrier's sum, for each stretch.
 #[derive(Debug, Default)]
-pub(super) struct Planes {
+pub(super) struct CarrierCovariances {
     pub antennas: usize,
     pub stretches: Vec<Range<usize>>,
     first_tile: usize,
@@ -26,27 +27,30 @@ pub(super) struct Planes {
     sums: Vec<ComplexLanes>,
 }
 
-impl Planes {
-    pub fn accumulate(&mut self, level: Level, grid: &Grid, survey: &Survey, stretches: usize) {
+impl CarrierCovariances {
+    pub fn of(isa: Isa, grid: &Grid, occupancy: &Occupancy, stretches: usize) -> Self {
         let (antennas, entries) = (grid.antennas(), entry(grid.antennas(), 0));
-        (self.antennas, self.first_tile) = (antennas, survey.tiles().start);
-        self.stretches = super::cut(0..grid.symbols(), stretches).collect();
-        self.sums.clear();
-        self.sums.resize(survey.tiles().len() * stretches * entries, ComplexLanes::default());
-        for (tile, sums) in survey.tiles().zip(self.sums.chunks_exact_mut(stretches * entries)) {
-            for (stretch, sums) in self.stretches.iter().zip(sums.chunks_exact_mut(entries)) {
+        let mut all = Self {
+            antennas,
+            stretches: split_evenly(0..grid.symbols(), stretches).collect(),
+            first_tile: occupancy.tiles().start,
+            sums: vec![ComplexLanes::default(); occupancy.tiles().len() * stretches * entries],
+        };
+        for (tile, sums) in occupancy.tiles().zip(all.sums.chunks_exact_mut(stretches * entries)) {
+            for (stretch, sums) in all.stretches.iter().zip(sums.chunks_exact_mut(entries)) {
                 let mut cells = &grid.tile(tile)[stretch.start * antennas..];
-                for run in survey.busy(tile)[stretch.clone()].chunk_by(bool::eq) {
+                for run in occupancy.busy(tile)[stretch.clone()].chunk_by(bool::eq) {
                     let own = cells.split_off(..run.len() * antennas).filter(|_| run[0]).unwrap_or_default();
                     for pass in own.chunks(CELLS_PER_PASS / antennas * antennas) {
-                        dispatch!(level, add_outer_products(pass, antennas, sums));
+                        dispatch!(isa, add_outer_products(pass, antennas, sums));
                     }
                 }
             }
         }
+        all
     }
 
-    pub fn of(&self, tile: usize, stretch: usize) -> &[ComplexLanes] {
+    pub fn plane(&self, tile: usize, stretch: usize) -> &[ComplexLanes] {
         let entries = entry(self.antennas, 0);
         &self.sums[((tile - self.first_tile) * self.stretches.len() + stretch) * entries..][..entries]
     }

@@ -1,17 +1,17 @@
-//! How fast the channel changes along frequency and time, and so how large a patch may be.
+//! How fast the channel changes along frequency and time, and so how large a block may be.
 //!
 //! The product of two antennas follows the channel and not the data. Each comparison of such products is between
 //! different symbols, so that noise and data add nothing to it on average.
 
 use std::{f32::consts::TAU, ops::Range};
 
-use super::cut;
 use crate::{
-    simd::{ComplexLanes, ComplexVector, LANES, Lanes, Level, Simd, Vector, dispatch},
-    sync::carriers::{Grid, Survey},
+    simd::{ComplexLanes, ComplexVector, Isa, LANES, Lanes, Simd, Vector, dispatch},
+    stats::split_evenly,
+    sync::carriers::{Grid, Occupancy},
 };
 
-/// Carriers to a patch. From 4 on they hold whole codewords of the built-in codes that switch antennas.
+/// Carriers to a block. From 4 on they hold whole codewords of the built-in codes that switch antennas.
 const WIDTHS: [usize; 10] = [1, 2, 4, 8, 12, 16, 24, 32, 48, 64];
 /// The grid is halved in time up to this often.
 const HALVINGS: usize = 4;
@@ -27,7 +27,7 @@ const LEAK_UNDER_NOISE: f32 = 2.0;
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(super) struct Layout {
     pub width: usize,
-    /// From the first carrier of a patch to that of the next.
+    /// From the first carrier of a block to that of the next.
     pub step: usize,
     /// A power of two.
     pub stretches: usize,
@@ -67,18 +67,18 @@ impl Loss {
 }
 
 impl Coherence {
-    pub fn measure(level: Level, grid: &Grid, survey: &Survey, prefix: f64) -> Self {
-        let (antennas, tiles) = (grid.antennas(), survey.tiles());
+    pub fn measure(isa: Isa, grid: &Grid, occupancy: &Occupancy, prefix: f64) -> Self {
+        let (antennas, tiles) = (grid.antennas(), occupancy.tiles());
         let halvings = ((grid.symbols() / 6).max(1).ilog2() as usize).min(HALVINGS);
         // Every antenna is in a pair, since one that drifts against the others leaks like a moving channel.
         let pairs = (1..antennas).filter(|&a| antennas < 6 || a % 2 == 1 || a + 1 == antennas).map(|a| (a, a - 1));
         let places = (tiles.len().div_ceil(2)).min(PLACES / pairs.clone().count());
         let (mut losses, mut pieces) = (Losses::default(), vec![Piece::default(); 1 << halvings]);
         for (place, pair) in
-            cut(tiles.clone(), places).flat_map(|place| pairs.clone().map(move |pair| (place.clone(), pair)))
+            split_evenly(tiles.clone(), places).flat_map(|place| pairs.clone().map(move |pair| (place.clone(), pair)))
         {
             let first = (place.start + place.end).div_ceil(2) - 1;
-            dispatch!(level, compare(grid, survey, first..tiles.end.min(first + 2), pair, &mut pieces, &mut losses));
+            dispatch!(isa, compare(grid, occupancy, first..tiles.end.min(first + 2), pair, &mut pieces, &mut losses));
         }
         let Losses { in_time, in_frequency } = losses;
         Self { per_carrier: per_carrier(in_frequency, (prefix / grid.fft) as f32), in_time: leaks_in_time(in_time) }
@@ -88,20 +88,20 @@ impl Coherence {
         self.per_carrier * (layout.width.pow(2) - 1) as f32 / 12.0 + self.in_time[layout.stretches.ilog2() as usize]
     }
 
-    /// The largest patches that leak little enough, or failing that those that leak least.
-    pub fn layout(&self, grid: &Grid, survey: &Survey, (least_width, least_symbols): (usize, usize)) -> Layout {
-        let (symbols, antennas) = (grid.symbols() as f32 * survey.load(), grid.antennas() as f32);
+    /// The largest blocks that leak little enough, or failing that those that leak least.
+    pub fn layout(&self, grid: &Grid, occupancy: &Occupancy, (least_width, least_symbols): (usize, usize)) -> Layout {
+        let (symbols, antennas) = (grid.symbols() as f32 * occupancy.load(), grid.antennas() as f32);
         let cells = |layout: &Layout| (layout.width as f32 * symbols / layout.stretches as f32).max(1.0);
         let counts = (0..=HALVINGS)
             .map(|halvings| 1 << halvings)
             .filter(|&count| count == 1 || grid.symbols() / count >= least_symbols);
-        let widest = (survey.band.len() / 2).max(4);
+        let widest = (occupancy.band.len() / 2).max(4);
         let widths = WIDTHS.into_iter().filter(|width| (least_width..=widest).contains(width));
         let all =
             widths.flat_map(|width| counts.clone().map(move |stretches| Layout { width, step: width, stretches }));
         let enough = all.filter(|layout| cells(layout) >= 16.0 + 3.0 * antennas);
         let allowed =
-            |layout: &Layout| HARMLESS_LEAK.max(LEAK_UNDER_NOISE / (survey.snr * antennas * cells(layout).sqrt()));
+            |layout: &Layout| HARMLESS_LEAK.max(LEAK_UNDER_NOISE / (occupancy.snr * antennas * cells(layout).sqrt()));
         let clean = enough.clone().filter(|layout| self.leak(*layout) <= allowed(layout));
         // Of two with as many cells, the longer suits coupling better.
         let size = |layout: &Layout| cells(layout) * (1.0 - 0.01 * layout.stretches as f32);
@@ -165,7 +165,7 @@ fn dot<S: Simd>(x: ComplexVector<S>, y: ComplexVector<S>) -> Vector<S> {
 fn compare<S: Simd>(
     simd: S,
     grid: &Grid,
-    survey: &Survey,
+    occupancy: &Occupancy,
     tiles: Range<usize>,
     pair: (usize, usize),
     pieces: &mut [Piece],
@@ -174,8 +174,8 @@ fn compare<S: Simd>(
     // The mask, then the four parts of the halves, of both tiles side by side.
     let mut wide = [[0.0; 2 * LANES]; 5];
     for (offset, tile) in (0..).step_by(LANES).zip(tiles) {
-        let mask = Lanes(std::array::from_fn(|lane| f32::from(survey.usable[tile * LANES + lane])));
-        mean_products(simd, grid, survey.busy(tile), tile, pair, pieces);
+        let mask = Lanes(std::array::from_fn(|lane| f32::from(occupancy.usable[tile * LANES + lane])));
+        mean_products(simd, grid, occupancy.busy(tile), tile, pair, pieces);
         for halving in (0..pieces.len().ilog2() as usize).rev() {
             for index in 0..1 << halving {
                 let (early, late) = (pieces[2 * index], pieces[2 * index + 1]);

@@ -5,10 +5,13 @@
 
 use std::ops::{AddAssign, Range};
 
-use super::{DIMENSIONS, duty, projection::Projection, turns::Turns};
+use super::duty;
 use crate::{
-    simd::{ComplexVector, LANES, Lanes, Level, Simd, Vector, dispatch},
-    sync::carriers::Survey,
+    simd::{ComplexVector, Isa, LANES, Lanes, Simd, Vector, dispatch},
+    sync::{
+        carriers::{Grid, Occupancy},
+        fine::{DIMENSIONS, Derotator, FineSync, NullVariance, Projection},
+    },
 };
 
 pub(crate) const ALIKE: usize = 0;
@@ -25,24 +28,24 @@ const SKEWED_PAIRS: f32 = 20.0;
 
 /// A measurement times its information, which is the reciprocal of its variance. Such pairs add.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct Weighed {
+pub(crate) struct Estimate {
     pub measured: f32,
     pub information: f32,
 }
 
-impl Weighed {
+impl Estimate {
     /// The same, as a measurement of how many times `expected` there is.
     pub fn against(self, expected: f32) -> Self {
         Self { measured: self.measured * expected, information: self.information * expected * expected }
     }
 
     /// How far it lies above 0, in standard deviations.
-    pub fn deviations(self) -> f32 {
+    pub fn z_score(self) -> f32 {
         self.measured / self.information.max(f32::MIN_POSITIVE).sqrt()
     }
 }
 
-impl AddAssign for Weighed {
+impl AddAssign for Estimate {
     fn add_assign(&mut self, other: Self) {
         self.measured += other.measured;
         self.information += other.information;
@@ -52,7 +55,7 @@ impl AddAssign for Weighed {
 /// What the projection lets through of some transmit dimensions: the square of the sum of their powers, and the sum
 /// of their squares. A clean channel gives `t * t` and `t` for `t` dimensions.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct Passes {
+pub(crate) struct PathGains {
     pub all: f32,
     pub diagonal: f32,
 }
@@ -60,7 +63,7 @@ pub(crate) struct Passes {
 #[derive(Debug, Clone)]
 pub(crate) struct Couplings {
     /// By the pair's lower carrier, from `first` on.
-    pub pairs: Vec<[Weighed; FEATURES]>,
+    pub pairs: Vec<[Estimate; FEATURES]>,
     pub first: usize,
     /// How many rotations of P competed.
     pub rivals: f32,
@@ -68,41 +71,7 @@ pub(crate) struct Couplings {
     pub sharpness: f32,
     pub duties: duty::Duties,
     /// For one to four transmit dimensions.
-    pub passes: [Passes; DIMENSIONS],
-}
-
-/// The scale and the scatter of a tile's norms over one span.
-pub(super) struct Chance<S> {
-    /// The part of a code's coupling that the two strongest dimensions let through.
-    pub gain: Vector<S>,
-    /// The gain over the variance.
-    pub weight: Vector<S>,
-    /// One over the number of ordered pairs of symbols.
-    pub per_pair: Vector<S>,
-}
-
-impl<S: Simd> Chance<S> {
-    /// `None` if the span has too few busy symbols.
-    #[inline(always)]
-    pub fn of(simd: S, projection: &Projection, survey: &Survey, tile: usize, span: Range<usize>) -> Option<Self> {
-        let count = survey.busy_count(tile, span.clone()) as f32;
-        let (own, beyond) = (projection.response(tile, span.start), projection.response(tile + 1, span.start));
-        let (mut gains, mut squares) = ([Vector::zero(simd); 2], [Vector::zero(simd); 2]);
-        for dimension in 0..projection.dimensions {
-            let (signal, power) = (&own.signal[dimension], &own.power[dimension]);
-            let (upper_signal, upper_power) =
-                (signal.shifted(&beyond.signal[dimension]), power.shifted(&beyond.power[dimension]));
-            squares[0] = squares[0].plus_product(power.load(simd), power.load(simd));
-            squares[1] = squares[1].plus_product(upper_power.load(simd), upper_power.load(simd));
-            if dimension < 2 {
-                gains = [gains[0] + signal.load(simd), gains[1] + upper_signal.load(simd)];
-            }
-        }
-        let (gain, pairs) =
-            (gains[0] * gains[1] * Vector::splat(simd, 0.25), Vector::splat(simd, count * (count - 1.0)));
-        let weight = gain * pairs / (squares[0] * squares[1] + Vector::splat(simd, 1e-12));
-        if count < 3.0 { None } else { Some(Self { gain, weight, per_pair: Vector::splat(simd, 1.0) / pairs }) }
-    }
+    pub path_gains: [PathGains; DIMENSIONS],
 }
 
 /// One tile's sums over spans.
@@ -113,46 +82,51 @@ struct TileSums {
 }
 
 impl Couplings {
-    pub(super) fn measure(
-        level: Level,
-        projection: &Projection,
-        survey: &Survey,
-        turns: &Turns,
-        spans: &[Range<usize>],
-        rivals: f32,
-    ) -> Self {
-        let duties = duty::measure(level, projection, survey);
+    pub fn measure(isa: Isa, grid: &Grid, occupancy: &Occupancy, projection: &Projection, fine: &FineSync) -> Self {
+        let (spans, rivals) = (&fine.spans, fine.rivals);
+        let derotator = &Derotator::new(grid, &fine.timing, occupancy, fine.rotation, 1.0);
+        let duties = duty::measure(isa, projection, occupancy);
         // A dimension that is there only part of the time is stronger while it is, and so is its coupling.
         let boosts = duties.each.map(|(duty, variance)| (duty + 2.0 * variance.sqrt()).clamp(0.1, 1.0).recip());
-        let (mut pairs, mut passes, mut weight) =
-            (Vec::<[Weighed; FEATURES]>::new(), [Passes::default(); DIMENSIONS], 0.0);
-        for tile in survey.tiles() {
+        let (mut pairs, mut path_gains, mut weight) =
+            (Vec::<[Estimate; FEATURES]>::new(), [PathGains::default(); DIMENSIONS], 0.0);
+        for tile in occupancy.tiles() {
             let mut sums = TileSums::default();
             for span in spans {
-                weight += dispatch!(level, add_passes(projection, survey, tile, span.clone(), &boosts, &mut passes));
+                weight +=
+                    dispatch!(isa, add_passes(projection, occupancy, tile, span.clone(), &boosts, &mut path_gains));
                 match projection.dimensions {
-                    2 => dispatch!(level, add_span::<_, 2>(projection, survey, turns, tile, span.clone(), &mut sums)),
-                    3 => dispatch!(level, add_span::<_, 3>(projection, survey, turns, tile, span.clone(), &mut sums)),
-                    _ => dispatch!(level, add_span::<_, 4>(projection, survey, turns, tile, span.clone(), &mut sums)),
+                    2 => dispatch!(
+                        isa,
+                        add_span::<_, 2>(projection, occupancy, derotator, tile, span.clone(), &mut sums)
+                    ),
+                    3 => dispatch!(
+                        isa,
+                        add_span::<_, 3>(projection, occupancy, derotator, tile, span.clone(), &mut sums)
+                    ),
+                    _ => dispatch!(
+                        isa,
+                        add_span::<_, 4>(projection, occupancy, derotator, tile, span.clone(), &mut sums)
+                    ),
                 }
             }
             let tempered = |lane: usize, feature: usize| {
                 let (measured, information) = (sums.measured[feature].0[lane], sums.information[feature].0[lane]);
                 let scale = (SCATTER[feature] + information * MODEL_ERROR[feature].powi(2)).recip();
-                Weighed { measured: measured * scale, information: information * scale }
+                Estimate { measured: measured * scale, information: information * scale }
             };
             pairs.extend((0..LANES).map(|lane| std::array::from_fn(|feature| tempered(lane, feature))));
         }
         let weight = f32::max(weight, f32::MIN_POSITIVE);
-        let passes = passes.map(|sum| Passes { all: sum.all / weight, diagonal: sum.diagonal / weight });
-        // Chance has this part of a tempered pair's variance.
+        let path_gains = path_gains.map(|sum| PathGains { all: sum.all / weight, diagonal: sum.diagonal / weight });
+        // A pair's variance is 1 / I = v + e^2, with e the model's error, so chance's part of it is v I = 1 - I e^2.
         let informations = || pairs.iter().map(|pair| pair[CONJUGATE].information);
         let by_chance: f32 = informations().map(|own| own * (1.0 - own * MODEL_ERROR[CONJUGATE].powi(2))).sum();
-        // What leaks from a patch's edges scatters more than that, as C shows.
+        // What leaks from a block's edges scatters more than that, as C shows.
         let scattered: f32 = pairs.iter().map(|pair| pair[ALIKE].measured.powi(2)).sum();
-        let skew = 1.0 + SKEWED_PAIRS / survey.band.len() as f32;
+        let skew = 1.0 + SKEWED_PAIRS / occupancy.band.len() as f32;
         let sharpness = informations().sum::<f32>() / (by_chance.max(scattered) * skew * skew).max(f32::MIN_POSITIVE);
-        Self { sharpness, pairs, first: survey.tiles().start * LANES, rivals, duties, passes }
+        Self { sharpness, pairs, first: occupancy.tiles().start * LANES, rivals, duties, path_gains }
     }
 }
 
@@ -161,20 +135,20 @@ impl Couplings {
 fn add_passes<S: Simd>(
     simd: S,
     projection: &Projection,
-    survey: &Survey,
+    occupancy: &Occupancy,
     tile: usize,
     span: Range<usize>,
     boosts: &[f32],
-    passes: &mut [Passes],
+    path_gains: &mut [PathGains],
 ) -> f32 {
     let response = projection.response(tile, span.start);
-    let Some(chance) = Chance::of(simd, projection, survey, tile, span) else { return 0.0 };
+    let Some(chance) = NullVariance::of(simd, projection, occupancy, tile, span) else { return 0.0 };
     let (mut sum, mut squares) = (Vector::zero(simd), Vector::zero(simd));
-    for ((signal, &boost), passes) in response.signal.iter().zip(boosts).zip(passes) {
+    for ((signal, &boost), path_gains) in response.signal.iter().zip(boosts).zip(path_gains) {
         let signal = signal.load(simd) * Vector::splat(simd, boost);
         (sum, squares) = (sum + signal, squares.plus_product(signal, signal));
-        passes.all += (sum * sum * chance.weight).sum();
-        passes.diagonal += (squares * chance.weight).sum();
+        path_gains.all += (sum * sum * chance.weight).sum();
+        path_gains.diagonal += (squares * chance.weight).sum();
     }
     (chance.gain * chance.weight).sum()
 }
@@ -183,18 +157,18 @@ fn add_passes<S: Simd>(
 fn add_span<S: Simd, const D: usize>(
     simd: S,
     projection: &Projection,
-    survey: &Survey,
-    turns: &Turns,
+    occupancy: &Occupancy,
+    derotator: &Derotator,
     tile: usize,
     span: Range<usize>,
     sums: &mut TileSums,
 ) {
-    let Some(chance) = Chance::of(simd, projection, survey, tile, span.clone()) else { return };
-    let patch = &projection.response(tile, span.start).patch;
-    let step = (patch.shifted(&projection.response(tile + 1, span.start).patch).load(simd) - patch.load(simd)).abs();
-    let norms = norms::<S, D>(simd, projection, turns, tile, span);
+    let Some(chance) = NullVariance::of(simd, projection, occupancy, tile, span.clone()) else { return };
+    let block = &projection.response(tile, span.start).block;
+    let step = (block.shifted(&projection.response(tile + 1, span.start).block).load(simd) - block.load(simd)).abs();
+    let norms = norms::<S, D>(simd, projection, derotator, tile, span);
     for (feature, norm) in norms.into_iter().enumerate() {
-        // Two patches have different bases, between which D means nothing.
+        // Two blocks have different bases, between which D means nothing.
         let limit = Vector::splat(simd, if feature == SWITCHING { 0.5 } else { f32::INFINITY });
         let weight = step.if_below(limit, chance.weight, Vector::zero(simd));
         sums.measured[feature] = sums.measured[feature].load(simd).plus_product(norm * chance.per_pair, weight).lanes;
@@ -207,7 +181,7 @@ fn add_span<S: Simd, const D: usize>(
 pub(super) fn norms<S: Simd, const D: usize>(
     simd: S,
     projection: &Projection,
-    turns: &Turns,
+    derotator: &Derotator,
     tile: usize,
     span: Range<usize>,
 ) -> [Vector<S>; FEATURES] {
@@ -226,12 +200,12 @@ pub(super) fn norms<S: Simd, const D: usize>(
         own_switching = own_switching.plus_product(powers[0], powers[0]).plus_product(powers[1], powers[1])
             - inner.norm_sqr()
             - inner.norm_sqr();
-        let turn = turns.lanes(simd, tile, symbol);
+        let turn = derotator.lanes(simd, tile, symbol);
         for i in 0..D {
-            let (turned, negated) = (lower[i] * turn, none - upper[i]);
+            let (derotated, negated) = (lower[i] * turn, none - upper[i]);
             for j in 0..D {
                 sums[ALIKE][i][j] = sums[ALIKE][i][j].plus_conj_product(lower[i], upper[j]);
-                sums[CONJUGATE][i][j] = sums[CONJUGATE][i][j].plus_product(turned, upper[j]);
+                sums[CONJUGATE][i][j] = sums[CONJUGATE][i][j].plus_product(derotated, upper[j]);
                 if j <= i {
                     sums[SWITCHING][i][j] = sums[SWITCHING][i][j]
                         .plus_conj_product(lower[i], lower[j])

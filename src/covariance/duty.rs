@@ -1,9 +1,11 @@
 //! For how much of the time each dimension is there. Pilots and control symbols add one that the data does not have.
 
-use super::{DIMENSIONS, projection::Projection};
 use crate::{
-    simd::{LANES, Lanes, Level, Simd, dispatch},
-    sync::carriers::Survey,
+    simd::{Isa, LANES, Lanes, Simd, dispatch},
+    sync::{
+        carriers::Occupancy,
+        fine::{DIMENSIONS, Projection},
+    },
 };
 
 /// A dimension that is surely there for less of the time than this comes and goes.
@@ -19,10 +21,10 @@ pub(crate) struct Duties {
 
 /// A duty is, for each dimension, the squared cosine between its signal power and the strongest one's over the symbols, and the
 /// variance of that. Products are between two halves of the carriers, so that noise adds nothing on average.
-pub(super) fn measure(level: Level, projection: &Projection, survey: &Survey) -> Duties {
+pub(super) fn measure(isa: Isa, projection: &Projection, occupancy: &Occupancy) -> Duties {
     let (dimensions, symbols) = (projection.dimensions, projection.stretches.last().map_or(0, |last| last.end));
     let mut sums = vec![Lanes::default(); symbols * dimensions];
-    dispatch!(level, sum_signal(projection, survey, &mut sums));
+    dispatch!(isa, sum_signal(projection, occupancy, &mut sums));
     let profile = |dimension: usize| {
         let halves =
             |lanes: &Lanes| [&lanes.0[..LANES / 2], &lanes.0[LANES / 2..]].map(|half| half.iter().sum::<f32>());
@@ -65,10 +67,10 @@ pub(super) fn measure(level: Level, projection: &Projection, survey: &Survey) ->
 
 /// Sums power less noise over tiles, by symbol and then dimension.
 #[inline(always)]
-fn sum_signal<S: Simd>(simd: S, projection: &Projection, survey: &Survey, sums: &mut [Lanes]) {
+fn sum_signal<S: Simd>(simd: S, projection: &Projection, occupancy: &Occupancy, sums: &mut [Lanes]) {
     let dimensions = projection.dimensions;
-    for tile in survey.tiles() {
-        let (cells, busy) = (projection.tile(tile), survey.busy(tile));
+    for tile in occupancy.tiles() {
+        let (cells, busy) = (projection.tile(tile), occupancy.busy(tile));
         for stretch in &projection.stretches {
             let noise = &projection.response(tile, stretch.start).noise;
             for symbol in stretch.clone().filter(|&symbol| busy[symbol]) {

@@ -22,18 +22,18 @@ pub(super) fn diagonalise<S: Simd>(simd: S, size: usize, matrix: &mut [ComplexLa
     }
     allowed = allowed * Vector::splat(simd, TOLERANCE / entry(size, 0) as f32);
     for _ in 0..MOST_SWEEPS {
-        let mut turned = false;
+        let mut rotated = false;
         // Pairs that share no row follow each other, so that one's square roots overlap the other's products.
         for apart in 1..size {
             for low in 0..size - apart {
                 let excess = matrix[entry(low + apart, low)].load(simd).norm_sqr() - allowed;
                 if excess.max(Vector::zero(simd)).sum() > 0.0 {
                     rotate(simd, size, (low, low + apart), matrix, vectors);
-                    turned = true;
+                    rotated = true;
                 }
             }
         }
-        if !turned {
+        if !rotated {
             break;
         }
     }

@@ -1,24 +1,33 @@
 //! The paper's statistic: the real covariance of two adjacent carriers, stacked.
 
-use super::{Rotation, turns::Turns};
 use crate::{
-    simd::{LANES, Lanes, Level, Simd, Vector, dispatch},
-    sync::carriers::{Grid, Survey, Timing},
+    simd::{Isa, LANES, Lanes, Simd, Vector, dispatch},
+    sync::{
+        carriers::{Grid, Occupancy},
+        fine::{Derotator, FineSync},
+    },
 };
 
 pub(crate) struct Stacked<'a> {
-    level: Level,
+    isa: Isa,
     grid: &'a Grid,
-    turns: Turns,
+    occupancy: &'a Occupancy,
+    derotator: Derotator,
     /// The paper levels nothing, so these give each antenna its own gain back.
     restore: Vec<f32>,
 }
 
 impl<'a> Stacked<'a> {
-    pub fn new(level: Level, grid: &'a Grid, timing: &[Timing], survey: &Survey, rotation: Rotation) -> Self {
+    pub fn new(isa: Isa, grid: &'a Grid, occupancy: &'a Occupancy, fine: &FineSync) -> Self {
         let least = grid.gains.iter().fold(f32::INFINITY, |least, &gain| least.min(gain));
         let restore = grid.gains.iter().map(|gain| least / gain / (grid.symbols() as f32).sqrt()).collect();
-        Self { level, grid, turns: Turns::new(grid, timing, survey, rotation, 0.5), restore }
+        Self {
+            isa,
+            grid,
+            occupancy,
+            derotator: Derotator::new(grid, &fine.timing, occupancy, fine.rotation, 0.5),
+            restore,
+        }
     }
 
     /// Writes, row by row, the covariance over symbols of [Re y(lower); Im y(lower); Re y(upper); Im y(upper)].
@@ -27,8 +36,11 @@ impl<'a> Stacked<'a> {
         let per_symbol = (4 * antennas).div_ceil(LANES);
         let mut rows = vec![Lanes::default(); self.grid.symbols() * per_symbol];
         for (symbol, row) in rows.chunks_exact_mut(per_symbol).enumerate() {
-            let (row, turn): (&mut [f32], _) = (bytemuck::cast_slice_mut(row), self.turns.at(lower, symbol));
+            let (row, turn): (&mut [f32], _) = (bytemuck::cast_slice_mut(row), self.derotator.at(lower, symbol));
             for (carrier, half) in [lower, upper].into_iter().zip(row.chunks_exact_mut(2 * antennas)) {
+                if !self.occupancy.busy(carrier / LANES)[symbol] {
+                    continue;
+                }
                 let cells = &self.grid.tile(carrier / LANES)[symbol * antennas..];
                 let (real, imaginary) = half.split_at_mut(antennas);
                 for (((cell, restore), real), imaginary) in cells.iter().zip(&self.restore).zip(real).zip(imaginary) {
@@ -37,7 +49,7 @@ impl<'a> Stacked<'a> {
                 }
             }
         }
-        dispatch!(self.level, gram(&rows, 4 * antennas, out));
+        dispatch!(self.isa, gram(&rows, 4 * antennas, out));
     }
 }
 

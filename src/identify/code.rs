@@ -36,6 +36,21 @@ const BUILT_IN: [(&str, &str, &[&str]); 9] = [
 /// The seven codes that the paper tells apart.
 pub(crate) const PAPER_POOL: [&str; 7] = ["SA", "AL", "SM2", "SM3", "SFBC1", "SFBC2", "SFBC3"];
 
+/// Alamouti's code over pairs of symbols, as in IEEE 802.11n and 802.16e.
+const BUILT_IN_ALONG_TIME: [(&str, &str, &[&str]); 1] =
+    [("STBC", "Alamouti STBC, 2 transmit antennas", &["a b", "-b* a*"])];
+
+/// What a codeword is spread over.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Axis {
+    /// Adjacent carriers of one symbol.
+    #[default]
+    Frequency,
+    /// Successive symbols of one carrier.
+    Time,
+}
+
 /// What one antenna sends on one carrier.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Entry {
@@ -45,11 +60,12 @@ pub(crate) struct Entry {
     pub conjugated: bool,
 }
 
-/// A space-frequency block code, or plain spatial multiplexing.
+/// A space-frequency or space-time block code, or plain spatial multiplexing.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Code {
     name: String,
-    /// One row per carrier, one entry per transmit antenna; `None` is silence.
+    axis: Axis,
+    /// One row per carrier or symbol, one entry per transmit antenna; `None` is silence.
     table: Vec<Vec<Option<Entry>>>,
 }
 
@@ -97,13 +113,23 @@ impl Code {
         }
         match (0..table[0].len()).find(|&antenna| table.iter().all(|row| row[antenna].is_none())) {
             Some(antenna) => refuse(format!("antenna {} never sends; remove its column", antenna + 1)),
-            None => Ok(Self { name: name.to_owned(), table }),
+            None => Ok(Self { name: name.to_owned(), axis: Axis::Frequency, table }),
         }
+    }
+
+    /// As [`new`](Self::new), for a code along time: each row is one OFDM symbol of the same carrier.
+    pub fn along_time(name: &str, rows: &[impl AsRef<str>]) -> Result<Self> {
+        Self::new(name, rows).map(|code| Self { axis: Axis::Time, ..code })
+    }
+
+    pub(crate) fn axis(&self) -> Axis {
+        self.axis
     }
 
     /// Every code that the receiver knows without configuration.
     pub fn built_in() -> Vec<Self> {
-        BUILT_IN.iter().filter_map(|(name, _, rows)| Self::new(name, rows).ok()).collect()
+        let along_time = BUILT_IN_ALONG_TIME.iter().map(|(name, _, rows)| Self::along_time(name, rows));
+        BUILT_IN.iter().map(|(name, _, rows)| Self::new(name, rows)).chain(along_time).flatten().collect()
     }
 
     /// The label that decisions give it.
@@ -111,7 +137,7 @@ impl Code {
         &self.name
     }
 
-    /// The carriers that one codeword spans.
+    /// The carriers that one codeword spans, or the symbols for a code along time.
     pub fn carriers(&self) -> usize {
         self.table.len()
     }
@@ -153,7 +179,7 @@ pub(crate) fn describe(label: &str) -> Option<&'static str> {
     match label {
         NONE => Some("No OFDM signal"),
         UNKNOWN => Some("OFDM, code not settled"),
-        _ => BUILT_IN.iter().find(|(name, ..)| *name == label).map(|(_, words, _)| *words),
+        _ => BUILT_IN.iter().chain(&BUILT_IN_ALONG_TIME).find(|(name, ..)| *name == label).map(|(_, words, _)| *words),
     }
 }
 
@@ -180,7 +206,8 @@ mod tests {
 
     #[test]
     fn every_built_in_table_is_valid() {
-        assert_eq!(Code::built_in().iter().map(Code::written).collect::<Vec<_>>(), BUILT_IN.map(|(_, _, rows)| rows));
+        let tables: Vec<_> = BUILT_IN.iter().chain(&BUILT_IN_ALONG_TIME).map(|(_, _, rows)| *rows).collect();
+        assert_eq!(Code::built_in().iter().map(Code::written).collect::<Vec<_>>(), tables);
     }
 
     #[test]

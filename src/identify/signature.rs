@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::code::{Code, Entry};
-use crate::covariance::{Passes, coupling::FEATURES};
+use crate::covariance::{PathGains, coupling::FEATURES};
 
 /// Shapes more alike than this cosine differ by less than the channel moves them.
 const ALIKE: f32 = 0.97;
@@ -17,7 +17,7 @@ pub(super) struct Norms([[f32; 2]; FEATURES]);
 
 impl Norms {
     /// What a channel that passes this much leaves of each feature, on average over unitary turns of `rank` antennas.
-    pub fn through(self, Passes { all, diagonal }: Passes, rank: usize) -> [f32; FEATURES] {
+    pub fn through(self, PathGains { all, diagonal }: PathGains, rank: usize) -> [f32; FEATURES] {
         let t = rank as f32;
         let hermitian = [diagonal / t, (all - diagonal / t) / (t * t - 1.0).max(1.0)];
         let transposed = [(all + diagonal) / (t * (t + 1.0)), (all - diagonal) / (t * (t - 1.0)).max(1.0)];
@@ -189,7 +189,7 @@ mod tests {
 
     #[test]
     fn no_built_in_code_resembles_another() {
-        let all: Vec<_> = Code::built_in().iter().map(Signature::of).collect();
+        let all: Vec<_> = crate::identify::Codebook::built_in().signatures;
         for (index, own) in all.iter().enumerate() {
             assert!(all.iter().enumerate().all(|(other, signature)| own.resembles(signature) == (other == index)));
         }

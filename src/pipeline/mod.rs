@@ -1,15 +1,13 @@
 //! Joins the stages: without threads as a [`Receiver`], with them as a [`Pipeline`].
 //!
 //! ```text
-//! capture -> antenna rings -> synchroniser -> analysts -> reporter -> sinks
+//! capture -> antenna rings -> synchroniser -> workers -> reporter -> sinks
 //! ```
 //!
-//! Each name is a thread, and there may be several analysts. The reporter takes their results in the order in which
+//! Each name is a thread, and there may be several workers. The reporter takes their results in the order in which
 //! the windows were cut, so the reports do not depend on how many there are.
 
-mod analyst;
 mod capture;
-mod conductor;
 mod control;
 mod gauges;
 mod receiver;
@@ -18,9 +16,11 @@ mod rings;
 mod settings;
 mod spectrum;
 mod stages;
+mod sync_stage;
 mod tally;
 #[cfg(test)]
 mod tests;
+mod worker;
 
 use std::{
     sync::Arc,
@@ -32,19 +32,20 @@ use crossbeam_channel::{RecvTimeoutError, bounded};
 
 use self::{
     capture::{Capture, Feed},
-    conductor::Conductor,
     control::Command,
     gauges::Gauges,
     settings::Settings,
+    sync_stage::SyncStage,
 };
 pub use self::{control::Control, receiver::Receiver};
 use crate::{
     Config, Error, Report, Result, Source, SourceInfo, Summary,
     output::{Sink, Tap},
     status::Status,
+    sync::Synchroniser,
 };
 
-/// One synchroniser keeps about this many analysts busy, and each holds a window's worth of memory.
+/// One synchroniser keeps about this many workers busy, and each holds a window's worth of memory.
 const MOST_USUAL_THREADS: usize = 4;
 /// How often sinks are told the receiver's state.
 const STATUS_PERIOD: Duration = Duration::from_millis(100);
@@ -64,6 +65,7 @@ pub struct Pipeline {
     config: Config,
     source: Box<dyn Source>,
     info: SourceInfo,
+    synchroniser: Synchroniser,
     control: Control,
     commands: crossbeam_channel::Receiver<Command>,
     taps: Vec<Box<dyn Tap>>,
@@ -77,9 +79,9 @@ impl Pipeline {
     /// As [`Receiver::new`].
     pub fn new(config: &Config, source: Box<dyn Source>) -> Result<Self> {
         let info = source.info();
-        settings::synchroniser(config, &info)?;
+        let synchroniser = settings::synchroniser(config, &info)?;
         let (control, commands) = Control::new();
-        Ok(Self { config: config.clone(), source, info, control, commands, taps: Vec::new() })
+        Ok(Self { config: config.clone(), source, info, synchroniser, control, commands, taps: Vec::new() })
     }
 
     /// A handle that stops the run.
@@ -121,7 +123,7 @@ impl Pipeline {
     }
 
     fn drive(self, listener: &mut dyn FnMut(Heard) -> Result<()>) -> Result<Summary> {
-        let Self { config, source, info, control, commands, taps } = self;
+        let Self { config, source, info, synchroniser, control, commands, taps } = self;
         let threads = match config.pipeline.threads {
             0 => thread::available_parallelism().map_or(1, usize::from).min(MOST_USUAL_THREADS),
             threads => threads,
@@ -130,21 +132,21 @@ impl Pipeline {
         let (jobs_in, jobs) = bounded(threads);
         let (entries_in, entries) = bounded(16 * threads);
         let (reports_in, reports) = bounded(WAITING_REPORTS);
-        let conductor = Conductor::new(&config, &info, commands, jobs_in, entries_in, gauges.clone())?;
+        let sync_stage = SyncStage::new(&config, synchroniser, commands, jobs_in, entries_in, gauges.clone())?;
 
         let mut stages = Vec::new();
         for _ in 0..threads {
             let (jobs, gauges) = (jobs.clone(), gauges.clone());
-            stages.push(spawn("analyst", move || stages::analyse(&jobs, &gauges))?);
+            stages.push(spawn("worker", move || stages::analyse(&jobs, &gauges))?);
         }
         drop(jobs);
         // A file neither overflows nor blocks, and rings would add two copies and a tenth to its time.
         let feed: Box<dyn Feed> = if !info.live && info.total_samples.is_some() {
-            Box::new(conductor)
+            Box::new(sync_stage)
         } else {
             let (writer, reader) = rings::open(&info, config.pipeline.buffer);
             stages.push(spawn("synchroniser", move || {
-                reader.drain_into(conductor);
+                reader.drain_into(sync_stage);
                 Ok(())
             })?);
             Box::new(writer)

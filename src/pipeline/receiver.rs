@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Settings, analyst::Analyst, reporter::Reporter, settings};
+use super::{Settings, reporter::Reporter, settings, worker::WindowWorker};
 use crate::{
     Config, Decision, Error, Event, Report, Result, Sample, SourceInfo,
-    simd::Level,
+    simd::Isa,
     sync::{Segment, Step, Synchroniser, Tuning, Window},
 };
 
@@ -26,11 +26,10 @@ const PIECE: usize = 1 << 16;
 /// ```
 pub struct Receiver {
     synchroniser: Synchroniser,
-    analyst: Analyst,
+    worker: WindowWorker,
     reporter: Reporter,
     settings: Arc<Settings>,
     steps: Vec<Step>,
-    dropped: u64,
 }
 
 impl Receiver {
@@ -42,11 +41,10 @@ impl Receiver {
     pub fn new(config: &Config, source: &SourceInfo) -> Result<Self> {
         Ok(Self {
             synchroniser: settings::synchroniser(config, source)?,
-            analyst: Analyst::new(),
+            worker: WindowWorker::new(),
             reporter: Reporter::new(source.clone(), config.identify.method),
             settings: Settings::of(config)?,
             steps: Vec::new(),
-            dropped: 0,
         })
     }
 
@@ -73,10 +71,8 @@ impl Receiver {
 
     /// Says that the next samples do not follow the previous ones, with the number `lost` per antenna if it is known.
     pub fn gap(&mut self, lost: Option<u64>) -> Vec<Report> {
-        let sample = self.synchroniser.position();
-        self.synchroniser.interrupt(lost.unwrap_or(0), &mut self.steps);
-        self.dropped += self.synchroniser.position() - sample;
-        let event = Event { lost_samples: lost, ..Event::new("gap", sample, "the samples do not follow on") };
+        let sample = self.synchroniser.interrupt(lost.unwrap_or(0), &mut self.steps);
+        let event = Event::gap(sample, lost, "the samples do not follow on");
         self.take_steps().chain([Report::Event(event)]).collect()
     }
 
@@ -84,14 +80,15 @@ impl Receiver {
     pub fn finish(mut self) -> Vec<Report> {
         self.synchroniser.interrupt(0, &mut self.steps);
         let mut reports: Vec<Report> = self.take_steps().collect();
-        reports.push(Report::Summary(self.reporter.summary(self.synchroniser.position() - self.dropped, self.dropped)));
+        let (samples, dropped) = self.synchroniser.counts();
+        reports.push(Report::Summary(self.reporter.summary(samples, dropped)));
         reports
     }
 
     fn take_steps(&mut self) -> impl Iterator<Item = Report> {
-        self.steps.drain(..).map(|step| {
-            self.reporter.step(step.map(|window| self.analyst.analyse(window, self.settings.clone(), None)))
-        })
+        self.steps
+            .drain(..)
+            .map(|step| self.reporter.step(step.map(|window| self.worker.analyse(window, self.settings.clone(), None))))
     }
 
     /// Perfect synchronisation, for comparison with the paper: the samples start on a symbol's prefix, have no
@@ -104,11 +101,11 @@ impl Receiver {
         carriers: &[i32],
     ) -> Result<Decision> {
         let window = Window {
-            segments: vec![Segment::synchronised(Level::best(), antennas, fft, cp)],
+            segments: vec![Segment::synchronised(Isa::best(), antennas, fft, cp)],
             tuning: Tuning::DIRECT,
             span: 0..antennas[0].len() as u64,
         };
-        let analysis = Analyst::new().analyse(window, Settings::of(config)?, Some(carriers));
+        let analysis = WindowWorker::new().analyse(window, Settings::of(config)?, Some(carriers));
         Ok(Reporter::new(SourceInfo::new(antennas.len(), None), config.identify.method).decide(analysis))
     }
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::{
     Settings,
-    analyst::{Analysis, Shape, Verdict},
     tally::Tally,
+    worker::{Analysis, Shape, Verdict},
 };
 use crate::{
     Decision, Event, Evidence, Method, Ofdm, Report, SourceInfo, Summary,
@@ -81,7 +81,7 @@ impl Reporter {
             ..self.blank(span)
         };
         match verdict {
-            Verdict::Pooled(opinion) => self.memory.decide(*opinion, &settings.pool, settings.rules, &mut decision),
+            Verdict::Pooled(opinion) => self.memory.decide(*opinion, &settings.codebook, settings.rules, &mut decision),
             Verdict::Paper(verdict) => {
                 (decision.label, decision.confidence) = (verdict.label.to_owned(), verdict.confidence);
                 decision.evidence = settings.evidence.then_some(verdict.evidence);

@@ -14,7 +14,7 @@ use ringbuf::{
 use super::{
     broken,
     capture::{Feed, Message, READ_LEN},
-    conductor::Conductor,
+    sync_stage::SyncStage,
 };
 use crate::{Sample, SourceInfo};
 
@@ -84,21 +84,21 @@ pub(super) struct Reader {
 }
 
 impl Reader {
-    /// Feeds the conductor until the source ends, or stays silent after a stop.
-    pub fn drain_into(mut self, mut conductor: Conductor) {
-        let (notes, mut commands) = (self.notes.clone(), conductor.commands.clone());
+    /// Feeds the synchroniser until the source ends, or stays silent after a stop.
+    pub fn drain_into(mut self, mut sync_stage: SyncStage) {
+        let (notes, mut commands) = (self.notes.clone(), sync_stage.commands.clone());
         let outcome = loop {
-            let patience = if conductor.stopping { self.closing } else { Duration::MAX };
+            let patience = if sync_stage.stopping { self.closing } else { Duration::MAX };
             select_biased! {
                 recv(commands) -> command => match command {
                     Err(_) => commands = never(),
-                    Ok(command) => conductor.obey(command),
+                    Ok(command) => sync_stage.obey(command),
                 },
                 recv(notes) -> note => {
                     let heard = match note {
-                        Ok(Note::Samples(count, arrived)) => self.gather(count, arrived, &mut conductor),
+                        Ok(Note::Samples(count, arrived)) => self.gather(count, arrived, &mut sync_stage),
                         Ok(Note::Other(Message::End(outcome))) => break outcome,
-                        Ok(Note::Other(message)) => self.read(self.waiting, &mut conductor) && conductor.send(message),
+                        Ok(Note::Other(message)) => self.read(self.waiting, &mut sync_stage) && sync_stage.send(message),
                         Err(_) => break Err(broken("capture")),
                     };
                     if !heard {
@@ -108,24 +108,24 @@ impl Reader {
                 default(patience) => break Ok(()),
             }
         };
-        self.read(self.waiting, &mut conductor);
-        conductor.send(Message::End(outcome));
+        self.read(self.waiting, &mut sync_stage);
+        sync_stage.send(Message::End(outcome));
     }
 
     /// The synchroniser works on whole blocks, and would have to copy any less.
-    fn gather(&mut self, count: usize, arrived: Instant, conductor: &mut Conductor) -> bool {
+    fn gather(&mut self, count: usize, arrived: Instant, sync_stage: &mut SyncStage) -> bool {
         (self.waiting, self.arrived) = (self.waiting + count, arrived);
-        self.read(conductor.completing_blocks(self.waiting), conductor)
+        self.read(sync_stage.completing_blocks(self.waiting), sync_stage)
     }
 
     /// Hands the samples over where they lie: in one piece, or two where the rings wrap.
-    fn read(&mut self, mut count: usize, conductor: &mut Conductor) -> bool {
+    fn read(&mut self, mut count: usize, sync_stage: &mut SyncStage) -> bool {
         let (mut heard, arrived) = (true, self.arrived);
         self.waiting -= count;
         while count > 0 {
             let len = self.rings[0].as_slices().0.len().min(count);
-            heard &=
-                conductor.write(&self.rings.iter().map(|ring| &ring.as_slices().0[..len]).collect::<Vec<_>>(), arrived);
+            heard &= sync_stage
+                .write(&self.rings.iter().map(|ring| &ring.as_slices().0[..len]).collect::<Vec<_>>(), arrived);
             self.rings.iter_mut().for_each(|ring| _ = ring.skip(len));
             count -= len;
         }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::{
     Config, Error, MAX_ANTENNAS, Method, Result, SourceInfo,
-    identify::{Pool, pooled::Rules},
-    simd::Level,
+    identify::{Codebook, pooled::Rules},
+    simd::Isa,
     sync::{Band, Hints, Synchroniser},
 };
 
@@ -17,7 +17,7 @@ const ASSUMED_RATE: f64 = 7.68e6;
 pub(super) struct Settings {
     pub method: Method,
     pub symbols: usize,
-    pub pool: Pool,
+    pub codebook: Codebook,
     pub rules: Rules,
     pub false_alarm: f64,
     pub evidence: bool,
@@ -31,7 +31,7 @@ impl Settings {
         Ok(Arc::new(Self {
             method: table.method,
             symbols: table.symbols,
-            pool: table.pool()?,
+            codebook: table.codebook()?,
             rules: Rules { min_confidence, memory_windows, stream_floor_db },
             false_alarm: table.false_alarm,
             evidence: table.evidence,
@@ -53,7 +53,7 @@ pub(super) fn synchroniser(config: &Config, source: &SourceInfo) -> Result<Synch
         .transpose()?;
     let hints = Hints { fft: table.fft, cp: table.cp, band, sample_rate, false_alarm: table.false_alarm };
     let interval = table.search_interval * sample_rate.unwrap_or(ASSUMED_RATE);
-    Ok(Synchroniser::new(Level::best(), antennas, hints, interval, config.identify.symbols))
+    Ok(Synchroniser::new(Isa::best(), antennas, hints, interval, config.identify.symbols))
 }
 
 fn band(offset: f64, width: f64, sample_rate: Option<f64>) -> Result<Band> {

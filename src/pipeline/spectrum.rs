@@ -62,7 +62,7 @@ mod tests {
 
     #[test]
     fn a_full_scale_tone_reads_zero_at_its_frequency_however_it_arrives() {
-        let tone: Vec<Sample> = (0..5000).map(|n| crate::stats::turned(f64::from(n) / 4.0)).collect();
+        let tone: Vec<Sample> = (0..5000).map(|n| crate::stats::phasor(f64::from(n) / 4.0)).collect();
         let mut spectrum = Spectrum::new(1);
         let shown = tone.chunks(100).find_map(|piece| spectrum.add(&[piece])).unwrap();
         let (bin, level) = crate::stats::peak(shown);

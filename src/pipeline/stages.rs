@@ -6,11 +6,10 @@ use crossbeam_channel::{Receiver, Sender};
 use jiff::Timestamp;
 
 use super::{
-    Settings,
-    analyst::{Analysis, Analyst},
-    broken,
+    Settings, broken,
     gauges::Gauges,
     reporter::Reporter,
+    worker::{Analysis, WindowWorker},
 };
 use crate::{
     Event, Method, Report, Result, SourceInfo, Summary,
@@ -39,9 +38,9 @@ pub(super) enum Entry {
 }
 
 pub(super) fn analyse(jobs: &Receiver<Job>, gauges: &Gauges) -> Result<()> {
-    let mut analyst = Analyst::new();
+    let mut worker = WindowWorker::new();
     for Job { window, settings, done } in jobs {
-        _ = done.send(gauges.time(|| analyst.analyse(window, settings, None)));
+        _ = done.send(gauges.time(|| worker.analyse(window, settings, None)));
     }
     Ok(())
 }
@@ -63,7 +62,7 @@ pub(super) fn report(
                     arrival = arrived;
                     promise.recv()
                 });
-                let report = reporter.step(analysed.map_err(|_| broken("analyst"))?);
+                let report = reporter.step(analysed.map_err(|_| broken("worker"))?);
                 arrival.inspect(|arrived| gauges.decided(arrived.elapsed()));
                 outlet.send(report);
             }

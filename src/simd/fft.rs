@@ -4,7 +4,7 @@ use num_complex::Complex32;
 use pulp::Simd;
 
 use super::{ComplexLanes, ComplexVector};
-use crate::stats::turned;
+use crate::stats::phasor;
 
 /// Radix 4, by decimation in frequency, for a power of two.
 #[derive(Debug, Clone, Default)]
@@ -14,7 +14,7 @@ pub(crate) struct LaneFft {
 
 impl LaneFft {
     pub fn new(len: usize) -> Self {
-        Self { twiddles: (0..len).map(|index| turned(-(index as f64) / len as f64)).collect() }
+        Self { twiddles: (0..len).map(|index| phasor(-(index as f64) / len as f64)).collect() }
     }
 
     /// Where [`run`](Self::run) leaves a bin.
@@ -71,8 +71,8 @@ fn butterfly<S: Simd>(
 mod tests {
     use super::*;
     use crate::{
-        simd::{Level, dispatch},
-        stats::scattered,
+        simd::{Isa, dispatch},
+        stats::gaussian,
     };
 
     #[inline(always)]
@@ -82,14 +82,14 @@ mod tests {
 
     #[test]
     fn it_matches_a_plain_sum_at_every_level() {
-        for (level, len) in Level::available().into_iter().flat_map(|level| [2, 4, 8, 32, 64].map(|len| (level, len))) {
+        for (isa, len) in Isa::available().into_iter().flat_map(|isa| [2, 4, 8, 32, 64].map(|len| (isa, len))) {
             let (fft, mut values) = (LaneFft::new(len), vec![ComplexLanes::default(); len]);
-            values.iter_mut().enumerate().for_each(|(n, value)| value.set(5, scattered([n, 0, 0])));
-            dispatch!(level, run(&fft, &mut values));
+            values.iter_mut().enumerate().for_each(|(n, value)| value.set(5, gaussian([n, 0, 0])));
+            dispatch!(isa, run(&fft, &mut values));
             for bin in 0..len {
                 let expected: Complex32 =
-                    (0..len).map(|n| scattered([n, 0, 0]) * turned(-((n * bin) as f64) / len as f64)).sum();
-                assert!((values[fft.place(bin)].get(5) - expected).norm() < 1e-4, "{} at {len}", level.name());
+                    (0..len).map(|n| gaussian([n, 0, 0]) * phasor(-((n * bin) as f64) / len as f64)).sum();
+                assert!((values[fft.place(bin)].get(5) - expected).norm() < 1e-4, "{} at {len}", isa.name());
             }
         }
     }

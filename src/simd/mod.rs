@@ -18,9 +18,9 @@ pub(crate) use vector::{LANES, Lanes, Vector};
 
 /// An instruction set that this processor runs.
 #[derive(Debug, Clone, Copy)]
-pub struct Level(pub(crate) pulp::Arch);
+pub struct Isa(pub(crate) pulp::Arch);
 
-impl Level {
+impl Isa {
     /// The widest one.
     pub fn best() -> Self {
         Self(pulp::Arch::new())
@@ -29,15 +29,15 @@ impl Level {
     /// All of them, narrowest first.
     #[cfg(any(test, feature = "internals"))]
     pub fn available() -> Vec<Self> {
-        let mut levels = vec![Self(pulp::Arch::Scalar)];
+        let mut sets = vec![Self(pulp::Arch::Scalar)];
         #[cfg(target_arch = "x86_64")]
         {
-            levels.extend(pulp::x86::V3::try_new().map(|simd| Self(pulp::Arch::V3(simd))));
-            levels.extend(pulp::x86::V4::try_new().map(|simd| Self(pulp::Arch::V4(simd))));
+            sets.extend(pulp::x86::V3::try_new().map(|simd| Self(pulp::Arch::V3(simd))));
+            sets.extend(pulp::x86::V4::try_new().map(|simd| Self(pulp::Arch::V4(simd))));
         }
         #[cfg(target_arch = "aarch64")]
-        levels.extend(pulp::aarch64::Neon::try_new().map(|simd| Self(pulp::Arch::Neon(simd))));
-        levels
+        sets.extend(pulp::aarch64::Neon::try_new().map(|simd| Self(pulp::Arch::Neon(simd))));
+        sets
     }
 
     /// Its usual name.
@@ -62,13 +62,13 @@ pub(crate) fn once<R, F: FnOnce() -> R>(closure: F) -> F {
     closure
 }
 
-/// Runs `kernel(token, arguments...)` compiled for `level`.
+/// Runs `kernel(token, arguments...)` compiled for `isa`.
 macro_rules! dispatch {
-    ($level:expr, $($kernel:ident)::+ $(::<$($generic:tt),*>)? ($($argument:expr),* $(,)?)) => {
-        $crate::simd::dispatch!(@call $level, simd => $($kernel)::+ $(::<$($generic),*>)? (simd, $($argument),*))
+    ($isa:expr, $($kernel:ident)::+ $(::<$($generic:tt),*>)? ($($argument:expr),* $(,)?)) => {
+        $crate::simd::dispatch!(@call $isa, simd => $($kernel)::+ $(::<$($generic),*>)? (simd, $($argument),*))
     };
-    (@call $level:expr, $simd:ident => $call:expr) => {
-        match $level.0 {
+    (@call $isa:expr, $simd:ident => $call:expr) => {
+        match $isa.0 {
             #[cfg(target_arch = "x86_64")]
             pulp::Arch::V4($simd) => $simd.vectorize($crate::simd::once(#[inline(always)] || $call)),
             #[cfg(target_arch = "x86_64")]

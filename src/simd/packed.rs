@@ -63,11 +63,11 @@ impl PackedLanes {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stats::scattered;
+    use crate::stats::gaussian;
 
     #[test]
     fn rounding_stays_52_db_under_the_values() {
-        let values: Vec<_> = (0..1600).map(|index| scattered([index, 0, 0]) * 1e-9).collect();
+        let values: Vec<_> = (0..1600).map(|index| gaussian([index, 0, 0]) * 1e-9).collect();
         let errors = values.chunks(LANES).flat_map(|values| {
             let lanes = PackedLanes::read(values, 1e9).load(pulp::Scalar::new()).lanes();
             values.iter().enumerate().map(move |(lane, value)| (lanes.get(lane) - value * 1e9).norm_sqr())

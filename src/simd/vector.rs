@@ -160,7 +160,7 @@ impl<S: Simd> Neg for Vector<S> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::simd::{Level, dispatch};
+    use crate::simd::{Isa, dispatch};
 
     #[inline(always)]
     fn every_operation<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> (Lanes, f32) {
@@ -173,11 +173,11 @@ mod tests {
     fn every_level_agrees_with_plain_arithmetic() {
         let values: Vec<f32> = (0..40).map(|i| ((i * 7 % 11) as f32 - 4.5) * 0.75).collect();
         let (a, b) = (&values[1..17], &values[20..36]);
-        for level in Level::available() {
-            let (lanes, sum) = dispatch!(level, every_operation(a, b));
+        for isa in Isa::available() {
+            let (lanes, sum) = dispatch!(isa, every_operation(a, b));
             for ((&a, &b), got) in a.iter().zip(b).zip(lanes.0) {
                 let expected = if a < b { a.abs().sqrt() / b + a * b - a.min(b) * a.max(-b) } else { a - b };
-                assert!((got - expected).abs() < 1e-5, "{}: {got} for {expected}", level.name());
+                assert!((got - expected).abs() < 1e-5, "{}: {got} for {expected}", isa.name());
             }
             assert_eq!(sum, a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>());
         }

@@ -7,7 +7,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 
 use crate::{
     MAX_ANTENNAS, Sample,
-    simd::{LANES, Level, Simd, Vector, dispatch},
+    simd::{Isa, LANES, Simd, Vector, dispatch},
 };
 
 /// A little under the largest integer, so that rounding cannot wrap.
@@ -27,8 +27,8 @@ pub(super) struct Levels {
 }
 
 impl Levels {
-    pub fn of(level: Level, samples: &[Sample], scale: f32, dc: Sample) -> Self {
-        dispatch!(level, measure(samples, scale, dc))
+    pub fn of(isa: Isa, samples: &[Sample], scale: f32, dc: Sample) -> Self {
+        dispatch!(isa, measure(samples, scale, dc))
     }
 }
 
@@ -58,19 +58,19 @@ impl Block {
     }
 
     /// Stores one antenna's samples as they are. All antennas must have as many.
-    pub(super) fn store(&mut self, level: Level, antenna: usize, samples: &[Sample]) {
-        self.store_measured(level, antenna, samples, Levels::of(level, samples, 1.0, Sample::ZERO));
+    pub(super) fn store(&mut self, isa: Isa, antenna: usize, samples: &[Sample]) {
+        self.store_measured(isa, antenna, samples, Levels::of(isa, samples, 1.0, Sample::ZERO));
     }
 
     /// Stores them scaled and without DC, as they were measured.
-    pub(super) fn store_measured(&mut self, level: Level, antenna: usize, samples: &[Sample], levels: Levels) {
+    pub(super) fn store_measured(&mut self, isa: Isa, antenna: usize, samples: &[Sample], levels: Levels) {
         let step = (levels.peak / FULL_SCALE).max(1e-30);
         (self.len, self.steps[antenna], self.power[antenna]) = (samples.len(), step, levels.power);
         let differences = samples.windows(2).take(COMPARED).map(|two| (two[0].re - two[1].re).abs());
         self.quanta[antenna] =
             levels.scale * differences.filter(|&difference| difference > 0.0).reduce(f32::min).unwrap_or(0.0);
         let values = self.values[antenna * self.capacity..][..samples.len()].as_flattened_mut();
-        dispatch!(level, quantise(cast_slice(samples), levels, step.recip(), values));
+        dispatch!(isa, quantise(cast_slice(samples), levels, step.recip(), values));
     }
 
     #[inline]
@@ -80,13 +80,10 @@ impl Block {
 
     /// Fills as much of `out` as there are samples from `skip` on, and returns how much that is.
     #[inline]
-    pub(super) fn load(&self, level: Level, antenna: usize, skip: usize, out: &mut [Sample]) -> usize {
+    pub(super) fn load(&self, isa: Isa, antenna: usize, skip: usize, out: &mut [Sample]) -> usize {
         let values = self.stored(antenna, skip);
         let count = values.len().min(out.len());
-        dispatch!(
-            level,
-            restore(values[..count].as_flattened(), self.steps[antenna], cast_slice_mut(&mut out[..count]))
-        );
+        dispatch!(isa, restore(values[..count].as_flattened(), self.steps[antenna], cast_slice_mut(&mut out[..count])));
         count
     }
 }
@@ -160,24 +157,24 @@ fn widen(values: &[i16; LANES], step: f32) -> [f32; LANES] {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stats::scattered;
+    use crate::stats::gaussian;
 
     #[test]
     fn samples_come_back_within_half_a_step_at_every_level() {
-        let samples: Vec<Sample> = (0..203).map(|n| scattered([n, 0, 0])).collect();
-        for level in Level::available() {
+        let samples: Vec<Sample> = (0..203).map(|n| gaussian([n, 0, 0])).collect();
+        for isa in Isa::available() {
             let (mut block, dc) = (Block::new(2, 256), Sample::new(0.5, -2.0));
-            let levels = Levels::of(level, &samples, 3.0, dc);
-            block.store_measured(level, 1, &samples, levels);
+            let levels = Levels::of(isa, &samples, 3.0, dc);
+            block.store_measured(isa, 1, &samples, levels);
             let mut out = vec![Sample::ZERO; 300];
-            assert_eq!(block.load(level, 1, 2, &mut out), 201);
+            assert_eq!(block.load(isa, 1, 2, &mut out), 201);
             assert!(
                 out.iter()
                     .zip(&samples[2..])
                     .all(|(out, sample)| (out - (sample * 3.0 - dc)).norm() < levels.peak / 40_000.0)
             );
             let power = samples.iter().map(|sample| (sample * 3.0 - dc).norm_sqr()).sum::<f32>() / 203.0;
-            assert!((block.power[1] / power - 1.0).abs() < 1e-5, "{}", level.name());
+            assert!((block.power[1] / power - 1.0).abs() < 1e-5, "{}", isa.name());
         }
     }
 }

@@ -7,7 +7,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use super::timeline::Timeline;
 use crate::{
     Sample,
-    simd::{LANES, Level, Simd, Vector, dispatch},
+    simd::{Isa, LANES, Simd, Vector, dispatch},
 };
 
 /// Half the taps of the interpolator. Sixteen keep its error under -35 dB up to 0.4 of the sample rate.
@@ -51,7 +51,7 @@ pub(crate) fn sinc(x: f64) -> f64 {
 /// The lag product and the power beside it, each a weighted sum over antennas.
 #[derive(Debug)]
 pub(super) struct LagProduct {
-    level: Level,
+    isa: Isa,
     lag: Lag,
     /// On each antenna's power.
     weights: Vec<f32>,
@@ -64,10 +64,10 @@ pub(super) struct LagProduct {
 
 impl LagProduct {
     /// `gains` multiply each antenna's samples.
-    pub fn new(level: Level, lag: f64, gains: &[f32]) -> Self {
+    pub fn new(isa: Isa, lag: f64, gains: &[f32]) -> Self {
         let weights = gains.iter().map(|gain| gain * gain).collect();
         let (products, squares, scratch) = Default::default();
-        Self { level, lag: Lag::new(lag), weights, products, squares, scratch, len: 0 }
+        Self { isa, lag: Lag::new(lag), weights, products, squares, scratch, len: 0 }
     }
 
     pub fn compute(&mut self, timeline: &Timeline, start: i64, len: usize) {
@@ -85,12 +85,12 @@ impl LagProduct {
             if let Some(taps) = &self.lag.taps {
                 wide.resize(padded + 2 * REACH, Sample::ZERO);
                 timeline.copy(antenna, ahead + 1 - REACH as i64, wide);
-                dispatch!(self.level, interpolate(wide, taps, late));
+                dispatch!(self.isa, interpolate(wide, taps, late));
             } else {
                 timeline.copy(antenna, ahead, late);
             }
             timeline.copy(antenna, start, early);
-            dispatch!(self.level, accumulate(early, late, weight, &mut self.products, &mut self.squares));
+            dispatch!(self.isa, accumulate(early, late, weight, &mut self.products, &mut self.squares));
         }
     }
 
@@ -183,9 +183,9 @@ mod tests {
 
     #[test]
     fn a_tone_turns_by_its_frequency_times_the_lag_at_every_level() {
-        let timeline = Timeline::of(Level::best(), &[&tone(0.31, 300), &tone(0.31, 300)]);
-        for (level, lag) in Level::available().into_iter().flat_map(|level| [(level, 64.0), (level, 53.37)]) {
-            let mut product = LagProduct::new(level, lag, &[1.0, 2.0]);
+        let timeline = Timeline::of(Isa::best(), &[&tone(0.31, 300), &tone(0.31, 300)]);
+        for (isa, lag) in Isa::available().into_iter().flat_map(|isa| [(isa, 64.0), (isa, 53.37)]) {
+            let mut product = LagProduct::new(isa, lag, &[1.0, 2.0]);
             product.compute(&timeline, 20, 37);
             let expected = 5.0 * Sample::cis(std::f32::consts::TAU * 0.31 * lag as f32);
             assert_eq!(product.values().count(), 37);
@@ -198,10 +198,10 @@ mod tests {
     #[test]
     fn products_match_a_plain_loop_at_every_length_and_level() {
         let (a, b) = (tone(0.11, 40), tone(-0.27, 40));
-        for (level, len) in Level::available().into_iter().flat_map(|level| (0..=40).map(move |len| (level, len))) {
+        for (isa, len) in Isa::available().into_iter().flat_map(|isa| (0..=40).map(move |len| (isa, len))) {
             let (mut sums, mut out) = (vec![Sample::ONE; len], vec![Sample::ONE; len]);
-            dispatch!(level, add_products(&a, &b, &mut sums));
-            dispatch!(level, multiply(&a, &b, &mut out));
+            dispatch!(isa, add_products(&a, &b, &mut sums));
+            dispatch!(isa, multiply(&a, &b, &mut out));
             assert!(
                 (0..len).all(|n| (sums[n] - 1.0 - a[n].conj() * b[n]).norm() + (out[n] - a[n] * b[n]).norm() < 1e-6)
             );

@@ -5,8 +5,9 @@
 mod block;
 pub(crate) mod carriers;
 pub(crate) mod families;
+pub(crate) mod fine;
 mod frame;
-mod intake;
+mod front_end;
 mod lag;
 mod schedule;
 mod search;
@@ -15,26 +16,26 @@ mod tuner;
 mod window;
 
 use self::{
-    frame::{Framer, Progress},
-    intake::Intake,
+    frame::{Progress, Tracker},
+    front_end::FrontEnd,
     schedule::Schedule,
     search::Searcher,
     timeline::Timeline,
     tuner::Tuner,
 };
 pub(crate) use self::{
-    intake::BLOCK_LEN,
+    front_end::BLOCK_LEN,
     search::Hints,
     tuner::{Band, Tuning},
     window::{Segment, Step, Window},
 };
-use crate::{Sample, simd::Level};
+use crate::{Sample, simd::Isa};
 
 /// The most samples of all antennas in one window (128 MiB), unless it has no more than the usual 100 symbols.
 const MOST_WINDOW_SAMPLES: f64 = 16_777_216.0;
 
 struct Lock {
-    framer: Framer,
+    tracker: Tracker,
     tuner: Option<Tuner>,
     period: f64,
     /// It has given a window, so the user has been told of it.
@@ -44,8 +45,8 @@ struct Lock {
 }
 
 pub(crate) struct Synchroniser {
-    level: Level,
-    intake: Intake,
+    isa: Isa,
+    front_end: FrontEnd,
     input: Timeline,
     schedule: Schedule,
     searcher: Searcher,
@@ -54,34 +55,37 @@ pub(crate) struct Synchroniser {
     reported: i64,
     /// A gap ended the latest lock, and whether the signal goes on is not known yet.
     cut_short: bool,
+    /// The samples per antenna that gaps have skipped.
+    dropped: u64,
     /// Symbols per window.
     pub symbols: usize,
 }
 
 impl Synchroniser {
     /// `search_interval` is in samples.
-    pub fn new(level: Level, antennas: usize, hints: Hints, search_interval: f64, symbols: usize) -> Self {
+    pub fn new(isa: Isa, antennas: usize, hints: Hints, search_interval: f64, symbols: usize) -> Self {
         Self {
-            level,
-            intake: Intake::new(level, antennas),
-            input: Timeline::new(level, antennas, BLOCK_LEN, 0),
+            isa,
+            front_end: FrontEnd::new(isa, antennas),
+            input: Timeline::new(isa, antennas, BLOCK_LEN, 0),
             schedule: Schedule::new(search_interval, hints.fft),
-            searcher: Searcher::new(level, hints),
+            searcher: Searcher::new(isa, hints),
             lock: None,
             reported: 0,
             cut_short: false,
+            dropped: 0,
             symbols,
         }
     }
 
     /// The position of the next sample.
     pub fn position(&self) -> u64 {
-        self.input.end() as u64 + self.intake.pending() as u64
+        self.input.end() as u64 + self.front_end.pending() as u64
     }
 
     /// The samples taken that do not fill a block yet.
     pub fn pending(&self) -> usize {
-        self.intake.pending()
+        self.front_end.pending()
     }
 
     /// Takes the next samples, one slice per antenna, and adds the steps that they complete.
@@ -89,22 +93,30 @@ impl Synchroniser {
         let mut offset = 0;
         while offset < antennas[0].len() {
             let block = self.input.end();
-            offset += self.intake.take(antennas, offset, &mut self.input);
-            if self.intake.pending() == 0 {
+            offset += self.front_end.take(antennas, offset, &mut self.input);
+            if self.front_end.pending() == 0 {
                 self.schedule.notice(block, self.input.power(block..block + 1).iter().sum());
                 self.work(false, steps);
             }
         }
     }
 
-    /// Finishes with what it has, and takes the next sample to lie `lost` samples further on.
-    pub fn interrupt(&mut self, lost: u64, steps: &mut Vec<Step>) {
-        self.intake.flush(&mut self.input);
+    /// The samples per antenna that it has taken, and those that were lost.
+    pub fn counts(&self) -> (u64, u64) {
+        (self.position() - self.dropped, self.dropped)
+    }
+
+    /// Finishes with what it has, and takes the next sample to lie `lost` samples further on. Returns where the gap begins.
+    pub fn interrupt(&mut self, lost: u64, steps: &mut Vec<Step>) -> u64 {
+        let began = self.position();
+        self.front_end.flush(&mut self.input);
         self.work(true, steps);
         self.report_empty(self.input.end(), steps);
         self.reported = self.input.end().saturating_add_unsigned(lost.min(1 << 48));
         self.input.restart(self.reported);
         self.schedule.restart(self.reported);
+        self.dropped += self.position() - began;
+        began
     }
 
     fn work(&mut self, ended: bool, steps: &mut Vec<Step>) {
@@ -113,11 +125,11 @@ impl Synchroniser {
             None => self.search(ended, steps),
         } {}
         let needed = match &mut self.lock {
-            Some(Lock { framer, tuner: Some(tuner), .. }) => {
-                tuner.output.discard_before(framer.needs_from());
-                tuner.needs_from().min(tuner.tuning.to_input(framer.needs_from() as f64))
+            Some(Lock { tracker, tuner: Some(tuner), .. }) => {
+                tuner.output.discard_before(tracker.needs_from());
+                tuner.needs_from().min(tuner.tuning.to_input(tracker.needs_from() as f64))
             }
-            Some(lock) => lock.framer.needs_from(),
+            Some(lock) => lock.tracker.needs_from(),
             None => self.schedule.needs_from(self.input.end()),
         };
         self.input.discard_before(needed);
@@ -133,9 +145,9 @@ impl Synchroniser {
                     found.acquisition.from = self.reported.max(self.input.start());
                 }
                 let period = found.acquisition.period;
-                let framer = Framer::new(self.level, found.acquisition);
+                let tracker = Tracker::new(self.isa, found.acquisition);
                 self.lock =
-                    Some(Lock { framer, tuner: found.tuner, period, announced: false, searched_to: search.range.end });
+                    Some(Lock { tracker, tuner: found.tuner, period, announced: false, searched_to: search.range.end });
             }
             None => self.report_empty(search.clears, steps),
         }
@@ -151,7 +163,7 @@ impl Synchroniser {
         let fitting = MOST_WINDOW_SAMPLES / (lock.period * (tuning.decimation * self.input.antennas()) as f64);
         let symbols = self.symbols.min((fitting as usize).max(100));
         loop {
-            match lock.framer.advance(lock.tuner.as_ref().map_or(&self.input, |tuner| &tuner.output), ended, symbols) {
+            match lock.tracker.advance(lock.tuner.as_ref().map_or(&self.input, |tuner| &tuner.output), ended, symbols) {
                 Progress::Window(segments) => self.report_window(segments, tuning, &mut lock.announced, steps),
                 Progress::Waiting => {
                     self.lock = Some(lock);
@@ -167,7 +179,7 @@ impl Synchroniser {
             } else {
                 steps.push(Step::Unlocked { sample: self.reported as u64 });
             }
-            self.schedule.restart(tuning.to_input(lock.framer.settled() as f64).max(self.reported));
+            self.schedule.restart(tuning.to_input(lock.tracker.settled() as f64).max(self.reported));
         } else {
             // Nothing came of it, and the same search would find it again.
             self.report_empty(self.schedule.needs_from(lock.searched_to), steps);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::intake::BLOCK_LEN;
+use super::front_end::BLOCK_LEN;
 
 /// A quick search holds 40 symbols of the sizes up to 384. It finds a strong new signal at once, and before the next.
 const QUICK: i64 = 2 * BLOCK_LEN as i64;

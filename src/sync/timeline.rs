@@ -3,12 +3,12 @@
 use std::{collections::VecDeque, ops::Range, sync::Arc};
 
 use super::block::Block;
-use crate::{Sample, simd::Level};
+use crate::{Sample, simd::Isa};
 
 /// Contiguous blocks of one power-of-two length; only the last may be short.
 #[derive(Debug, Clone)]
 pub(crate) struct Timeline {
-    pub level: Level,
+    pub isa: Isa,
     antennas: usize,
     block_shift: u32,
     start: i64,
@@ -18,17 +18,17 @@ pub(crate) struct Timeline {
 }
 
 impl Timeline {
-    pub fn new(level: Level, antennas: usize, block_len: usize, start: i64) -> Self {
-        Self { level, antennas, block_shift: block_len.ilog2(), start, blocks: VecDeque::new(), spare: Vec::new() }
+    pub fn new(isa: Isa, antennas: usize, block_len: usize, start: i64) -> Self {
+        Self { isa, antennas, block_shift: block_len.ilog2(), start, blocks: VecDeque::new(), spare: Vec::new() }
     }
 
     /// These samples as they are, from position 0.
-    pub fn of(level: Level, antennas: &[&[Sample]]) -> Self {
+    pub fn of(isa: Isa, antennas: &[&[Sample]]) -> Self {
         let len = antennas[0].len();
-        let mut timeline = Self::new(level, antennas.len(), len.next_power_of_two(), 0);
+        let mut timeline = Self::new(isa, antennas.len(), len.next_power_of_two(), 0);
         let mut shared = timeline.blank();
         for (antenna, samples) in antennas.iter().enumerate() {
-            Arc::make_mut(&mut shared).store(level, antenna, samples);
+            Arc::make_mut(&mut shared).store(isa, antenna, samples);
         }
         timeline.push(shared);
         timeline
@@ -91,7 +91,7 @@ impl Timeline {
         let start = self.start + (touched.start << self.block_shift) as i64;
         Self {
             blocks: self.blocks.range(touched).cloned().collect(),
-            ..Self::new(self.level, self.antennas, self.block_len(), start)
+            ..Self::new(self.isa, self.antennas, self.block_len(), start)
         }
     }
 
@@ -126,7 +126,7 @@ impl Timeline {
             let offset = (start + done as i64 - self.start) as usize;
             let block = self.blocks.get(offset >> self.block_shift);
             match block
-                .map_or(0, |block| block.load(self.level, antenna, offset & (self.block_len() - 1), &mut out[done..]))
+                .map_or(0, |block| block.load(self.isa, antenna, offset & (self.block_len() - 1), &mut out[done..]))
             {
                 0 => return out[done..].fill(Sample::ZERO),
                 count => done += count,
@@ -152,13 +152,13 @@ mod tests {
 
     /// Sample `n` of antenna `a` is `n + ja`.
     fn counting(start: i64, count: usize) -> Timeline {
-        let mut timeline = Timeline::new(Level::best(), 2, 8, start);
+        let mut timeline = Timeline::new(Isa::best(), 2, 8, start);
         for first in (0..count).step_by(8) {
             let mut shared = timeline.blank();
             for antenna in 0..2 {
                 let sample = |index: usize| Sample::new((start + index as i64) as f32, antenna as f32);
                 let samples: Vec<_> = (first..count.min(first + 8)).map(sample).collect();
-                Arc::make_mut(&mut shared).store(Level::best(), antenna, &samples);
+                Arc::make_mut(&mut shared).store(Isa::best(), antenna, &samples);
             }
             timeline.push(shared);
         }

@@ -86,7 +86,7 @@ impl Tuner {
         let scratch = forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len());
         Self {
             tuning: Tuning { origin, decimation, shift: shift as f64 / FRAME as f64, noise_bandwidth },
-            output: Timeline::new(input.level, input.antennas(), bins / 2, 0),
+            output: Timeline::new(input.isa, input.antennas(), bins / 2, 0),
             forward,
             inverse,
             mask,
@@ -113,7 +113,7 @@ impl Tuner {
                 self.forward.process_with_scratch(frame, scratch);
                 narrow.iter_mut().zip(&self.mask).for_each(|(out, &(bin, gain))| *out = frame[bin] * gain);
                 self.inverse.process_with_scratch(narrow, scratch);
-                block.store(input.level, antenna, &narrow[narrow.len() / 4..][..len]);
+                block.store(input.isa, antenna, &narrow[narrow.len() / 4..][..len]);
             }
             self.output.push(shared);
             self.next += HOP as i64;
@@ -137,7 +137,7 @@ mod tests {
         let input: Vec<_> =
             (0..40_000).map(|n| [wanted, notched, outside].map(|f| tone(f, n.into())).iter().sum()).collect();
         let band = Band { centre: 0.2, width: 0.08, slope: 0.01, notches: vec![notched] };
-        let input = Timeline::of(crate::simd::Level::best(), &[&input]);
+        let input = Timeline::of(crate::simd::Isa::best(), &[&input]);
         let mut tuner = Tuner::new(&mut FftPlanner::new(), &band, &input, 0);
         tuner.run(&input, true);
         assert_eq!((tuner.tuning.decimation, tuner.output.end()), (8, 5000));

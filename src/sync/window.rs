@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{timeline::Timeline, tuner::Tuning};
-use crate::{Sample, simd::Level};
+use crate::{Sample, simd::Isa};
 
 /// Symbols on one timing grid with one frequency offset. Positions and lengths are in samples of `samples`.
 #[derive(Debug, Clone)]
@@ -12,11 +12,11 @@ pub(crate) struct Segment {
     pub fft: f64,
     /// The mean distance between symbols.
     pub period: f64,
-    /// Where the first symbol's prefix ends, but for its deviation.
+    /// Where the first symbol's prefix ends, but for its timing offset.
     pub first: f64,
     /// For each symbol, how much later than the mean period says it lies.
-    pub deviations: Vec<f64>,
-    /// Other deviations that the prefixes do not exclude.
+    pub timing_offsets: Vec<f64>,
+    /// Other timing offsets that the prefixes do not exclude.
     pub alternatives: Vec<Vec<f64>>,
     /// The frequency offset in subcarriers, from -0.5 to 0.5.
     pub offset: f64,
@@ -28,14 +28,14 @@ pub(crate) struct Segment {
 
 impl Segment {
     /// Samples that start on a prefix and have no offset in time or frequency.
-    pub fn synchronised(level: Level, antennas: &[&[Sample]], fft: usize, cp: usize) -> Self {
+    pub fn synchronised(isa: Isa, antennas: &[&[Sample]], fft: usize, cp: usize) -> Self {
         Self {
-            samples: Timeline::of(level, antennas),
+            samples: Timeline::of(isa, antennas),
             fft: fft as f64,
             period: (fft + cp) as f64,
             // The transform starts a fixed part of a prefix before this, which here must be at the prefix's end.
             first: cp as f64 * (1.0 + super::carriers::BACK_OFF),
-            deviations: vec![0.0; antennas[0].len() / (fft + cp)],
+            timing_offsets: vec![0.0; antennas[0].len() / (fft + cp)],
             alternatives: Vec::new(),
             offset: 0.0,
             drift: 0.0,
@@ -44,7 +44,7 @@ impl Segment {
     }
 
     pub fn symbols(&self) -> usize {
-        self.deviations.len()
+        self.timing_offsets.len()
     }
 
     /// The mean length of a prefix.
@@ -62,7 +62,7 @@ impl Segment {
 
     /// Where a symbol's prefix ends.
     pub fn body(&self, symbol: usize) -> f64 {
-        self.first + symbol as f64 * self.period + self.deviations[symbol]
+        self.first + symbol as f64 * self.period + self.timing_offsets[symbol]
     }
 }
 

@@ -58,7 +58,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let sample_rate = SAMPLE_RATE.max((MIN_WINDOWS as f64 * window_samples / MAX_STRETCHED_STEP / 1e5).ceil() * 1e5);
     let windows = MIN_WINDOWS.max((args.step * sample_rate / window_samples).round() as usize);
     let link = Scenario { symbols: windows * window, ..link };
-    let pool = config.identify.pool()?.codes;
+    let pool = config.identify.codebook()?.codes;
     let steps = args.code.iter().map(|label| link.sending(label, &pool)).collect::<Result<_>>()?;
     let script = Script { steps, repeat: config.serve.address.is_some() };
 

@@ -87,7 +87,7 @@ pub(super) fn run(args: Args) -> Result<()> {
 
 fn plan(args: &Args) -> Result<Plan> {
     let config = args.sources.load(|_| {})?;
-    let pool = config.identify.pool()?.codes;
+    let pool = config.identify.codebook()?.codes;
     args.scenario.check()?;
     within("--trials", args.trials, 1..=10_000_000)?;
     within("--windows", args.windows, 1..=1000)?;

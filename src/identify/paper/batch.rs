@@ -3,7 +3,7 @@
 //! Householder reflections make the matrices tridiagonal in 2n^3/3 multiply-adds. Bisection on Sturm counts then
 //! takes n divisions for each bit of each eigenvalue. Neither branches on the data, so the lanes stay in step.
 
-use crate::simd::{LANES, Lanes, Level, Simd, Vector, dispatch};
+use crate::simd::{Isa, LANES, Lanes, Simd, Vector, dispatch};
 
 /// What single precision adds to an eigenvalue's error, as a part of the largest: 10 times its epsilon.
 const ROUNDING: f64 = 1.2e-6;
@@ -20,7 +20,7 @@ struct Bracket {
 }
 
 pub(super) struct Batch {
-    level: Level,
+    isa: Isa,
     /// Lower triangles, row by row, scaled to a trace of 1.
     packed: Vec<Lanes>,
     /// The tridiagonal form: each row's diagonal entry, and the square of the entry to its left.
@@ -33,9 +33,9 @@ pub(super) struct Batch {
 
 impl Batch {
     /// For the `wanted` largest eigenvalues of matrices with `rows` rows.
-    pub fn new(level: Level, rows: usize, wanted: usize) -> Self {
+    pub fn new(isa: Isa, rows: usize, wanted: usize) -> Self {
         Self {
-            level,
+            isa,
             packed: vec![Lanes::default(); rows * (rows + 1) / 2],
             band: vec![Default::default(); rows],
             scratch: vec![Lanes::default(); rows],
@@ -62,7 +62,7 @@ impl Batch {
 
     /// Starts the search on the matrices loaded, using them up.
     pub fn start(&mut self) {
-        dispatch!(self.level, tridiagonalise(&mut self.packed, &mut self.band, &mut self.scratch));
+        dispatch!(self.isa, tridiagonalise(&mut self.packed, &mut self.band, &mut self.scratch));
         self.half_width = 0.5;
         self.brackets.iter_mut().for_each(|bracket| bracket.middle = Lanes([0.5; LANES]));
     }
@@ -71,7 +71,7 @@ impl Batch {
     pub fn refine(&mut self, bits: usize) {
         for _ in 0..bits {
             self.half_width /= 2.0;
-            dispatch!(self.level, bisect(&self.band, &mut self.brackets, self.half_width));
+            dispatch!(self.isa, bisect(&self.band, &mut self.brackets, self.half_width));
         }
     }
 
@@ -194,8 +194,8 @@ mod tests {
             let matrices = awkward_matrices(rows, &mut random);
             let exact = |matrix: &DMatrix<f32>| super::super::serial::exact_eigenvalues(matrix.as_slice(), rows);
             let expected: Vec<_> = matrices.iter().map(exact).collect();
-            for level in Level::available() {
-                let mut batch = Batch::new(level, rows, rows.min(13));
+            for isa in Isa::available() {
+                let mut batch = Batch::new(isa, rows, rows.min(13));
                 matrices.iter().enumerate().for_each(|(lane, matrix)| batch.load(lane, matrix.as_slice()));
                 batch.start();
                 for _ in 0..2 {
@@ -203,7 +203,7 @@ mod tests {
                     for (lane, expected) in expected.iter().enumerate() {
                         let worst = batch.eigenvalues(lane).zip(expected).map(|(got, expected)| (got - expected).abs());
                         let worst = worst.fold(0.0, f64::max);
-                        assert!(worst <= batch.error(lane), "{}, {rows} rows, lane {lane}: {worst}", level.name());
+                        assert!(worst <= batch.error(lane), "{}, {rows} rows, lane {lane}: {worst}", isa.name());
                     }
                 }
                 assert!((0..LANES).all(|lane| batch.error(lane) < 1.3e-6));

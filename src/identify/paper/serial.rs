@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::{Pair, batch::Batch, tracy_widom::threshold};
-use crate::simd::{LANES, Level};
+use crate::simd::{Isa, LANES};
 
 /// One more than any of the seven codes fills. The tree treats all counts from here on alike, so the test stops.
 const MOST_DIMENSIONS: usize = 13;
@@ -27,7 +27,7 @@ impl SerialTest {
     pub fn new(rows: usize, symbols: usize, false_alarm: f64) -> Self {
         let limit = |remaining: usize| threshold(remaining, symbols.max(1), false_alarm) / remaining as f64;
         let limits: Vec<f64> = (2..=rows).rev().take(MOST_DIMENSIONS).map(limit).collect();
-        let batch = Batch::new(Level::best(), rows, limits.len());
+        let batch = Batch::new(Isa::best(), rows, limits.len());
         Self { rows, symbols, limits, matrix: vec![0.0; rows * rows], batch }
     }
 

@@ -24,7 +24,7 @@ impl Features {
         Self { label, dimensions: (0..code.carriers()).map(count).collect() }
     }
 
-    fn pool() -> Vec<Self> {
+    fn codebook() -> Vec<Self> {
         let label = |code: &Code| PAPER_POOL.into_iter().find(|&label| label == code.name());
         Code::built_in().iter().filter_map(|code| Some(Self::of(label(code)?, code))).collect()
     }
@@ -52,7 +52,7 @@ pub(super) struct Node {
 impl Node {
     /// Every other pair sorts the codes into groups. The pairs across codewords then split each group.
     pub fn root() -> Self {
-        Self::split(Features::pool(), 0, 2)
+        Self::split(Features::codebook(), 0, 2)
     }
 
     fn split(codes: Vec<Features>, first: usize, period: usize) -> Self {
@@ -128,8 +128,8 @@ mod tests {
             ("SFBC2", [6, 6, 6, 8, 6, 6, 6, 8]),
             ("SFBC3", [6, 6, 6, 10, 6, 6, 6, 10]),
         ];
-        let pool = Features::pool();
-        let derived: Vec<_> = pool.iter().map(|code| (code.label, std::array::from_fn(|at| code.at(at)))).collect();
+        let codebook = Features::codebook();
+        let derived: Vec<_> = codebook.iter().map(|code| (code.label, std::array::from_fn(|at| code.at(at)))).collect();
         assert_eq!(derived, published);
     }
 

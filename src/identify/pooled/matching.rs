@@ -6,7 +6,7 @@ use crate::{
     Coupling, Observed,
     covariance::{
         Couplings,
-        coupling::{ALIKE, CONJUGATE, FEATURES, SWITCHING, Weighed},
+        coupling::{ALIKE, CONJUGATE, Estimate, FEATURES, SWITCHING},
     },
     identify::signature::Signature,
     stats::{log_normal_cdf, log_sum},
@@ -21,7 +21,7 @@ const STRENGTHS: usize = MAJORITY.len() + MINORITY.len();
 
 /// However many carriers there are, a segment fixes a strength to about 0.02 at best; this is the information of that.
 const MOST_INFORMATION: f32 = 1000.0;
-/// Pilots and a patch's own edges also change the power between carriers. So D may double the evidence of shared
+/// Pilots and a block's own edges also change the power between carriers. So D may double the evidence of shared
 /// symbols, but without them it gives at most this many nats.
 const SWITCHING_ALONE: f64 = 2.0;
 /// The part of P's deviations that the search for its rotation sees, with two transmit dimensions and with more, of
@@ -38,9 +38,9 @@ pub(super) struct Fit {
     /// The log-likelihood over no coupling, for each of [`MAJORITY`] and then [`MINORITY`].
     pub curve: [f64; STRENGTHS],
     /// The strength at the best alignment.
-    pub best: Weighed,
+    pub best: Estimate,
     /// The same from shared symbols alone and with no allowance for the model's error, which is nil near no coupling.
-    pub faint: Weighed,
+    pub faint: Estimate,
 }
 
 impl Fit {
@@ -60,16 +60,16 @@ impl Fit {
 
     /// Twice the log-likelihood at the strength that fits best.
     pub fn explained(&self) -> f32 {
-        self.best.deviations().max(0.0).powi(2)
+        self.best.z_score().max(0.0).powi(2)
     }
 }
 
 /// A signature laid along the band: the sums of P, C and D, and the log prior.
 #[derive(Debug, Clone, Copy, Default)]
 struct Tally {
-    turning: Weighed,
-    still: Weighed,
-    switching: Weighed,
+    turning: Estimate,
+    still: Estimate,
+    switching: Estimate,
     prior: f32,
 }
 
@@ -81,7 +81,7 @@ impl Tally {
         Self { prior: self.prior + other.prior, ..self }
     }
 
-    fn both(self) -> Weighed {
+    fn both(self) -> Estimate {
         let mut both = self.turning;
         both += self.still;
         both += self.switching;
@@ -94,7 +94,7 @@ impl Tally {
     }
 }
 
-fn log_likelihood(sums: Weighed, strength: f64) -> f64 {
+fn log_likelihood(sums: Estimate, strength: f64) -> f64 {
     strength * (f64::from(sums.measured) - 0.5 * strength * f64::from(sums.information))
 }
 
@@ -114,7 +114,7 @@ pub(super) struct Matcher<'a> {
     /// What brings the information down to [`MOST_INFORMATION`].
     temper: f32,
     /// For each codeword length met so far, every block's sums by position.
-    folded: Vec<(usize, Vec<[Weighed; FEATURES]>)>,
+    folded: Vec<(usize, Vec<[Estimate; FEATURES]>)>,
 }
 
 impl<'a> Matcher<'a> {
@@ -142,12 +142,12 @@ impl<'a> Matcher<'a> {
         let mut fit = Fit { curve: [f64::NEG_INFINITY; STRENGTHS], ..Fit::default() };
         let (mut alignment, mut most) = (Alignment::default(), f32::NEG_INFINITY);
         for variant in &signature.variants {
-            let passes = self.couplings.passes[signature.rank - 1];
+            let path_gains = self.couplings.path_gains[signature.rank - 1];
             let expected: Vec<_> =
-                variant.positions.iter().map(|norms| norms.through(passes, signature.rank)).collect();
+                variant.positions.iter().map(|norms| norms.through(path_gains, signature.rank)).collect();
             let (mut tallies, best, shifts) = self.align(&expected);
             let faint = self.faint(&expected);
-            if faint.deviations() > fit.faint.deviations() {
+            if faint.z_score() > fit.faint.z_score() {
                 fit.faint = faint;
             }
             if shifts.iter().any(|&shift| shift != shifts[0]) {
@@ -209,14 +209,14 @@ impl<'a> Matcher<'a> {
     }
 
     /// The sums of shared symbols against chance alone, at each run's best shift.
-    fn faint(&mut self, expected: &[[f32; FEATURES]]) -> Weighed {
+    fn faint(&mut self, expected: &[[f32; FEATURES]]) -> Estimate {
         let (len, scale) = (expected.len(), self.couplings.sharpness / self.temper);
         let index = self.fold(len);
-        let (mut total, mut rest) = (Weighed::default(), &self.folded[index].1[..]);
+        let (mut total, mut rest) = (Estimate::default(), &self.folded[index].1[..]);
         for run in self.blocks.chunk_by(|_, (_, after_null)| !after_null) {
             let sums = rest.split_off(..run.len() * len).unwrap_or_default();
             let at = |shift: usize| {
-                let mut sum = Weighed::default();
+                let mut sum = Estimate::default();
                 for (sums, expected) in sums.iter().zip(expected.iter().cycle().skip(shift)) {
                     [ALIKE, CONJUGATE].into_iter().for_each(|feature| sum += sums[feature].against(expected[feature]));
                 }
@@ -224,7 +224,7 @@ impl<'a> Matcher<'a> {
             };
             total += (0..len).map(at).max_by(|a, b| a.measured.total_cmp(&b.measured)).unwrap_or_default();
         }
-        Weighed { measured: scale * total.measured, information: scale * total.information }
+        Estimate { measured: scale * total.measured, information: scale * total.information }
     }
 
     /// The index in `folded` of the sums for codewords of `len` carriers.
@@ -232,12 +232,12 @@ impl<'a> Matcher<'a> {
         if let Some(index) = self.folded.iter().position(|(other, _)| *other == len) {
             return index;
         }
-        let mut folded = vec![[Weighed::default(); FEATURES]; self.blocks.len() * len];
+        let mut folded = vec![[Estimate::default(); FEATURES]; self.blocks.len() * len];
         for (sums, (block, _)) in folded.chunks_exact_mut(len).zip(&self.blocks) {
             for (position, pair) in (0..len).cycle().skip(block.start % len).zip(&self.couplings.pairs[block.clone()]) {
                 for (sum, own) in sums[position].iter_mut().zip(pair) {
                     *sum +=
-                        Weighed { measured: own.measured * self.temper, information: own.information * self.temper };
+                        Estimate { measured: own.measured * self.temper, information: own.information * self.temper };
                 }
             }
         }
@@ -255,7 +255,7 @@ impl<'a> Matcher<'a> {
         let repeating = |len: usize| {
             let (mut energy, mut count) = (0.0, 0.0);
             for run in self.blocks.chunk_by(|_, (_, after_null)| !after_null) {
-                let mut sums = vec![[Weighed::default(); 2]; len];
+                let mut sums = vec![[Estimate::default(); 2]; len];
                 for (position, pair) in
                     (0..len).cycle().zip(&self.couplings.pairs[run[0].0.start..run[run.len() - 1].0.end])
                 {
@@ -263,7 +263,7 @@ impl<'a> Matcher<'a> {
                     sums[position][1] += pair[CONJUGATE];
                 }
                 for sum in sums.iter().flatten().filter(|sum| sum.information > 0.0) {
-                    (energy, count) = (energy + sum.deviations().max(0.0).powi(2) - 0.5, count + 1.0);
+                    (energy, count) = (energy + sum.z_score().max(0.0).powi(2) - 0.5, count + 1.0);
                 }
             }
             if energy > 20.0 * f32::sqrt(count) { energy } else { 0.0 }
@@ -286,7 +286,7 @@ impl<'a> Matcher<'a> {
     pub fn by_position(&mut self, alignment: &Alignment) -> Vec<Coupling> {
         let len = alignment.expected.len().max(1);
         let index = self.fold(len);
-        let mut totals = vec![[Weighed::default(); FEATURES]; len];
+        let mut totals = vec![[Estimate::default(); FEATURES]; len];
         for (sums, shift) in self.folded[index].1.chunks_exact(len).zip(&alignment.shifts) {
             for (position, sums) in sums.iter().enumerate() {
                 totals[(position + shift) % len].iter_mut().zip(sums).for_each(|(total, &sum)| *total += sum);
@@ -294,7 +294,7 @@ impl<'a> Matcher<'a> {
         }
         let each = totals.iter().zip(&alignment.expected).map(|(totals, expected)| {
             let [alike, conjugate, switching] = [ALIKE, CONJUGATE, SWITCHING].map(|f| {
-                // D is not measured between patches, which is at one position of some codes.
+                // D is not measured between blocks, which is at one position of some codes.
                 let seen = f64::from(totals[f].information > 0.0);
                 Observed {
                     measured: f64::from(totals[f].measured / totals[f].information.max(f32::MIN_POSITIVE)),

@@ -1,23 +1,22 @@
 //! The default method: soft evidence from every carrier, pooled, and a probability for each code.
 
-mod findings;
+mod likelihoods;
 mod matching;
 mod streams;
 mod verdict;
 
 pub(crate) use self::{
-    findings::Findings,
+    likelihoods::Likelihoods,
     verdict::{Memory, Opinion, Rules},
 };
 use self::{
     matching::{Fit, Matcher},
     streams::{Conditions, StreamTest},
 };
-use super::Pool;
+use super::Codebook;
 use crate::{
-    covariance::{DIMENSIONS, Drift, Meter},
+    covariance::{DIMENSIONS, Statistics},
     stats::log_sum,
-    sync::carriers::{Grid, Survey},
 };
 
 /// With this many nats for a code, the count of streams no longer matters and need not be refined.
@@ -25,45 +24,39 @@ const DECISIVE: f64 = 40.0;
 /// With this many, a code's alignment is worth more than the paper's assumption that codewords start on the first carrier.
 const ALIGNED: f32 = 8.0;
 
-/// What one segment says, and how many usable carriers lie before its first whole codeword.
-///
-/// `meter` must have been loaded with the grid.
-pub(super) fn examine(
-    meter: &mut Meter,
-    grid: &Grid,
-    survey: &Survey,
-    drift: Option<Drift>,
-    pool: &Pool,
-    with_profile: bool,
-) -> (Findings, usize) {
-    let couplings = meter.couplings(grid, survey, drift);
-    let mut matcher = Matcher::new(&couplings, &survey.runs());
-    let (fits, alignments): (Vec<Fit>, Vec<_>) = pool.signatures.iter().map(|signature| matcher.fit(signature)).unzip();
-    let symbols = grid.symbols();
-    let mut findings = Findings { symbols, hearing: meter.hearing, measured: symbols, fits, ..Findings::default() };
+/// What one segment says.
+pub(crate) struct Examined {
+    pub likelihoods: Likelihoods,
+    /// How many usable carriers lie before its first whole codeword.
+    pub lead: usize,
+    /// The mean eigenvalues over the noise, largest first.
+    pub eigenvalues: Vec<f32>,
+}
 
-    findings.disturbed = if meter.disturbed { symbols } else { 0 };
+pub(crate) fn examine(statistics: &Statistics, codebook: &Codebook, with_profile: bool) -> Examined {
+    let &Statistics { symbols, antennas, live_antennas, imbalance, ref couplings, .. } = statistics;
+    let mut matcher = Matcher::new(couplings, &statistics.runs);
+    let (fits, alignments): (Vec<Fit>, Vec<_>) =
+        codebook.signatures.iter().map(|signature| matcher.fit(signature)).unzip();
+    let disturbed = if statistics.disturbed { symbols } else { 0 };
+    let mut likelihoods =
+        Likelihoods { symbols, live_antennas, measured: symbols, disturbed, fits, ..Likelihoods::default() };
 
-    let mut lead = 0;
-    if let Some((best, &fit)) = findings.coded(pool).max_by(|a, b| a.1.explained().total_cmp(&b.1.explained())) {
-        findings.foreign = if matcher.is_foreign(fit.explained()) { symbols } else { 0 };
-        findings.profile = with_profile.then(|| (best, matcher.by_position(&alignments[best])));
+    let (mut lead, mut spectra) = (0, &statistics.wide);
+    if let Some((best, &fit)) = likelihoods.coded(codebook).max_by(|a, b| a.1.explained().total_cmp(&b.1.explained())) {
+        likelihoods.foreign = if matcher.is_foreign(fit.explained()) { symbols } else { 0 };
+        likelihoods.profile = with_profile.then(|| (best, matcher.by_position(&alignments[best])));
         if fit.explained() / 2.0 > ALIGNED && fit.as_majority() > 0.0 {
             lead = matcher.lead(&alignments[best]);
         }
         if fit.as_majority() < log_sum([0.0, fit.as_minority()]) + DECISIVE {
-            meter.narrow(grid, survey, &couplings.duties.passing);
+            spectra = &statistics.narrow;
         }
     }
-    let conditions = Conditions {
-        antennas: grid.antennas(),
-        leak: meter.leak(),
-        imbalance: meter.imbalance,
-        redundancy: meter.redundancy(),
-    };
-    for known in 1..grid.antennas().min(DIMENSIONS + 1) {
+    let conditions = Conditions { antennas, leak: spectra.leak, imbalance, redundancy: spectra.redundancy };
+    for known in 1..antennas.min(DIMENSIONS + 1) {
         let duty = couplings.duties.each.get(known).copied().unwrap_or((1.0, f32::INFINITY));
-        findings.streams[known - 1] = StreamTest::measure(meter.patches(), known, &conditions, duty);
+        likelihoods.streams[known - 1] = StreamTest::measure(&spectra.blocks, known, &conditions, duty);
     }
-    (findings, lead)
+    Examined { likelihoods, lead, eigenvalues: spectra.mean_values(antennas) }
 }

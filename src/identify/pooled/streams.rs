@@ -1,6 +1,6 @@
 //! Counts streams: for each one, how likely it is that a further one follows.
 //!
-//! Once the `j` largest eigenvalues of a patch are set aside, the rest scatter no more than noise does unless there is
+//! Once the `j` largest eigenvalues of a block are set aside, the rest scatter no more than noise does unless there is
 //! a further stream (John's test, with Lawley's correction). That needs no noise level. Only the last eigenvalue,
 //! which has no others beside it, is held against the noise that the prefix gave.
 //!
@@ -10,15 +10,15 @@
 use std::f64::consts::TAU;
 
 use crate::{
-    covariance::Patch,
+    covariance::CoherenceBlock,
     stats::{log_normal_cdf, log_sum, quantile},
 };
 
-/// No patch fixes a squared ratio better than this, which keeps a few clear patches from outweighing the rest.
+/// No block fixes a squared ratio better than this, which keeps a few clear blocks from outweighing the rest.
 const BEST_ERROR: f32 = 0.01;
 /// How far the prefix's noise level may be from that in the band, as a part of it.
 const NOISE_ERROR: f32 = 0.08;
-/// Added to a patch's signal over noise, so that a weak one does not set its own scale.
+/// Added to a block's signal over noise, so that a weak one does not set its own scale.
 const STEADYING: f32 = 2.0;
 /// Distortion also follows the total power; its limit there lies this far under the floor for one stream.
 const UNDER_TOTAL_DB: f64 = 6.0;
@@ -26,12 +26,12 @@ const UNDER_TOTAL_DB: f64 = 6.0;
 const LEAST_DUTY: f64 = 0.6;
 /// What the true leak may be of the estimate, with the prior of each. Few antennas estimate it poorly.
 const LEAKS: [(f64, f64); 4] = [(0.3, 0.4), (0.75, 0.44), (1.6, 0.13), (3.2, 0.03)];
-/// From a third stream on, fading hides one in some patches. Simulation puts what that adds at this part of the noise's.
+/// From a third stream on, fading hides one in some blocks. Simulation puts what that adds at this part of the noise's.
 const SPILL: f64 = 0.03;
 /// No test gives more nats than this: models fail more often than once in 100,000 windows.
 const MOST_EVIDENCE: f64 = 11.5;
 
-/// Weighted sums over patches. Tests of separate segments add.
+/// Weighted sums over blocks. Tests of separate segments add.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct StreamTest {
     weight: f64,
@@ -40,11 +40,11 @@ pub(super) struct StreamTest {
     variance: f64,
     /// What noise alone adds to a squared ratio, before that is taken out.
     noise: f64,
-    /// What a known stream leaves behind in the patches where it is too weak to be set aside.
+    /// What a known stream leaves behind in the blocks where it is too weak to be set aside.
     spill: f64,
     /// The part of the earlier stream's apparent power that is real.
     reach: f64,
-    /// The ratios that the patches' leak, an error in the noise, and the total power would give.
+    /// The ratios that the blocks' leak, an error in the noise, and the total power would give.
     leak: f64,
     noise_error: f64,
     total: f64,
@@ -59,11 +59,23 @@ pub(super) struct Conditions {
     pub antennas: usize,
     pub leak: f32,
     pub imbalance: f32,
-    /// What overlapping patches multiply the variance of a sum by.
+    /// What overlapping blocks multiply the variance of a sum by.
     pub redundancy: f32,
 }
 
-/// What remains of a patch after `known` streams.
+/// One block's terms of a [`StreamTest`], each over the power of the stream before, or its square.
+struct BlockTerms {
+    ratio: f32,
+    /// The standard deviation of `ratio` without a further stream, and the bias that was taken out of it.
+    deviation: f32,
+    noise: f32,
+    reach: f32,
+    total: f32,
+    over_previous: f32,
+    cells: f32,
+}
+
+/// What remains of a block after `known` streams.
 #[derive(Debug, Clone, Copy)]
 struct Remainder {
     /// The squared power of any further stream.
@@ -74,23 +86,23 @@ struct Remainder {
 }
 
 impl Remainder {
-    fn of(patch: &Patch, known: usize, antennas: usize) -> Self {
-        let (rest, cells) = (&patch.values[known..antennas], patch.cells - known as f32);
+    fn of(block: &CoherenceBlock, known: usize, antennas: usize) -> Self {
+        let (rest, cells) = (&block.values[known..antennas], block.cells - known as f32);
         let (count, sum) = (rest.len() as f32, rest.iter().sum::<f32>().max(1e-9));
-        let level = if rest.len() > 1 { sum / count * patch.cells / cells } else { 1.0 };
-        let spread = (count + 1.0) / patch.cells;
+        let noise_power = if rest.len() > 1 { sum / count * block.cells / cells } else { 1.0 };
+        let spread = (count + 1.0) / block.cells;
         // Inverts l = (1 + s)(1 + c / s), the eigenvalue that a stream of power s shows.
         let strength = |value: f32| {
-            let lifted = (value / level - 1.0 - spread).max(2.0 * spread.sqrt());
+            let lifted = (value / noise_power - 1.0 - spread).max(2.0 * spread.sqrt());
             0.5 * (lifted + (lifted * lifted - 4.0 * spread).max(0.0).sqrt())
         };
-        let previous = known.checked_sub(1).map_or(0.0, |last| strength(patch.values[last]) * level);
+        let previous = known.checked_sub(1).map_or(0.0, |last| strength(block.values[last]) * noise_power);
         if rest.len() == 1 {
-            return Self { excess: sum * patch.cells / cells - 1.0, noise: cells.sqrt().recip(), previous };
+            return Self { excess: sum * block.cells / cells - 1.0, noise: cells.sqrt().recip(), previous };
         }
-        let lawley: f32 = patch.values[..known]
+        let lawley: f32 = block.values[..known]
             .iter()
-            .map(|&value| (1.0 + strength(value)) / (patch.cells * strength(value).powi(2)))
+            .map(|&value| (1.0 + strength(value)) / (block.cells * strength(value).powi(2)))
             .sum();
         let scale = sum * sum * count / (count - 1.0);
         let noise = ((cells + count) / (cells * count + 1.0) - count.recip()) * (1.0 - lawley).max(0.5) * scale;
@@ -102,41 +114,42 @@ impl Remainder {
 impl StreamTest {
     /// Tests for a stream after `known`, which must be fewer than the antennas.
     pub fn measure(
-        patches: &[Patch],
+        blocks: &[CoherenceBlock],
         known: usize,
         conditions: &Conditions,
         (duty, duty_variance): (f32, f32),
     ) -> Self {
         let antennas = conditions.antennas;
         let (rest, last) = ((antennas - known) as f32, known + 1 == antennas);
-        // One patch's estimate of the stream before is noisy, so that is taken as a steady part of its whole signal.
-        let signal =
-            |patch: &Patch| patch.values[..antennas].iter().map(|value| value - 1.0).sum::<f32>().max(0.0) + STEADYING;
-        let parts = patches.iter().map(|patch| Remainder::of(patch, known, antennas).previous / signal(patch));
-        let part = parts.sum::<f32>() / patches.len() as f32;
-        let measure = |patch: &Patch| {
-            let own = Remainder { previous: part * signal(patch), ..Remainder::of(patch, known, antennas) };
+        // One block's estimate of the stream before is noisy, so that is taken as a steady part of its whole signal.
+        let signal = |block: &CoherenceBlock| {
+            block.values[..antennas].iter().map(|value| value - 1.0).sum::<f32>().max(0.0) + STEADYING
+        };
+        let parts = blocks.iter().map(|block| Remainder::of(block, known, antennas).previous / signal(block));
+        let part = parts.sum::<f32>() / blocks.len() as f32;
+        let measure = |block: &CoherenceBlock| {
+            let own = Remainder { previous: part * signal(block), ..Remainder::of(block, known, antennas) };
             let scale = if last { own.previous } else { own.previous.powi(2) };
             let deviation = own.noise * if last { 1.0 } else { (2.0 / (rest * rest - 1.0)).sqrt() };
-            let before = Remainder::of(patch, known - 1, antennas).excess - if last { 0.0 } else { own.excess };
-            let total = patch.values[..known].iter().map(|value| (value - 1.0).max(0.0)).sum::<f32>().max(own.previous);
-            [
-                own.excess / scale,
-                deviation / scale,
-                own.noise / scale,
-                (before / own.previous.powi(2)).min(3.0),
-                total / own.previous,
-                own.previous.recip(),
-                patch.cells,
-            ]
+            let before = Remainder::of(block, known - 1, antennas).excess - if last { 0.0 } else { own.excess };
+            let total = block.values[..known].iter().map(|value| (value - 1.0).max(0.0)).sum::<f32>().max(own.previous);
+            BlockTerms {
+                ratio: own.excess / scale,
+                deviation: deviation / scale,
+                noise: own.noise / scale,
+                reach: (before / own.previous.powi(2)).min(3.0),
+                total: total / own.previous,
+                over_previous: own.previous.recip(),
+                cells: block.cells,
+            }
         };
-        let measured: Vec<_> = patches.iter().map(measure).collect();
+        let measured: Vec<_> = blocks.iter().map(measure).collect();
         // A tone, a band edge or a few resource blocks with another scheme must not speak for the whole band.
-        let usual = quantile(&mut measured.iter().map(|values| values[0]).collect::<Vec<_>>(), 0.6).max(0.0);
+        let usual = quantile(&mut measured.iter().map(|terms| terms.ratio).collect::<Vec<_>>(), 0.6).max(0.0);
 
         let mut test = Self::default();
-        let most_cells = measured.iter().fold(1.0_f32, |most, values| most.max(values[6]));
-        for [ratio, deviation, noise, reach, total, over_previous, cells] in measured {
+        let most_cells = measured.iter().fold(1.0_f32, |most, terms| most.max(terms.cells));
+        for BlockTerms { ratio, deviation, noise, reach, total, over_previous, cells } in measured {
             let best = if last { BEST_ERROR.sqrt() / 2.0 } else { BEST_ERROR };
             let weight = f64::from((deviation * deviation + best * best * most_cells / cells).recip());
             test.absorb(&Self {

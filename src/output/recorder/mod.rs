@@ -46,7 +46,7 @@ pub(crate) fn open(config: &Config, source: &SourceInfo) -> Result<Option<Record
         return if record.triggers.is_empty() { Ok(None) } else { Err(unused.into()) };
     };
     let rate = source.sample_rate.ok_or_else(|| Error::input("recording needs a sample rate; give --rate"))?;
-    let triggers = Triggers::new(record, &config.identify.pool()?.codes, rate)?;
+    let triggers = Triggers::new(record, &config.identify.codebook()?.codes, rate)?;
     let memory = (record.memory_mb * 1e6) as usize;
     let (selection, queue_bytes) = match triggers {
         None => (Selection::everything(), memory),

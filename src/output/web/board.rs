@@ -52,7 +52,7 @@ pub(super) struct Spectrum {
 
 impl Board {
     pub fn new(config: &Config, source: &SourceInfo) -> Result<Self> {
-        let pool = config.identify.pool()?.codes;
+        let pool = config.identify.codebook()?.codes;
         let labels: Vec<String> = pool.iter().map(|code| code.name()).chain([UNKNOWN, NONE]).map(Into::into).collect();
         let posts = Posts {
             started: Instant::now(),

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::{
-    stats::{scattered, turned},
+    stats::{gaussian, phasor},
     synth::Layout,
 };
 
@@ -17,17 +17,17 @@ fn what_is_not_ofdm_is_none() {
     let kinds: [&dyn Fn(usize) -> Sample; 5] = [
         &|_| Sample::ZERO,
         &|_| Sample::new(3.0, 1.0),
-        &|n| turned(n as f64 * 0.1234) + turned(n as f64 * -0.31),
-        &|n| turned((scattered([n / 4, 0, 1]).arg() * std::f32::consts::FRAC_2_PI).round() as f64 / 4.0),
+        &|n| phasor(n as f64 * 0.1234) + phasor(n as f64 * -0.31),
+        &|n| phasor((gaussian([n / 4, 0, 1]).arg() * std::f32::consts::FRAC_2_PI).round() as f64 / 4.0),
         &|n| {
-            turned(0.01 * n as f64)
-                * f32::from(n % 1931 < 240 && scattered([n / 2, 0, 2]).re.is_sign_positive() == (n % 2 == 0))
+            phasor(0.01 * n as f64)
+                * f32::from(n % 1931 < 240 && gaussian([n / 2, 0, 2]).re.is_sign_positive() == (n % 2 == 0))
                 * 9.0
         },
     ];
     for (index, kind) in kinds.into_iter().enumerate() {
         let samples =
-            made(3, 30_000, |n, antenna| kind(n) * scattered([antenna, 1, 3]) + 0.1 * scattered([n, antenna, 4]));
+            made(3, 30_000, |n, antenna| kind(n) * gaussian([antenna, 1, 3]) + 0.1 * gaussian([n, antenna, 4]));
         assert_eq!(summary(&receive(&Config::default(), &samples)).label, "none", "kind {index}");
     }
 }
@@ -35,11 +35,11 @@ fn what_is_not_ofdm_is_none() {
 #[test]
 fn two_tones_are_none_whatever_their_beat() {
     for pair in 0..24 {
-        let [low, high] = [0, 1].map(|which| f64::from(scattered([pair, which, 5]).arg()) / std::f64::consts::TAU);
+        let [low, high] = [0, 1].map(|which| f64::from(gaussian([pair, which, 5]).arg()) / std::f64::consts::TAU);
         let tones = |n: usize, a: usize| {
-            turned(n as f64 * low) * scattered([a, pair, 6]) + turned(n as f64 * high) * scattered([a, pair, 7])
+            phasor(n as f64 * low) * gaussian([a, pair, 6]) + phasor(n as f64 * high) * gaussian([a, pair, 7])
         };
-        let samples = made(2, 20_000, |n, antenna| tones(n, antenna) + 0.2 * scattered([n, antenna, pair]));
+        let samples = made(2, 20_000, |n, antenna| tones(n, antenna) + 0.2 * gaussian([n, antenna, pair]));
         assert_eq!(summary(&receive(&Config::default(), &samples)).label, "none", "{low} and {high}");
     }
 }
@@ -69,7 +69,7 @@ fn a_fault_of_the_radio_never_passes_for_a_stream() {
         &|n, _| f32::from(n / (3 * 138) % 2 == 0).into(),
         &|n, _| f32::from(!(20_000..28_000).contains(&n)).into(),
         &|n, antenna| if antenna == 2 && n > 20_000 { 3.0.into() } else { Sample::ONE },
-        &|n, antenna| if antenna == 2 { turned(n as f64 * 2e-5) } else { Sample::ONE },
+        &|n, antenna| if antenna == 2 { phasor(n as f64 * 2e-5) } else { Sample::ONE },
     ];
     for (index, fault) in faults.into_iter().enumerate() {
         let (antennas, snr_db) = if index == 3 { (16, 20.0) } else { (4, -2.0) };

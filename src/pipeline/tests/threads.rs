@@ -107,7 +107,7 @@ fn a_stop_ends_the_run_although_the_source_is_blocked() {
 fn a_live_source_is_never_made_to_wait_and_what_is_dropped_is_counted() {
     // Searching noise without a pause is far slower than copying it.
     let samples =
-        vec![(0..4096).map(|n| crate::stats::scattered([n, 0, 0])).cycle().take(2_000_000).collect::<Vec<_>>()];
+        vec![(0..4096).map(|n| crate::stats::gaussian([n, 0, 0])).cycle().take(2_000_000).collect::<Vec<_>>()];
     let mut source = Played::new(&samples, 8192);
     source.info.live = true;
     let config = config(&[("sync.search_interval", "0"), ("pipeline.buffer", "0.001")]);

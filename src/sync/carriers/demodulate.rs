@@ -7,12 +7,13 @@ use rustfft::FftPlanner;
 use super::{
     BACK_OFF,
     grid::{Grid, Timing},
-    transform::{Ahead, Transform},
+    prefetch::Ahead,
+    transform::Transform,
 };
 use crate::{
     Sample,
-    simd::{Aligned, LANES, Level, PackedLanes, Simd, Vector, dispatch},
-    stats::turned,
+    simd::{Aligned, Isa, LANES, PackedLanes, Simd, Vector, dispatch},
+    stats::phasor,
     sync::{
         Segment,
         lag::{Lag, REACH},
@@ -28,7 +29,7 @@ const RAMP: f64 = 4.0;
 const UNCACHED: usize = 256;
 
 pub(crate) struct Demodulator {
-    level: Level,
+    isa: Isa,
     planner: FftPlanner<f32>,
     /// One antenna's symbol.
     samples: Aligned,
@@ -37,11 +38,19 @@ pub(crate) struct Demodulator {
 }
 
 impl Demodulator {
-    pub fn new(level: Level) -> Self {
-        Self { level, planner: FftPlanner::new(), samples: Aligned::default(), spectra: Vec::new() }
+    pub fn new(isa: Isa) -> Self {
+        Self { isa, planner: FftPlanner::new(), samples: Aligned::default(), spectra: Vec::new() }
     }
 
-    pub fn demodulate(&mut self, segment: &Segment, grid: &mut Grid) {
+    /// The segment's grid, in the memory of one that is no longer needed.
+    pub fn demodulate(&mut self, segment: &Segment, mut recycled: Grid) -> Grid {
+        self.fill(segment, &mut recycled);
+        recycled.spoiled.clear();
+        recycled.average_power();
+        recycled
+    }
+
+    fn fill(&mut self, segment: &Segment, grid: &mut Grid) {
         let gains = levelling(&segment.samples.power(segment.start() as i64..segment.end() as i64));
         let working: Vec<usize> = (0..gains.len()).filter(|&antenna| gains[antenna] > 0.0).collect();
         let prefix = segment.prefix();
@@ -60,14 +69,14 @@ impl Demodulator {
         }
 
         let ramp = if segment.fft.fract() == 0.0 { 0.0 } else { RAMP.min(0.4 * prefix).max(1.0) };
-        let mut transform = Transform::new(self.level, &mut self.planner, segment.fft, grid.lowest, ramp);
+        let mut transform = Transform::new(self.isa, &mut self.planner, segment.fft, grid.lowest, ramp);
         let early = BACK_OFF * prefix + ramp / 2.0;
         // Samples are read from a whole number of cache lines before the transform starts.
         let lead = (prefix - early).round().max(0.0) as usize;
         let (skip, spacing) = (lead.next_multiple_of(LANES / 2) - lead, (probed / grid.probes as f64).max(1.0));
         let position = |probe: usize| skip + (PROBED.start * prefix + 0.5 + probe as f64 * spacing) as usize;
         let positions: Vec<usize> = (0..grid.probes).map(position).collect();
-        let (lag, back, tiles) = (Lag::new(segment.fft), turned(-segment.offset), grid.tiles());
+        let (lag, back, tiles) = (Lag::new(segment.fft), phasor(-segment.offset), grid.tiles());
         let reach = if ramp > 0.0 { 2 * REACH } else { 0 };
         let len = (skip + lead).max(position(grid.probes - 1) + 1) + grid.carriers + reach;
         self.samples.resize(len.next_multiple_of(LANES / 2));
@@ -78,7 +87,7 @@ impl Demodulator {
             let ideal = segment.body(symbol) - early;
             // Rounding errors must not tip symbols of a whole period to either side of a half.
             let start = (ideal + 1e-4).round();
-            grid.timing[symbol] = Timing { slip: start - ideal, deviation: segment.deviations[symbol] };
+            grid.timing[symbol] = Timing { slip: start - ideal, timing_offset: segment.timing_offsets[symbol] };
             let (spectra, probes) = self.spectra.split_at_mut(working.len() * tiles);
             for (row, &antenna) in working.iter().enumerate() {
                 segment.samples.copy(antenna, start as i64 - (lead + skip) as i64, samples);
@@ -96,14 +105,18 @@ impl Demodulator {
                     }
                 };
                 transform.run(row, &samples[lead + skip..], gains[antenna], tiles, spectra, ahead);
-                dispatch!(self.level, pack_probes(&differences, gains[antenna], &mut probes[row]));
+                dispatch!(self.isa, pack_probes(&differences, gains[antenna], &mut probes[row]));
             }
-            dispatch!(self.level, into_tiles(spectra, probes, symbol, grid));
+            dispatch!(self.isa, into_tiles(spectra, probes, symbol, grid));
         }
-        let instead =
-            |(own, &deviation): (&Timing, &f64)| Timing { slip: own.slip + own.deviation - deviation, deviation };
-        let alternatives =
-            segment.alternatives.iter().map(|deviations| grid.timing.iter().zip(deviations).map(instead).collect());
+        let instead = |(own, &timing_offset): (&Timing, &f64)| Timing {
+            slip: own.slip + own.timing_offset - timing_offset,
+            timing_offset,
+        };
+        let alternatives = segment
+            .alternatives
+            .iter()
+            .map(|timing_offsets| grid.timing.iter().zip(timing_offsets).map(instead).collect());
         grid.alternatives = alternatives.collect();
     }
 }
@@ -135,22 +148,21 @@ mod tests {
 
     #[test]
     fn a_carrier_lands_on_its_own_place_at_whole_and_fractional_sizes() {
-        for (level, fft) in Level::available().into_iter().flat_map(|level| [(level, 64.0), (level, 66.667)]) {
-            let tone: Vec<_> = (0..1000).map(|n| turned(f64::from(n) * (-9.0 + 0.3) / fft)).collect();
+        for (isa, fft) in Isa::available().into_iter().flat_map(|isa| [(isa, 64.0), (isa, 66.667)]) {
+            let tone: Vec<_> = (0..1000).map(|n| phasor(f64::from(n) * (-9.0 + 0.3) / fft)).collect();
             let segment = Segment {
-                samples: Timeline::of(level, &[&tone, &vec![Sample::ZERO; 1000]]),
+                samples: Timeline::of(isa, &[&tone, &vec![Sample::ZERO; 1000]]),
                 fft,
                 period: fft + 16.0,
                 first: 40.0,
-                deviations: vec![0.0; 8],
+                timing_offsets: vec![0.0; 8],
                 alternatives: Vec::new(),
                 offset: 0.3,
                 drift: 0.0,
                 exact: false,
             };
-            let mut grid = Grid::default();
-            Demodulator::new(level).demodulate(&segment, &mut grid);
-            let mut power = grid.mean_power();
+            let grid = Demodulator::new(isa).demodulate(&segment, Grid::default());
+            let mut power = grid.mean_power.clone();
             let own = power.remove(grid.carriers / 2 - 9);
             assert_eq!(grid.antennas(), 1);
             assert!((f64::from(own) / fft - 1.0).abs() < 0.01, "{own} at {fft}");

@@ -11,7 +11,7 @@ pub(crate) struct Timing {
     /// How late its transform began.
     pub slip: f64,
     /// How much later than the mean period says it was sent.
-    pub deviation: f64,
+    pub timing_offset: f64,
 }
 
 /// Its buffers only grow, so that a steady signal allocates nothing.
@@ -35,6 +35,10 @@ pub(crate) struct Grid {
     pub(super) cells: Vec<PackedLanes>,
     /// The mean power over antennas, by tile and then symbol.
     pub(super) energy: Vec<Lanes>,
+    /// Each carrier's power, averaged over symbols and antennas.
+    pub(super) mean_power: Vec<f32>,
+    /// The carriers that tones were read from, and their neighbours. Their data is lost.
+    pub(super) spoiled: Vec<usize>,
 }
 
 impl Grid {
@@ -88,8 +92,8 @@ impl Grid {
         self.tile(carrier / LANES)[symbol * self.antennas() + antenna].get(carrier % LANES)
     }
 
-    /// Each carrier's power, averaged over symbols and antennas.
-    pub(super) fn mean_power(&self) -> Vec<f32> {
+    /// Brings `mean_power` up to date with the cells.
+    pub(super) fn average_power(&mut self) {
         let of_tile = |tile: usize| {
             let mut sums = [0.0; LANES];
             for energy in self.energy(tile) {
@@ -97,7 +101,7 @@ impl Grid {
             }
             sums.map(|sum| sum / self.symbols() as f32)
         };
-        (0..self.tiles()).flat_map(of_tile).take(self.carriers).collect()
+        self.mean_power = (0..self.tiles()).flat_map(of_tile).take(self.carriers).collect();
     }
 
     /// A grid with steady timing and no probes, whose cells are `value(carrier, symbol, antenna)`.
@@ -114,6 +118,7 @@ impl Grid {
                 energy.0[carrier % LANES] += cell.get(carrier % LANES).norm_sqr() / antennas as f32;
             }
         }
+        grid.average_power();
         grid
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Grid;
 use crate::{
-    simd::{Lanes, Level, PackedLanes, Simd, Vector, dispatch},
+    simd::{Isa, Lanes, PackedLanes, Simd, Vector, dispatch},
     stats::quantile,
 };
 
@@ -25,9 +25,9 @@ pub(crate) struct Noise {
 
 impl Noise {
     /// `bandwidth` is the part of the sampled band that has noise in it.
-    pub(super) fn measure(level: Level, grid: &Grid, bandwidth: f32) -> Self {
+    pub(super) fn measure(isa: Isa, grid: &Grid, bandwidth: f32) -> Self {
         let (probes, mut by_symbol) = (grid.tile(grid.tiles()), vec![0.0; grid.symbols()]);
-        let by_probe = &dispatch!(level, sum_by_probe(probes)).0[..grid.probes];
+        let by_probe = &dispatch!(isa, sum_by_probe(probes)).0[..grid.probes];
         // Echoes of the symbol before can reach far into a prefix, so only the quiet probes are used.
         let chance = ((grid.symbols() * grid.antennas()) as f32).sqrt().recip();
         let limit = quantile(&mut by_probe.to_vec(), 0.3) * (1.0 + 3.5 * chance) * 1.05;
@@ -35,7 +35,7 @@ impl Noise {
         let quiet = mask.0.iter().sum::<f32>() as usize;
 
         let mut residues = vec![0.0; grid.symbols() * grid.antennas()];
-        dispatch!(level, sum_masked(probes, &mask, &mut residues));
+        dispatch!(isa, sum_masked(probes, &mask, &mut residues));
         let rows = || residues.chunks_exact(grid.antennas().max(1));
         by_symbol.iter_mut().zip(rows()).for_each(|(sum, row)| *sum = row.iter().sum());
         let least = DROPOUT * quantile(&mut by_symbol.clone(), 0.8);

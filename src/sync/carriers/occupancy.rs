@@ -2,20 +2,19 @@
 
 use std::ops::Range;
 
-use super::{Grid, Noise, tones};
-use crate::simd::{LANES, Lanes, Level, PackedLanes, Simd, Vector, dispatch};
+use super::{Grid, Noise, edges::Edges};
+use crate::{
+    simd::{Isa, LANES, Lanes, Simd, Vector, dispatch},
+    stats::dominant,
+};
 
-/// What lies this far under the signal is its skirts or its image.
-const SKIRTS: f32 = 0.05;
-/// A carrier with this part of its neighbours' signal is a null.
-const NULL: f32 = 0.25;
 /// A place with this part of the usual signal on adjacent carriers is idle.
 const IDLE: f32 = 0.2;
 /// A symbol whose signal over noise is this negative lacks even its noise: its samples were lost.
 const UNDER_NOISE: f32 = -0.5;
 
 #[derive(Debug, Clone)]
-pub(crate) struct Survey {
+pub(crate) struct Occupancy {
     pub noise: Noise,
     /// From the first occupied carrier to the last.
     pub band: Range<usize>,
@@ -25,46 +24,29 @@ pub(crate) struct Survey {
     pub occupied: usize,
     /// Signal over noise per antenna, in the busy cells.
     pub snr: f32,
-    /// By tile, then symbol. The cells of an idle one are zero.
+    /// By tile, then symbol.
     busy: Vec<bool>,
     symbols: usize,
 }
 
-impl Survey {
-    /// Cancels tones and zeroes idle cells. `noise_bandwidth` is the part of the sampled band that has noise in it.
-    pub fn of(level: Level, grid: &mut Grid, noise_bandwidth: f32) -> Self {
-        let spoiled = if grid.antennas() > 0 { tones::cancel(level, grid) } else { Vec::new() };
-        let noise = Noise::measure(level, grid, noise_bandwidth);
-        let floor = noise.mean();
-        let mut signal: Vec<f32> = grid.mean_power().iter().map(|power| power - floor).collect();
-        let chance = floor / ((grid.symbols() * grid.antennas()).max(1) as f32).sqrt();
-        for &carrier in &spoiled {
-            signal[carrier] = signal[carrier.saturating_sub(3)].max(signal[(carrier + 3).min(grid.carriers - 1)]);
-        }
-        let band = band(&signal, floor, chance);
-        let is_null = |carrier: usize| {
-            let beside = signal[carrier.max(band.start + 1) - 1].min(signal[(carrier + 1).min(band.end - 1)]);
-            signal[carrier] < NULL * beside && beside - signal[carrier] > 5.0 * chance * (1.0 + beside / floor)
-        };
-        let occupied: Vec<usize> = band.clone().filter(|&carrier| !is_null(carrier)).collect();
-        let mut survey = Self::with(
-            grid,
-            noise,
-            band.clone(),
-            occupied.iter().copied().filter(|carrier| !spoiled.contains(carrier)),
-        );
-        survey.occupied = occupied.len();
-        survey.find_idle(level, grid);
-        survey
+impl Occupancy {
+    /// `noise_bandwidth` is the part of the sampled band that has noise in it.
+    pub fn of(isa: Isa, grid: &Grid, noise_bandwidth: f32) -> Self {
+        let noise = Noise::measure(isa, grid, noise_bandwidth);
+        let Edges { band, occupied } = Edges::of(grid, noise.mean());
+        let intact = occupied.iter().copied().filter(|carrier| !grid.spoiled.contains(carrier));
+        let mut occupancy = Self { occupied: occupied.len(), ..Self::with(grid, noise, band, intact) };
+        occupancy.find_idle(isa, grid);
+        occupancy
     }
 
     /// For a grid whose carriers are known. They count from the middle, and ascend.
-    pub fn told(level: Level, grid: &Grid, carriers: &[i32]) -> Self {
+    pub fn told(isa: Isa, grid: &Grid, carriers: &[i32]) -> Self {
         let middle = (grid.carriers / 2) as i32;
         let places =
             || carriers.iter().map(|carrier| (carrier + middle) as usize).filter(|&place| place < grid.carriers);
         let band = places().min().unwrap_or(0)..places().max().map_or(0, |last| last + 1);
-        Self::with(grid, Noise::measure(level, grid, 1.0), band, places())
+        Self::with(grid, Noise::measure(isa, grid, 1.0), band, places())
     }
 
     /// Every carrier, over noise of this power.
@@ -86,12 +68,12 @@ impl Survey {
             usable[carrier] &= usable[carrier + 1] || (carrier > 0 && usable[carrier - 1]);
         }
         let busy = vec![true; grid.tiles() * grid.symbols()];
-        let mut survey = Self { noise, band, usable, occupied, snr: 0.0, busy, symbols: grid.symbols() };
-        let power = grid.mean_power();
-        let mean =
-            survey.carriers().map(|carrier| power[carrier]).sum::<f32>() / survey.carriers().count().max(1) as f32;
-        survey.snr = (mean / survey.noise.mean() - 1.0).max(0.0);
-        survey
+        let mut occupancy = Self { noise, band, usable, occupied, snr: 0.0, busy, symbols: grid.symbols() };
+        let power = &grid.mean_power;
+        let mean = occupancy.carriers().map(|carrier| power[carrier]).sum::<f32>()
+            / occupancy.carriers().count().max(1) as f32;
+        occupancy.snr = (mean / occupancy.noise.mean() - 1.0).max(0.0);
+        occupancy
     }
 
     /// The tiles that the band touches.
@@ -130,13 +112,13 @@ impl Survey {
         self.busy(tile)[symbols].iter().filter(|&&busy| busy).count()
     }
 
-    /// The same, with these symbols idle. Their cells stay as they are.
+    /// The same, with these symbols idle.
     pub fn without(&self, symbols: &[usize]) -> Self {
-        let mut survey = self.clone();
-        for busy in survey.busy.chunks_exact_mut(self.symbols.max(1)) {
+        let mut occupancy = self.clone();
+        for busy in occupancy.busy.chunks_exact_mut(self.symbols.max(1)) {
             symbols.iter().for_each(|&symbol| busy[symbol] = false);
         }
-        survey
+        occupancy
     }
 
     /// The part of the band's cells that are busy.
@@ -146,7 +128,7 @@ impl Survey {
     }
 
     /// Data fills adjacent carriers and pilots do not, so a place is judged by the weaker carrier of each pair.
-    fn find_idle(&mut self, level: Level, grid: &mut Grid) {
+    fn find_idle(&mut self, isa: Isa, grid: &Grid) {
         let (floor, antennas, symbols) = (self.noise.mean(), grid.antennas() as f32, self.symbols);
         let (mut places, mut pairs) = (Vec::new(), Vec::new());
         for tile in self.tiles() {
@@ -154,7 +136,7 @@ impl Survey {
             let mask =
                 Lanes(std::array::from_fn(|lane| f32::from(lane + 1 < LANES && usable[lane] && usable[lane + 1])));
             pairs.push(mask.0.iter().sum::<f32>());
-            dispatch!(level, weaker_and_mean(grid.energy(tile), &mask, &mut places));
+            dispatch!(isa, weaker_and_mean(grid.energy(tile), &mask, &mut places));
         }
         // The lesser of two noise powers, each a mean over the antennas, averages this part of one.
         let lesser = 1.0 - (std::f32::consts::PI * (antennas + 0.27)).sqrt().recip();
@@ -187,8 +169,6 @@ impl Survey {
                 self.busy[tile * symbols + symbol] = busy;
                 if busy {
                     (signal, weight) = (signal + mean * pairs[index], weight + pairs[index]);
-                } else {
-                    grid.row_mut(tile, symbol).0.fill(PackedLanes::default());
                 }
             }
         }
@@ -196,13 +176,6 @@ impl Survey {
             self.snr = (signal / weight).max(0.0);
         }
     }
-}
-
-/// The mean of the positive values, each weighted by itself: the level of whatever holds the energy.
-fn dominant(values: impl Iterator<Item = f32>) -> f32 {
-    let (squares, sum) =
-        values.fold((0.0, 0.0), |(squares, sum), value| (squares + value.max(0.0).powi(2), sum + value.max(0.0)));
-    squares / f32::max(sum, f32::MIN_POSITIVE)
 }
 
 /// The signal under which a place is idle, given each one's weaker and mean signal over `cells` cells.
@@ -224,67 +197,20 @@ fn weaker_and_mean<S: Simd>(simd: S, energy: &[Lanes], mask: &Lanes, places: &mu
     }
 }
 
-/// The stretch of carriers that most outweighs the rest, or all of them if the signal is too weak to show its edges.
-fn band(signal: &[f32], floor: f32, chance: f32) -> Range<usize> {
-    /// Carriers that are averaged, which spans the gaps between pilots.
-    const SMOOTH: usize = 7;
-    let smooth = |carrier: usize| {
-        let around = &signal[carrier.saturating_sub(SMOOTH / 2)..signal.len().min(carrier + SMOOTH / 2 + 1)];
-        around.iter().sum::<f32>() / around.len() as f32
-    };
-    let level = dominant((0..signal.len()).map(smooth));
-    if level < 1.2 * chance {
-        return 0..signal.len();
-    }
-    // Noise is seldom flat to better than a tenth.
-    let limit = (SKIRTS * level + 3.0 * chance + 0.1 * floor).min(0.4 * level);
-    let (mut best, mut most, mut start, mut sum) = (0..signal.len(), 0.0, 0, 0.0);
-    for carrier in 0..signal.len() {
-        if sum <= 0.0 {
-            (start, sum) = (carrier, 0.0);
-        }
-        sum += (smooth(carrier) - limit).min(2.0 * limit);
-        if sum > most {
-            (best, most) = (start..carrier + 1, sum);
-        }
-    }
-    // Smoothing and the skirts widened it. An edge carrier has a good part of what lies further in.
-    let is_outside =
-        |carrier: usize, inward: usize| signal[carrier] < 0.3 * smooth(inward) && smooth(inward) > 5.0 * chance;
-    for _ in 0..SMOOTH {
-        if best.len() > 2 * SMOOTH {
-            best.start += usize::from(is_outside(best.start, best.start + SMOOTH));
-            best.end -= usize::from(is_outside(best.end - 1, best.end - 1 - SMOOTH));
-        }
-    }
-    best
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stats::scattered;
-
-    #[test]
-    fn the_band_has_exact_edges_and_spans_a_fade() {
-        let level = |carrier: usize| match carrier {
-            40..=44 => 0.2,
-            20..=99 => 10.0,
-            18 | 19 | 100 => 0.6,
-            _ => 0.0,
-        };
-        assert_eq!(band(&(0..128).map(level).collect::<Vec<_>>(), 1.0, 0.04), 20..100);
-    }
+    use crate::stats::gaussian;
 
     #[test]
     fn symbols_with_only_pilots_are_idle() {
         let sent = |k: usize, s: usize| s % 4 == 1 || (s.is_multiple_of(4) && k.is_multiple_of(3));
-        for level in Level::available() {
-            let mut grid = Grid::of(64, 40, 4, |k, s, a| scattered([k, s, a]) * if sent(k, s) { 3.0 } else { 1.0 });
-            let mut survey = Survey::full(&grid, 1.0);
-            survey.find_idle(level, &mut grid);
-            assert!((0..4).all(|tile| survey.busy(tile).iter().enumerate().all(|(s, &busy)| busy == (s % 4 == 1))));
-            assert!((survey.snr - 8.0).abs() < 0.6 && grid.at(3, 0, 0).norm() == 0.0, "{}", survey.snr);
+        for isa in Isa::available() {
+            let grid = Grid::of(64, 40, 4, |k, s, a| gaussian([k, s, a]) * if sent(k, s) { 3.0 } else { 1.0 });
+            let mut occupancy = Occupancy::full(&grid, 1.0);
+            occupancy.find_idle(isa, &grid);
+            assert!((0..4).all(|tile| occupancy.busy(tile).iter().enumerate().all(|(s, &busy)| busy == (s % 4 == 1))));
+            assert!((occupancy.snr - 8.0).abs() < 0.6, "{}", occupancy.snr);
         }
     }
 }

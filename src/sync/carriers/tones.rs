@@ -6,7 +6,7 @@
 use super::Grid;
 use crate::{
     Sample,
-    simd::{ComplexVector, Level, PackedLanes, Simd, Vector, dispatch},
+    simd::{ComplexVector, Isa, PackedLanes, Simd, Vector, dispatch},
     stats::{peak, quantile},
 };
 
@@ -17,20 +17,20 @@ const NEIGHBOURHOOD: usize = 16;
 /// A tone has this many times the signal around it. Boosted pilots have less, or are too many to stand out.
 const OVER_NEIGHBOURS: f32 = 4.0;
 
-/// Returns the carriers that the tones were read from, and their neighbours. Their data is spoiled.
-pub(super) fn cancel(level: Level, grid: &mut Grid) -> Vec<usize> {
-    let mut spoiled = Vec::new();
-    for _ in 0..MOST_TONES {
-        let Some(carrier) = strongest(grid) else { break };
-        let sequence = sequence(grid, carrier);
-        dispatch!(level, regress(grid, &sequence));
-        spoiled.extend(carrier.saturating_sub(1)..grid.carriers.min(carrier + 2));
+/// The grid without its strongest tones.
+pub(crate) fn cancel_tones(isa: Isa, mut grid: Grid) -> Grid {
+    for _ in 0..if grid.antennas() > 0 { MOST_TONES } else { 0 } {
+        let Some(carrier) = strongest(&grid) else { break };
+        let sequence = sequence(&grid, carrier);
+        dispatch!(isa, regress(&mut grid, &sequence));
+        grid.spoiled.extend(carrier.saturating_sub(1)..grid.carriers.min(carrier + 2));
+        grid.average_power();
     }
-    spoiled
+    grid
 }
 
 fn strongest(grid: &Grid) -> Option<usize> {
-    let mut power = grid.mean_power();
+    let mut power = grid.mean_power.clone();
     let (carrier, own) = peak(power.iter().copied());
     let around = carrier.saturating_sub(NEIGHBOURHOOD)..power.len().min(carrier + NEIGHBOURHOOD + 1);
     let usual = quantile(&mut power[around].to_vec(), 0.8);
@@ -82,19 +82,19 @@ fn regress<S: Simd>(simd: S, grid: &mut Grid, sequence: &[Sample]) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stats::scattered;
+    use crate::stats::gaussian;
 
     #[test]
     fn a_tone_between_carriers_leaves_the_data_as_it_was() {
         let leak = |carrier: usize, symbol: usize, antenna: usize| {
             Sample::cis(0.77 * symbol as f32 + 2.0 * antenna as f32) * 20.0 / (carrier as f32 - 20.4)
         };
-        for level in Level::available() {
-            let mut grid = Grid::of(64, 80, 4, |k, s, a| scattered([k, s, a]) + leak(k, s, a));
-            assert_eq!(cancel(level, &mut grid), [19, 20, 21]);
-            let error: f32 = (0..80).map(|s| (grid.at(25, s, 1) - scattered([25, s, 1])).norm_sqr()).sum();
+        for isa in Isa::available() {
+            let grid = cancel_tones(isa, Grid::of(64, 80, 4, |k, s, a| gaussian([k, s, a]) + leak(k, s, a)));
+            assert_eq!(grid.spoiled, [19, 20, 21]);
+            let error: f32 = (0..80).map(|s| (grid.at(25, s, 1) - gaussian([25, s, 1])).norm_sqr()).sum();
             assert!(error / 80.0 < 0.1, "{error}");
-            assert!(cancel(level, &mut Grid::of(64, 80, 4, |k, s, a| scattered([k, s, a]))).is_empty());
+            assert!(cancel_tones(isa, Grid::of(64, 80, 4, |k, s, a| gaussian([k, s, a]))).spoiled.is_empty());
         }
     }
 }

@@ -4,27 +4,15 @@ use std::{f64::consts::PI, sync::Arc};
 
 use rustfft::{Fft, FftPlanner};
 
+use super::prefetch::Ahead;
 #[cfg(target_arch = "x86_64")]
 use super::wide::Wide;
 use crate::{
     Sample,
-    simd::{Aligned, LANES, Level, PackedLanes, Simd, dispatch},
-    stats::turned,
+    simd::{Aligned, Isa, LANES, PackedLanes, Simd, dispatch},
+    stats::phasor,
     sync::lag::multiply,
 };
-
-/// Memory that is needed next and worth fetching meanwhile: stored samples, and every `stride`th cell of a grid.
-#[derive(Clone, Copy)]
-#[cfg_attr(not(target_arch = "x86_64"), expect(dead_code))]
-pub(super) struct Ahead<'a> {
-    pub samples: &'a [[i16; 2]],
-    pub cells: &'a [PackedLanes],
-    pub stride: usize,
-}
-
-impl Ahead<'_> {
-    pub const NOTHING: Self = Self { samples: &[], cells: &[], stride: 1 };
-}
 
 pub(super) enum Transform {
     General(General),
@@ -35,12 +23,12 @@ pub(super) enum Transform {
 impl Transform {
     /// Carrier 0 has the frequency `lowest`, in subcarriers. `ramp` is the length of the window's soft edges, which a
     /// fractional size must have and a whole one must not.
-    pub fn new(level: Level, planner: &mut FftPlanner<f32>, fft: f64, lowest: f64, ramp: f64) -> Self {
+    pub fn new(isa: Isa, planner: &mut FftPlanner<f32>, fft: f64, lowest: f64, ramp: f64) -> Self {
         #[cfg(target_arch = "x86_64")]
-        if let Some(wide) = Wide::new(level, fft, lowest) {
+        if let Some(wide) = Wide::new(isa, fft, lowest) {
             return Self::Wide(wide);
         }
-        Self::General(General::new(level, planner, fft, lowest, ramp))
+        Self::General(General::new(isa, planner, fft, lowest, ramp))
     }
 
     /// Takes antenna `row`'s symbol. `spectra` has every antenna's tiles in turn, and is complete after the last.
@@ -70,7 +58,7 @@ impl Transform {
 }
 
 pub(super) struct General {
-    level: Level,
+    isa: Isa,
     forward: Arc<dyn Fft<f32>>,
     /// For a fractional size: the inverse transform, and the spectrum of the chirp that symbols are convolved with.
     chirp: Option<(Arc<dyn Fft<f32>>, Vec<Sample>)>,
@@ -81,19 +69,19 @@ pub(super) struct General {
 
 impl General {
     /// Bluestein's last chirp is left out: it turns each carrier by a constant, which no statistic sees.
-    fn new(level: Level, planner: &mut FftPlanner<f32>, fft: f64, lowest: f64, ramp: f64) -> Self {
+    fn new(isa: Isa, planner: &mut FftPlanner<f32>, fft: f64, lowest: f64, ramp: f64) -> Self {
         let (carriers, taken) = (fft as usize, (fft + ramp).ceil() as usize);
         let chirp = |n: f64| if ramp > 0.0 { 0.5 * n * n / fft } else { 0.0 };
         let rise = |n: f64| if n >= ramp { 1.0 } else { 0.5 - 0.5 * (PI * n.max(0.0) / ramp).cos() };
         let weight =
-            |n: f64| turned(-lowest * n / fft - chirp(n)) * (rise(n) * rise(fft + ramp - n) / fft.sqrt()) as f32;
+            |n: f64| phasor(-lowest * n / fft - chirp(n)) * (rise(n) * rise(fft + ramp - n) / fft.sqrt()) as f32;
 
         let smooth = [1, 3, 9].map(|odd| odd * (taken + carriers).div_ceil(odd).next_power_of_two());
         let len = smooth.into_iter().min().filter(|_| ramp > 0.0).unwrap_or(taken);
         let forward = planner.plan_fft_forward(len);
         let chirp = (ramp > 0.0).then(|| {
             let distance = |bin: usize| if bin < carriers { bin } else { len - bin };
-            let mut spectrum: Vec<_> = (0..len).map(|bin| turned(chirp(distance(bin) as f64)) / len as f32).collect();
+            let mut spectrum: Vec<_> = (0..len).map(|bin| phasor(chirp(distance(bin) as f64)) / len as f32).collect();
             forward.process(&mut spectrum);
             (planner.plan_fft_inverse(len), spectrum)
         });
@@ -105,21 +93,21 @@ impl General {
             .max();
         // The last tile may read past the last carrier.
         let buffers = [len, len + LANES, scratch.unwrap_or(0)].map(Aligned::zeros);
-        Self { level, forward, chirp, weights: (0..taken).map(|n| weight(n as f64)).collect(), buffers }
+        Self { isa, forward, chirp, weights: (0..taken).map(|n| weight(n as f64)).collect(), buffers }
     }
 
     fn run(&mut self, samples: &[Sample], gain: f32, tiles: &mut [PackedLanes]) {
         let [input, output, scratch] = &mut self.buffers;
         let (used, padding) = input.split_at_mut(self.weights.len());
-        dispatch!(self.level, multiply(samples, &self.weights, used));
+        dispatch!(self.isa, multiply(samples, &self.weights, used));
         padding.fill(Sample::ZERO);
         let spectrum = &mut output[..input.len()];
         self.forward.process_outofplace_with_scratch(input, spectrum, scratch);
         if let Some((inverse, chirp)) = &self.chirp {
-            dispatch!(self.level, multiply(spectrum, chirp, input));
+            dispatch!(self.isa, multiply(spectrum, chirp, input));
             inverse.process_outofplace_with_scratch(input, spectrum, scratch);
         }
-        dispatch!(self.level, pack(output, gain, tiles));
+        dispatch!(self.isa, pack(output, gain, tiles));
     }
 }
 
@@ -133,26 +121,26 @@ fn pack<S: Simd>(_: S, spectrum: &[Sample], gain: f32, tiles: &mut [PackedLanes]
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stats::scattered;
+    use crate::stats::gaussian;
 
     #[test]
     fn whole_sizes_match_a_plain_sum_at_every_level() {
-        for (level, len) in
-            Level::available().into_iter().flat_map(|level| [32, 64, 128, 256, 600, 2048].map(|len| (level, len)))
+        for (isa, len) in
+            Isa::available().into_iter().flat_map(|isa| [32, 64, 128, 256, 600, 2048].map(|len| (isa, len)))
         {
             let (lowest, tiles) = (0.3 - (len / 2) as f64, usize::div_ceil(len, LANES));
-            let mut transform = Transform::new(level, &mut FftPlanner::new(), len as f64, lowest, 0.0);
+            let mut transform = Transform::new(isa, &mut FftPlanner::new(), len as f64, lowest, 0.0);
             let mut spectra = vec![PackedLanes::default(); 3 * tiles];
-            let symbols = [0, 1, 2].map(|row| (0..len).map(|n| scattered([n, row, 0])).collect::<Vec<_>>());
+            let symbols = [0, 1, 2].map(|row| (0..len).map(|n| gaussian([n, row, 0])).collect::<Vec<_>>());
             symbols
                 .iter()
                 .enumerate()
                 .for_each(|(row, symbol)| transform.run(row, symbol, 2.0, tiles, &mut spectra, Ahead::NOTHING));
             for (row, carrier) in (0..3).flat_map(|row| (row..len).step_by(7).map(move |carrier| (row, carrier))) {
-                let turn = |n: usize| turned(-(lowest + carrier as f64) * n as f64 / len as f64);
+                let turn = |n: usize| phasor(-(lowest + carrier as f64) * n as f64 / len as f64);
                 let expected = (0..len).map(|n| symbols[row][n] * turn(n)).sum::<Sample>() * 2.0 / (len as f32).sqrt();
                 let got = spectra[row * tiles + carrier / LANES].get(carrier % LANES);
-                assert!((got - expected).norm() < 0.005 * expected.norm() + 1e-4, "{} at {len}", level.name());
+                assert!((got - expected).norm() < 0.005 * expected.norm() + 1e-4, "{} at {len}", isa.name());
             }
         }
     }

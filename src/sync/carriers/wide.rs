@@ -6,11 +6,11 @@
 use bytemuck::{cast, cast_slice, cast_slice_mut};
 use pulp::x86::V4;
 
-use super::transform::Ahead;
+use super::prefetch::Ahead;
 use crate::{
     Sample,
-    simd::{ComplexLanes, ComplexVector, LANES, LaneFft, Lanes, Level, PackedLanes, Vector, once},
-    stats::turned,
+    simd::{ComplexLanes, ComplexVector, Isa, LANES, LaneFft, Lanes, PackedLanes, Vector, once},
+    stats::phasor,
 };
 
 /// Up to here a symbol stays in the second-level cache.
@@ -30,14 +30,14 @@ pub(super) struct Wide {
 
 impl Wide {
     /// Carrier 0 of the result has the frequency `lowest`, in subcarriers.
-    pub fn new(level: Level, fft: f64, lowest: f64) -> Option<Self> {
-        let (pulp::Arch::V4(simd), len) = (level.0, fft as usize) else { return None };
+    pub fn new(isa: Isa, fft: f64, lowest: f64) -> Option<Self> {
+        let (pulp::Arch::V4(simd), len) = (isa.0, fft as usize) else { return None };
         if !(fft.fract() == 0.0 && len.is_power_of_two() && SIZES.contains(&len)) {
             return None;
         }
         let rows = len / LANES;
         let twiddle = |row: usize| {
-            let (mut lanes, step) = (ComplexLanes::default(), turned(-(row as f64 + lowest) / fft));
+            let (mut lanes, step) = (ComplexLanes::default(), phasor(-(row as f64 + lowest) / fft));
             let powers = std::iter::successors(Some(Sample::from(fft.sqrt().recip() as f32)), |last| Some(last * step));
             (0..LANES).zip(powers).for_each(|(lane, value)| lanes.set(lane, value));
             lanes
@@ -49,7 +49,7 @@ impl Wide {
             simd,
             columns,
             rows: LaneFft::new(LANES),
-            shifts: (0..rows).map(|row| turned(-lowest * row as f64 / rows as f64)).collect(),
+            shifts: (0..rows).map(|row| phasor(-lowest * row as f64 / rows as f64)).collect(),
             twiddles,
             work: vec![ComplexLanes::default(); all_rows],
         })
@@ -87,8 +87,8 @@ impl Wide {
                 let (mut reads, mut writes) =
                     (ahead.samples.iter().step_by(LANES), ahead.cells.iter().step_by(ahead.stride));
                 for (group, twiddles) in self.twiddles.as_chunks::<LANES>().0.iter().enumerate() {
-                    for (turned, (row, twiddle)) in block.iter_mut().zip(twiddles) {
-                        *turned = (self.work[*row].load(simd) * twiddle.load(simd)).lanes();
+                    for (twiddled, (row, twiddle)) in block.iter_mut().zip(twiddles) {
+                        *twiddled = (self.work[*row].load(simd) * twiddle.load(simd)).lanes();
                         prefetch(simd, reads.next());
                         prefetch(simd, writes.next());
                     }

@@ -1,47 +1,35 @@
 //! Keeps hold of a signal that a search found, through bursts and jumps, and gathers its symbols into windows.
 
-mod cadence;
-mod clock;
-mod presence;
+mod acquisition;
+mod long_prefix;
+mod prefix_detector;
 mod run;
 mod scan;
+mod timing_filter;
 
-pub(crate) use self::presence::Presence;
+pub(crate) use self::{
+    acquisition::{Acquisition, Size},
+    prefix_detector::PrefixDetector,
+};
 use self::{
-    clock::Clock,
-    presence::Reading,
+    prefix_detector::PrefixSums,
     run::{Ending, Run},
     scan::Scan,
+    timing_filter::TimingFilter,
 };
-use super::{Segment, lag::LagProduct, search::Size, timeline::Timeline};
-use crate::simd::Level;
+use super::{Segment, lag::LagProduct, timeline::Timeline};
+use crate::simd::Isa;
 
 /// Fewer symbols than this make no segment: it is the least that `identify.symbols` allows, less a partial one.
 const LEAST_SYMBOLS: usize = 7;
 /// A signal that needs more symbols than this to show is too weak to find burst by burst.
 const MOST_SCANNED: usize = 32;
 /// Symbol periods without a run after which the signal is gone: the uplink of an LTE TDD frame, twice.
-const PATIENCE: f64 = 200.0;
+const LOCK_TIMEOUT_SYMBOLS: f64 = 200.0;
 /// After this many short runs in a row that ended in something else, the numerology is in doubt.
-const MOST_STUMBLES: usize = 8;
+const MOST_SHORT_RUNS: usize = 8;
 /// A window of bursts closes after this many times the time that its symbols would take without pauses.
 const MOST_STRETCH: f64 = 8.0;
-
-/// What a search found. Positions and lengths are in samples of the timeline that it searched.
-#[derive(Debug, Clone)]
-pub(crate) struct Acquisition {
-    pub size: Size,
-    pub period: f64,
-    pub period_error: f64,
-    /// The start of one symbol.
-    pub start: f64,
-    pub start_error: f64,
-    pub presence: Presence,
-    /// What levels the antennas.
-    pub gains: Vec<f32>,
-    /// The earliest position whose symbols belong to this lock.
-    pub from: i64,
-}
 
 enum Activity {
     Following(Box<Run>),
@@ -49,7 +37,7 @@ enum Activity {
     Scanning(i64),
 }
 
-/// What [`Framer::advance`] came to.
+/// What [`Tracker::advance`] came to.
 pub(super) enum Progress {
     /// The segments of a window.
     Window(Vec<Segment>),
@@ -59,7 +47,7 @@ pub(super) enum Progress {
     Gone,
 }
 
-pub(super) struct Framer {
+pub(super) struct Tracker {
     found: Acquisition,
     lag_product: LagProduct,
     /// `None` once the signal is gone.
@@ -69,14 +57,14 @@ pub(super) struct Framer {
     settled: i64,
     /// The latest position at which the signal is known to be there.
     seen: f64,
-    stumbles: usize,
+    short_runs: usize,
 }
 
-impl Framer {
-    pub fn new(level: Level, found: Acquisition) -> Self {
-        let lag_product = LagProduct::new(level, found.size.samples, &found.gains);
+impl Tracker {
+    pub fn new(isa: Isa, found: Acquisition) -> Self {
+        let lag_product = LagProduct::new(isa, found.size.samples, &found.gains);
         let (activity, settled, seen) = (Some(Activity::Scanning(found.from)), found.from, found.start);
-        Self { found, lag_product, activity, segments: Vec::new(), settled, seen, stumbles: 0 }
+        Self { found, lag_product, activity, segments: Vec::new(), settled, seen, short_runs: 0 }
     }
 
     /// Where the samples that no window has covered begin.
@@ -121,32 +109,32 @@ impl Framer {
         let mut ending = None;
         let began = run.next();
         while ending.is_none() && run.len() < wanted && run.needs(ended) <= timeline.end() {
-            ending = run.step(timeline, &mut self.lag_product, &mut self.found.presence);
+            ending = run.step(timeline, &mut self.lag_product, &mut self.found.detector);
         }
         let full = run.len() >= wanted;
         if ending.is_none() && !full && !ended {
             return (Some(Activity::Following(run)), true);
         }
         if run.len() >= LEAST_SYMBOLS {
-            self.segments.push(run.cut(timeline, &mut self.lag_product, &mut self.found.presence));
+            self.segments.push(run.cut(timeline, &mut self.lag_product, &mut self.found.detector));
             (self.settled, self.seen) = (run.next() as i64, self.seen.max(run.next()));
             (self.found.period, self.found.period_error) = (run.clock.period, run.clock.period_error());
         }
         let Some(ending) = ending else { return (full.then_some(Activity::Following(run)), false) };
         if run.total() >= LEAST_SYMBOLS {
-            self.stumbles =
-                if ending == Ending::Lost && run.total() < 4 * LEAST_SYMBOLS { self.stumbles + 1 } else { 0 };
+            self.short_runs =
+                if ending == Ending::Lost && run.total() < 4 * LEAST_SYMBOLS { self.short_runs + 1 } else { 0 };
         }
         // A false beginning must not be found again.
         let skip = if run.total() < LEAST_SYMBOLS { LEAST_SYMBOLS as f64 * self.found.period } else { 0.0 };
         let from = (run.next() - self.prefix()).max(began.min(run.next()) + skip) as i64;
-        ((self.stumbles < MOST_STUMBLES).then_some(Activity::Scanning(from)), false)
+        ((self.short_runs < MOST_SHORT_RUNS).then_some(Activity::Scanning(from)), false)
     }
 
     fn scan(&mut self, from: i64, timeline: &Timeline, ended: bool) -> (Option<Activity>, bool) {
         let Acquisition { period, period_error, start, start_error, .. } = self.found;
-        let symbols = self.found.presence.symbols_for(36.0).max(LEAST_SYMBOLS - 1);
-        let scan = Scan { presence: &self.found.presence, period, prefix: self.prefix(), symbols };
+        let symbols = self.found.detector.symbols_for(36.0).max(LEAST_SYMBOLS - 1);
+        let scan = Scan { detector: &self.found.detector, period, prefix: self.prefix(), symbols };
         if symbols > MOST_SCANNED {
             // Only the search's own timing is good enough, and only once.
             let fresh = from == self.found.from;
@@ -155,11 +143,11 @@ impl Framer {
             }
             self.found.from = i64::MIN;
             return (
-                fresh.then(|| self.begin(Clock::new(start, start_error, period, period_error), from, timeline)),
+                fresh.then(|| self.begin(TimingFilter::new(start, start_error, period, period_error), from, timeline)),
                 false,
             );
         }
-        if from as f64 > self.seen + PATIENCE * period || (ended && from >= timeline.end()) {
+        if from as f64 > self.seen + LOCK_TIMEOUT_SYMBOLS * period || (ended && from >= timeline.end()) {
             return (None, false);
         }
         if from + scan.reach() > timeline.end() && !ended {
@@ -168,24 +156,24 @@ impl Framer {
         let Some(anchor) = scan.find(&mut self.lag_product, timeline, from) else {
             return (Some(Activity::Scanning(from + scan.stride())), false);
         };
-        self.found.presence.turn = anchor.turn;
-        let clock = Clock::new(anchor.start, 1.0 + self.prefix() / 4.0, period, period_error);
+        self.found.detector.cfo_phasor = anchor.cfo_phasor;
+        let clock = TimingFilter::new(anchor.start, 1.0 + self.prefix() / 4.0, period, period_error);
         (Some(self.begin(clock, from, timeline)), false)
     }
 
     /// Starts a run at the earliest symbol, from `from` on, that belongs with the clock's symbol 0.
-    fn begin(&mut self, mut clock: Clock, from: i64, timeline: &Timeline) -> Activity {
+    fn begin(&mut self, mut clock: TimingFilter, from: i64, timeline: &Timeline) -> Activity {
         /// Earlier symbols are kept unless they speak against the signal by this many nats.
         const BENEFIT: f32 = 3.0;
         let len = self.prefix().round().max(1.0) as usize;
         let (mut sum, mut most, mut earliest, mut quiet) = (0.0_f32, 0.0_f32, 0, 0);
         for back in (1..).take_while(|&back| clock.at(-f64::from(back)) + 0.5 * len as f64 >= from as f64) {
             self.lag_product.compute(timeline, clock.at(-f64::from(back)).round() as i64, len);
-            let weight = self.found.presence.weigh(Reading::of(&self.lag_product, 0, len));
+            let weight = self.found.detector.log_likelihood_ratio(PrefixSums::of(&self.lag_product, 0, len));
             quiet = if weight.is_some() { 0 } else { quiet + 1 };
             sum += weight.unwrap_or(0.0);
             most = most.max(sum);
-            if quiet >= run::MOST_QUIET || sum < most - run::MOST_DOUBT {
+            if quiet >= run::MOST_QUIET || sum < most - run::CUSUM_THRESHOLD {
                 break;
             } else if weight.is_some() && sum > most - BENEFIT {
                 earliest = back;

@@ -3,9 +3,10 @@
 use std::f64::consts::TAU;
 
 use super::{
-    cadence::{Cadence, CadenceFinder, is_standard, uneven_ratio},
-    clock::Clock,
-    presence::{Presence, Reading},
+    Size,
+    long_prefix::{LongPrefixFinder, LongPrefixPattern, is_standard, uneven_ratio},
+    prefix_detector::{PrefixDetector, PrefixSums},
+    timing_filter::TimingFilter,
 };
 use crate::{
     Sample,
@@ -13,13 +14,12 @@ use crate::{
     sync::{
         Segment,
         lag::{LagProduct, REACH},
-        search::Size,
         timeline::Timeline,
     },
 };
 
 /// The nats against the signal that end a run: three clear misses, or by chance one symbol in a million.
-pub(super) const MOST_DOUBT: f32 = 14.0;
+pub(super) const CUSUM_THRESHOLD: f32 = 14.0;
 /// This many quiet symbols in a row end a run. LTE leaves three between its pilots.
 pub(super) const MOST_QUIET: usize = 4;
 /// Symbols per timing measurement are a multiple of this, so that LTE's sawtooth averages out.
@@ -38,13 +38,13 @@ pub(super) enum Ending {
 struct Symbol {
     /// The position of the first value of its row.
     origin: i64,
-    reading: Reading,
+    reading: PrefixSums,
     /// It is neither quiet nor clearly something else.
     busy: bool,
 }
 
 pub(super) struct Run {
-    pub clock: Clock,
+    pub clock: TimingFilter,
     size: Size,
     /// The whole samples of a prefix, and those looked at to either side.
     prefix: usize,
@@ -57,15 +57,15 @@ pub(super) struct Run {
     /// How many of `symbols` the clock has seen, and how many are beyond doubt.
     timed: usize,
     trusted: usize,
-    doubt: f32,
+    cusum: f32,
     quiet: usize,
-    cadence: Option<CadenceFinder>,
+    pattern: Option<LongPrefixFinder>,
 }
 
 impl Run {
-    pub fn new(clock: Clock, size: Size) -> Self {
+    pub fn new(clock: TimingFilter, size: Size) -> Self {
         let prefix = (clock.period - size.samples).round().max(1.0) as usize;
-        let (symbols, rows, taken, timed, trusted, doubt, quiet, cadence) = Default::default();
+        let (symbols, rows, taken, timed, trusted, cusum, quiet, pattern) = Default::default();
         Self {
             clock,
             size,
@@ -76,9 +76,9 @@ impl Run {
             taken,
             timed,
             trusted,
-            doubt,
+            cusum,
             quiet,
-            cadence,
+            pattern,
         }
     }
 
@@ -112,38 +112,39 @@ impl Run {
         &mut self,
         timeline: &Timeline,
         lag_product: &mut LagProduct,
-        presence: &mut Presence,
+        detector: &mut PrefixDetector,
     ) -> Option<Ending> {
         let origin = self.next().round() as i64 - self.margin as i64;
         lag_product.compute(timeline, origin, self.row_len() - 1);
-        let reading = Reading::of(lag_product, self.margin, self.prefix);
+        let reading = PrefixSums::of(lag_product, self.margin, self.prefix);
         // The likelihood of a prefix at each position (van de Beek, Sandell and Borjesson, 1997).
-        let (back, correlation, mut sum) = (presence.turn.conj(), presence.correlation, 0.0);
+        let (back, correlation, mut sum) = (detector.cfo_phasor.conj(), detector.correlation, 0.0);
         self.rows.push(sum);
         self.rows.extend(lag_product.values().map(|(product, power)| {
             sum += (product * back).re - correlation * power;
             sum
         }));
-        let weight = presence.weigh(reading);
+        let weight = detector.log_likelihood_ratio(reading);
         self.symbols.push(Symbol { origin, reading, busy: weight.is_some_and(|weight| weight > -2.0) });
         self.quiet = if weight.is_some() { 0 } else { self.quiet + 1 };
-        self.doubt = (self.doubt - weight.unwrap_or(0.0)).max(0.0);
-        if weight.is_some() && self.doubt == 0.0 {
+        self.cusum = (self.cusum - weight.unwrap_or(0.0)).max(0.0);
+        if weight.is_some() && self.cusum == 0.0 {
             self.trusted = self.len();
         }
-        let ending =
-            (self.quiet >= MOST_QUIET).then_some(Ending::Quiet).or((self.doubt > MOST_DOUBT).then_some(Ending::Lost));
+        let ending = (self.quiet >= MOST_QUIET)
+            .then_some(Ending::Quiet)
+            .or((self.cusum > CUSUM_THRESHOLD).then_some(Ending::Lost));
         if ending.is_some() {
             self.symbols.truncate(self.trusted);
             self.rows.truncate(self.trusted * self.row_len());
-        } else if self.len() - self.timed >= presence.symbols_for(60.0).next_multiple_of(STRETCH) {
-            self.retime(timeline, lag_product, presence);
+        } else if self.len() - self.timed >= detector.symbols_for(60.0).next_multiple_of(STRETCH) {
+            self.retime(timeline, lag_product, detector);
         }
         ending
     }
 
     /// Measures the timing of the symbols since the last measurement, and lets the model follow them.
-    fn retime(&mut self, timeline: &Timeline, lag_product: &mut LagProduct, presence: &mut Presence) {
+    fn retime(&mut self, timeline: &Timeline, lag_product: &mut LagProduct, detector: &mut PrefixDetector) {
         let from = std::mem::replace(&mut self.timed, self.symbols.len());
         let busy: Vec<usize> = (from..self.len()).filter(|&index| self.symbols[index].busy).collect();
         let Some(&last) = busy.last() else { return };
@@ -152,7 +153,7 @@ impl Run {
             sums.iter_mut().zip(row).for_each(|(sum, value)| *sum += value);
         }
         let inside: Vec<f32> = sums[self.prefix..].iter().zip(&sums).map(|(end, start)| end - start).collect();
-        let readings: Vec<Reading> = busy.iter().map(|&index| self.symbols[index].reading).collect();
+        let readings: Vec<PrefixSums> = busy.iter().map(|&index| self.symbols[index].reading).collect();
         // Strong symbols weigh more in the sum, and so in where and when it was measured.
         let energy: f64 = readings.iter().map(|reading| f64::from(reading.power)).sum();
         let mean = |value: &dyn Fn(usize) -> f64| {
@@ -162,7 +163,7 @@ impl Run {
         let origin = base as f64 + mean(&|index| (self.symbols[index].origin - base) as f64);
         let prefix = self.clock.period - self.size.samples;
         let start = origin + top_centroid(&inside) + (self.prefix as f64 - prefix) / 2.0;
-        let score = busy.len() as f64 * f64::from(presence.correlation.powi(2) / presence.scatter);
+        let score = busy.len() as f64 * f64::from(detector.correlation.powi(2) / detector.scatter);
         let variance = (prefix * prefix / 8.0 / score + (4.0 * prefix / score).powi(2)).min(prefix * prefix) + 0.04;
         if start.is_finite() {
             self.clock.observe(mean(&|index| index as f64), start, variance);
@@ -172,12 +173,12 @@ impl Run {
             base + (self.clock.period / 2.0) as i64 - self.clock.period as i64 * i64::from(last > 0),
             self.prefix,
         );
-        presence.adapt(&readings, Reading::of(lag_product, 0, self.prefix));
+        detector.adapt(&readings, PrefixSums::of(lag_product, 0, self.prefix));
     }
 
     /// Hands over the symbols so far as a segment, and goes on after them.
-    pub fn cut(&mut self, timeline: &Timeline, lag_product: &mut LagProduct, presence: &mut Presence) -> Segment {
-        self.retime(timeline, lag_product, presence);
+    pub fn cut(&mut self, timeline: &Timeline, lag_product: &mut LagProduct, detector: &mut PrefixDetector) -> Segment {
+        self.retime(timeline, lag_product, detector);
         let (count, measured) = (self.len(), self.clock.period);
         let slack = 3.0 * self.clock.period_error();
         let whole = self.size.samples.fract() == 0.0;
@@ -185,9 +186,10 @@ impl Run {
         let size_slack = slack + CLOCK_ERROR * measured + if whole { 0.0 } else { 3.0 * self.size.error };
         let could_be_even = whole && (measured - measured.round()).abs() < size_slack;
         let ratio = uneven_ratio(fft, measured - fft, size_slack).filter(|&ratio| !could_be_even || is_standard(ratio));
-        let cadences = ratio
-            .map_or(vec![Cadence::EVEN], |ratio| self.find_cadences(ratio * fft, could_be_even || !is_standard(ratio)));
-        let ratio = ratio.filter(|_| cadences[0] != Cadence::EVEN);
+        let patterns = ratio.map_or(vec![LongPrefixPattern::EVEN], |ratio| {
+            self.find_patterns(ratio * fft, could_be_even || !is_standard(ratio))
+        });
+        let ratio = ratio.filter(|_| patterns[0] != LongPrefixPattern::EVEN);
 
         // Most transmitters count whole samples. Where the measurement agrees, that is more exact than it is.
         let nominal = ratio.map_or(measured.round(), |ratio| fft * (1.0 + ratio));
@@ -203,10 +205,12 @@ impl Run {
         }
         let middle = (count - 1) as f64 / 2.0;
         let first = self.clock.at(middle) - middle * period + (period - fft);
-        let of = |cadence: &Cadence| (self.taken..self.total()).map(|symbol| cadence.deviation(symbol)).collect();
-        let (deviations, alternatives) = (of(&cadences[0]), cadences[1..].iter().map(of).collect());
-        let steady = presence.steady();
-        let turn: Sample =
+        let of = |pattern: &LongPrefixPattern| {
+            (self.taken..self.total()).map(|symbol| pattern.timing_offset(symbol)).collect()
+        };
+        let (timing_offsets, alternatives) = (of(&patterns[0]), patterns[1..].iter().map(of).collect());
+        let steady = detector.steady();
+        let cfo_phasor: Sample =
             self.symbols.iter().filter(|symbol| symbol.busy).map(|symbol| symbol.reading.product - steady).sum();
         let samples = timeline.excerpt((self.clock.at(-0.5) as i64)..(self.clock.at(count as f64 + 0.5) as i64));
         let drift = slack + (period - measured).abs() + 0.5 / count as f64;
@@ -221,18 +225,18 @@ impl Run {
             fft,
             period,
             first,
-            deviations,
+            timing_offsets,
             alternatives,
-            offset: f64::from(turn.arg()) / TAU,
+            offset: f64::from(cfo_phasor.arg()) / TAU,
             drift,
             exact,
         }
     }
 
-    fn find_cadences(&mut self, prefix: f64, may_be_even: bool) -> Vec<Cadence> {
+    fn find_patterns(&mut self, prefix: f64, may_be_even: bool) -> Vec<LongPrefixPattern> {
         let row_len = self.row_len();
         let finder =
-            self.cadence.get_or_insert_with(|| CadenceFinder::new(self.size.samples, prefix, self.margin as f64));
+            self.pattern.get_or_insert_with(|| LongPrefixFinder::new(self.size.samples, prefix, self.margin as f64));
         for (index, (symbol, row)) in
             self.symbols.iter().zip(self.rows.chunks_exact(row_len)).enumerate().filter(|(_, (symbol, _))| symbol.busy)
         {
@@ -245,11 +249,12 @@ impl Run {
 /// The middle of the top quarter of a peak. Multipath flattens the top, so the highest point alone would jitter.
 fn top_centroid(values: &[f32]) -> f64 {
     let (top, high) = peak(values.iter().copied());
-    let level = high - 0.25 * (high + peak(values.iter().map(|value| -value)).1);
-    let left = values[..top].iter().rposition(|&value| value <= level).map_or(0, |below| below + 1);
-    let over = values[left..].iter().enumerate().take_while(|(index, value)| left + index <= top || **value > level);
+    let threshold = high - 0.25 * (high + peak(values.iter().map(|value| -value)).1);
+    let left = values[..top].iter().rposition(|&value| value <= threshold).map_or(0, |below| below + 1);
+    let over =
+        values[left..].iter().enumerate().take_while(|(index, value)| left + index <= top || **value > threshold);
     let (moment, mass) = over.fold((0.0, 0.0), |(moment, mass), (index, value)| {
-        (moment + index as f32 * (value - level), mass + value - level)
+        (moment + index as f32 * (value - threshold), mass + value - threshold)
     });
     left as f64 + f64::from(moment / mass)
 }

@@ -1,6 +1,6 @@
 //! Finds where symbols of a known numerology begin again: the next burst, or the far side of a jump in timing.
 
-use super::presence::Presence;
+use super::prefix_detector::PrefixDetector;
 use crate::{
     Sample,
     sync::{lag::LagProduct, timeline::Timeline},
@@ -15,11 +15,11 @@ const LEAST_SCORE: f32 = 11.0;
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Anchor {
     pub start: f64,
-    pub turn: Sample,
+    pub cfo_phasor: Sample,
 }
 
 pub(super) struct Scan<'a> {
-    pub presence: &'a Presence,
+    pub detector: &'a PrefixDetector,
     pub period: f64,
     pub prefix: f64,
     /// How many symbols in a row are summed.
@@ -41,7 +41,7 @@ impl Scan<'_> {
         let cell = (self.prefix as usize / 12).max(1);
         let width = (self.prefix / cell as f64).round().max(1.0) as usize;
         lag_product.compute(timeline, from, (self.reach() as f64 - self.period) as usize);
-        let steady = self.presence.steady() * cell as f32;
+        let steady = self.detector.steady() * cell as f32;
         let cells = (0..lag_product.values().count() / cell).map(|index| lag_product.sums(index * cell, cell));
         let cells: Vec<_> = cells.map(|(product, power)| (product - steady, power)).collect();
         let add = |sum: (Sample, f32), cell: &(Sample, f32)| (sum.0 + cell.0, sum.1 + cell.1);
@@ -54,8 +54,8 @@ impl Scan<'_> {
             for &(own_product, own_power) in offsets.iter().filter_map(|offset| prefixes.get(first + offset)) {
                 (product, power, squares) = (product + own_product, power + own_power, squares + own_power * own_power);
             }
-            let correlated = product.norm_sqr() > (0.55 * self.presence.correlation * power).powi(2);
-            (if correlated { product.norm_sqr() / (squares * self.presence.scatter) } else { 0.0 }, product)
+            let correlated = product.norm_sqr() > (0.55 * self.detector.correlation * power).powi(2);
+            (if correlated { product.norm_sqr() / (squares * self.detector.scatter) } else { 0.0 }, product)
         };
         let first = (0..self.stride() as usize / cell).find(|&first| judge(first).0 > LEAST_SCORE)?;
         // The sum passes as soon as a run enters it, and peaks once the run fills it.
@@ -63,6 +63,6 @@ impl Scan<'_> {
         let best = first + crate::stats::peak((first..filled).map(|first| judge(first).0)).0;
         let product = judge(best).1;
         let start = from as f64 + (best * cell) as f64 + ((width * cell) as f64 - self.prefix) / 2.0;
-        Some(Anchor { start, turn: product / product.norm() })
+        Some(Anchor { start, cfo_phasor: product / product.norm() })
     }
 }

@@ -105,8 +105,8 @@ mod tests {
 
     /// A floor of 1 with the given levels added between frequencies.
     fn spectrum(signals: &[(f64, f64, f32)]) -> Vec<Sample> {
-        let level = |f: f64| signals.iter().filter(|s| (s.0..s.1).contains(&f)).map(|s| s.2).sum::<f32>();
-        (0..4096).map(|bin| Sample::from(1.0 + level((f64::from(bin) / 4096.0 + 0.5).fract() - 0.5))).collect()
+        let power = |f: f64| signals.iter().filter(|s| (s.0..s.1).contains(&f)).map(|s| s.2).sum::<f32>();
+        (0..4096).map(|bin| Sample::from(1.0 + power((f64::from(bin) / 4096.0 + 0.5).fract() - 0.5))).collect()
     }
 
     #[test]

@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::span::Span;
 use crate::{
     Sample,
-    simd::{Level, Simd, dispatch},
+    simd::{Isa, Simd, dispatch},
 };
 
 /// The lag product is summed into about this many cells per FFT size, which still resolves a prefix of 1/128.
@@ -33,15 +33,15 @@ impl Cells {
     }
 }
 
-pub(super) fn fill(level: Level, span: &Span, all: &mut [Cells]) {
+pub(super) fn fill(isa: Isa, span: &Span, all: &mut [Cells]) {
     let (rows, mut products): (Vec<&[Sample]>, _) = (span.rows().collect(), Vec::new());
     for reached in (1..=span.len().div_ceil(STEP)).map(|step| step * STEP) {
         for cells in all.iter_mut() {
             let start = cells.range.start + cells.values.len() * cells.width;
             let end = reached.min(cells.range.end.saturating_sub(cells.lag));
             products.resize(end.saturating_sub(start) / cells.width * cells.width, Sample::ZERO);
-            dispatch!(level, sum_products(&rows, start, cells.lag, &mut products));
-            dispatch!(level, sum_cells(&products, cells.width, &mut cells.values));
+            dispatch!(isa, sum_products(&rows, start, cells.lag, &mut products));
+            dispatch!(isa, sum_cells(&products, cells.width, &mut cells.values));
         }
     }
 }
@@ -84,23 +84,23 @@ fn sum_cells<S: Simd>(_: S, products: &[Sample], width: usize, cells: &mut Vec<S
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{stats::scattered, sync::timeline::Timeline};
+    use crate::{stats::gaussian, sync::timeline::Timeline};
 
     #[test]
     fn cells_match_a_plain_loop_at_every_level() {
-        let antennas = [0, 1, 2].map(|antenna| (0..7001).map(|n| scattered([n, antenna, 0])).collect::<Vec<_>>());
-        for level in Level::available() {
+        let antennas = [0, 1, 2].map(|antenna| (0..7001).map(|n| gaussian([n, antenna, 0])).collect::<Vec<_>>());
+        for isa in Isa::available() {
             let mut span = Span::default();
-            span.load(level, &Timeline::of(level, &antennas.each_ref().map(Vec::as_slice)), 0..7001);
+            span.load(isa, &Timeline::of(isa, &antennas.each_ref().map(Vec::as_slice)), 0..7001);
             let mut all = [Cells::new(33, 0..7001), Cells::new(1000, 2100..6990)];
-            fill(level, &span, &mut all);
+            fill(isa, &span, &mut all);
             for Cells { lag, range, width, values } in all {
                 assert_eq!(values.len(), (range.len() - lag) / width);
                 for (index, value) in values.iter().enumerate() {
                     let times = || (0..width).map(|offset| range.start + index * width + offset);
                     let expected: Sample =
                         span.rows().flat_map(|row| times().map(|t| row[t].conj() * row[t + lag])).sum();
-                    assert!((value - expected).norm() < 1e-4, "{}", level.name());
+                    assert!((value - expected).norm() < 1e-4, "{}", isa.name());
                 }
             }
         }

@@ -11,7 +11,6 @@ use std::ops::{Range, RangeInclusive};
 
 use rustfft::FftPlanner;
 
-pub(crate) use self::size::Size;
 use self::{
     cells::Cells,
     fold::{Candidate, Folder},
@@ -19,12 +18,12 @@ use self::{
     span::{MAX_TRANSFORM, Span},
 };
 use super::{
-    frame::{Acquisition, Presence},
+    frame::{Acquisition, PrefixDetector},
     schedule::FULL_SYMBOLS,
     timeline::Timeline,
     tuner::{Band, Tuner},
 };
-use crate::{Sample, simd::Level, stats::peak};
+use crate::{Sample, simd::Isa, stats::peak};
 
 /// The smallest FFT size looked for: 32 at three quarters of the rate, as a tuned band can have it.
 const LEAST_LAG: usize = 24;
@@ -61,7 +60,7 @@ pub(super) struct Found {
 }
 
 pub(super) struct Searcher {
-    level: Level,
+    isa: Isa,
     hints: Hints,
     planner: FftPlanner<f32>,
     folder: Folder,
@@ -69,9 +68,9 @@ pub(super) struct Searcher {
 }
 
 impl Searcher {
-    pub fn new(level: Level, hints: Hints) -> Self {
+    pub fn new(isa: Isa, hints: Hints) -> Self {
         let mut planner = FftPlanner::new();
-        Self { level, hints, folder: Folder::new(&mut planner), planner, span: Span::default() }
+        Self { isa, hints, folder: Folder::new(&mut planner), planner, span: Span::default() }
     }
 
     /// The strongest OFDM signal of which `range` holds at least `least_symbols`.
@@ -83,13 +82,13 @@ impl Searcher {
         let (bands, crowded) = bands::find(&spectrum, averaged);
         let whole = self.search_span(input, spectrum, 1, least_symbols);
         let whole =
-            whole.map(|acquisition| Found { share: acquisition.presence.correlation, acquisition, tuner: None });
+            whole.map(|acquisition| Found { share: acquisition.detector.correlation, acquisition, tuner: None });
         let tuned = bands.iter().find_map(|band| self.search_band(input, range.clone(), band, least_symbols));
         match (whole, tuned) {
             (Some(whole), Some(tuned)) => {
                 // The band may be only the busiest part of the signal, and a filter must earn its cost.
                 let reaches_beyond = whole.share > 1.3 * tuned.share;
-                let as_clear = whole.acquisition.presence.correlation > 0.8 * tuned.acquisition.presence.correlation;
+                let as_clear = whole.acquisition.detector.correlation > 0.8 * tuned.acquisition.detector.correlation;
                 Some(if reaches_beyond || (as_clear && !crowded) { whole } else { tuned })
             }
             (whole, tuned) => whole.or(tuned),
@@ -103,7 +102,7 @@ impl Searcher {
         let acquisition = self.search_span(&tuner.output, spectrum, tuner.tuning.decimation, least_symbols)?;
         let powers = tuner.output.power(0..tuner.output.end()).into_iter().zip(input.power(range.clone()));
         let parts: Vec<f32> = powers.filter(|(_, whole)| *whole > 0.0).map(|(band, whole)| band / whole).collect();
-        let share = acquisition.presence.correlation * parts.iter().sum::<f32>() / parts.len() as f32;
+        let share = acquisition.detector.correlation * parts.iter().sum::<f32>() / parts.len() as f32;
         // This one ran to the end of the range as if the input ended there.
         let tuner = Tuner::new(&mut self.planner, band, input, range.start);
         Some(Found { acquisition, tuner: Some(tuner), share })
@@ -111,10 +110,10 @@ impl Searcher {
 
     /// Loads the span and returns its spectrum, unless it is silent or too short for any signal.
     fn load(&mut self, timeline: &Timeline, range: Range<i64>) -> Option<(Vec<Sample>, usize)> {
-        self.span.load(self.level, timeline, range);
+        self.span.load(self.isa, timeline, range);
         let usable = self.span.rows().len() > 0 && self.span.len() >= 8 * LEAST_LAG;
         usable.then(|| {
-            self.span.spectrum(self.level, &mut self.planner, (1 << (self.span.len() / 2).ilog2()).min(MAX_TRANSFORM))
+            self.span.spectrum(self.isa, &mut self.planner, (1 << (self.span.len() / 2).ilog2()).min(MAX_TRANSFORM))
         })
     }
 
@@ -129,17 +128,17 @@ impl Searcher {
         let autocorrelation = &spectrum[..spectrum.len() * 3 / 8];
         let trials = self.trials(autocorrelation, decimation, least_symbols);
         if trials.iter().all(|trial| !trial.strong) {
-            self.span.steer(self.level);
+            self.span.steer(self.isa);
         }
         // A clear signal shows in the autocorrelation, and then the other sizes need no fold.
         let strong: Vec<Trial> = trials.iter().copied().filter(|trial| trial.strong).collect();
         let clear =
-            self.fold(timeline, &strong, trials.len(), decimation).filter(|found| found.presence.correlation > PLAIN);
+            self.fold(timeline, &strong, trials.len(), decimation).filter(|found| found.detector.correlation > PLAIN);
         let found = clear.or_else(|| self.fold(timeline, &trials, trials.len(), decimation))?;
         // Pilots and codes repeat parts of a symbol. A quick search, which cannot try the long sizes, may see only that.
         let beyond = self.longest(least_symbols)..=autocorrelation.len();
         let hides = || lags::peaks(autocorrelation, &beyond).iter().any(|peak| peak.strong);
-        let correlation = found.presence.correlation;
+        let correlation = found.detector.correlation;
         let doubtful = least_symbols > FULL_SYMBOLS && correlation < CLEAR && (correlation < CLEAR / 2.0 || hides());
         (!doubtful).then_some(found)
     }
@@ -153,7 +152,7 @@ impl Searcher {
             self.ranges(timeline, trial).into_iter().map(move |range| Cells::new(lag, range))
         };
         let mut products: Vec<Cells> = trials.iter().flat_map(of_trial).collect();
-        cells::fill(self.level, &self.span, &mut products);
+        cells::fill(self.isa, &self.span, &mut products);
         let mut candidates = Vec::new();
         for product in products {
             let prefixes = self.prefixes(product.lag, decimation);
@@ -220,7 +219,7 @@ impl Searcher {
     }
 
     fn examine(&mut self, timeline: &Timeline, candidate: &Candidate, decimation: usize) -> Option<Acquisition> {
-        let mut size = size::settle(self.level, &mut self.planner, &self.span, candidate)?;
+        let mut size = size::settle(self.isa, &mut self.planner, &self.span, candidate)?;
         if let Some(told) = self
             .hints
             .fft
@@ -232,9 +231,9 @@ impl Searcher {
         let (period, prefix) = (candidate.period, candidate.period - candidate.lag as f64);
         let start = self.span.start as f64 + candidate.centre - prefix / 2.0;
         let range = self.span.start + candidate.range.start as i64..self.span.start + candidate.range.end as i64;
-        let presence =
-            Presence::measure(self.level, timeline, &self.span.gains, size.samples, period, start, range.clone())?;
-        if f64::from(presence.levelled_score) < LEVELLED_SCORE.0.min(LEVELLED_SCORE.1 * candidate.score) {
+        let detector =
+            PrefixDetector::measure(self.isa, timeline, &self.span.gains, size.samples, period, start, range.clone())?;
+        if f64::from(detector.levelled_score) < LEVELLED_SCORE.0.min(LEVELLED_SCORE.1 * candidate.score) {
             return None;
         }
         // A plateau's edges are placed to about this, and a line through M of them has this slope error.
@@ -242,7 +241,7 @@ impl Searcher {
         let period_error = start_error * 12_f64.sqrt() * period / candidate.range.len() as f64;
         let size = size.suiting(period, period_error);
         let gains = self.span.gains.clone();
-        Some(Acquisition { size, period, period_error, start, start_error, presence, gains, from: self.span.start })
+        Some(Acquisition { size, period, period_error, start, start_error, detector, gains, from: self.span.start })
     }
 }
 

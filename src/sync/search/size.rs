@@ -8,9 +8,12 @@ use rustfft::FftPlanner;
 use super::{fold::Candidate, span::Span};
 use crate::{
     Sample,
-    simd::{Level, dispatch},
+    simd::{Isa, dispatch},
     stats::{parabola_peak, peak},
-    sync::lag::{Lag, REACH, add_products},
+    sync::{
+        frame::Size,
+        lag::{Lag, REACH, add_products},
+    },
 };
 
 /// The power at nearby lags over that at the peak: multipath leaves under 0.1, and a steady signal 1 or more.
@@ -23,31 +26,7 @@ const LEAST_ERROR: f64 = 0.02;
 const AMPLE_SCORE: f64 = 4000.0;
 const AMPLE_SYMBOLS: f64 = 14.0;
 
-/// An FFT size in samples, and its standard deviation.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Size {
-    pub samples: f64,
-    pub error: f64,
-}
-
-/// Echoes of a narrow signal can shift the peak this far.
-const MOST_BIAS: f64 = 0.25;
-
-impl Size {
-    /// The whole size nearby, if the symbol period is what a transmitter at this sample rate would have: a whole
-    /// number, or LTE's fifteen fourteenths.
-    pub fn suiting(self, period: f64, period_error: f64) -> Self {
-        let whole = self.samples.round();
-        let is_native =
-            [period.round(), whole * 15.0 / 14.0].iter().any(|native| (native - period).abs() < 3.0 * period_error);
-        Self {
-            samples: if is_native && (whole - self.samples).abs() < MOST_BIAS { whole } else { self.samples },
-            ..self
-        }
-    }
-}
-
-pub(super) fn settle(level: Level, planner: &mut FftPlanner<f32>, span: &Span, candidate: &Candidate) -> Option<Size> {
+pub(super) fn settle(isa: Isa, planner: &mut FftPlanner<f32>, span: &Span, candidate: &Candidate) -> Option<Size> {
     let (period, whole) = (candidate.period, candidate.range.len());
     let len = ((whole as f64 * AMPLE_SCORE / candidate.score).max(AMPLE_SYMBOLS * period) as usize).min(whole);
     // Bursts or light load may leave a part of the range empty, so it is thinned, by a step that few frames share.
@@ -57,10 +36,10 @@ pub(super) fn settle(level: Level, planner: &mut FftPlanner<f32>, span: &Span, c
     let margin = prefix / 2.0 + 2.0;
     let len = (period + 2.0 * margin) as usize;
     let first = candidate.centre - prefix / 2.0 - margin;
-    let mut correlation = within_symbols(level, planner, span, candidate, first, len, every);
+    let mut correlation = within_symbols(isa, planner, span, candidate, first, len, every);
     if candidate.steady {
         // Windows that straddle two symbols hold whatever is steady, and no prefix with its copy.
-        let straddling = within_symbols(level, planner, span, candidate, first + period / 2.0, len, every);
+        let straddling = within_symbols(isa, planner, span, candidate, first + period / 2.0, len, every);
         correlation.iter_mut().zip(straddling).for_each(|(aligned, straddling)| *aligned -= straddling);
     }
     let power = |lag: usize| correlation[lag].norm_sqr();
@@ -90,7 +69,7 @@ pub(super) fn settle(level: Level, planner: &mut FftPlanner<f32>, span: &Span, c
 
 /// The mean autocorrelation of windows of `len` samples, one per `every` periods from `first`.
 fn within_symbols(
-    level: Level,
+    isa: Isa,
     planner: &mut FftPlanner<f32>,
     span: &Span,
     candidate: &Candidate,
@@ -110,7 +89,7 @@ fn within_symbols(
             buffer[..len].copy_from_slice(&row[start..][..len]);
             buffer[len..].fill(Sample::ZERO);
             fft.process_with_scratch(&mut buffer, &mut scratch);
-            dispatch!(level, add_products(&buffer, &buffer, &mut power));
+            dispatch!(isa, add_products(&buffer, &buffer, &mut power));
         }
         count += bins as f32;
     }

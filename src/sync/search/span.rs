@@ -7,7 +7,7 @@ use rustfft::FftPlanner;
 
 use crate::{
     Sample,
-    simd::{Aligned, Level, Simd, dispatch},
+    simd::{Aligned, Isa, Simd, dispatch},
     sync::{
         lag::add_products,
         timeline::{Timeline, levelling},
@@ -33,7 +33,7 @@ pub(super) struct Span {
 }
 
 impl Span {
-    pub fn load(&mut self, level: Level, timeline: &Timeline, range: Range<i64>) {
+    pub fn load(&mut self, isa: Isa, timeline: &Timeline, range: Range<i64>) {
         (self.start, self.len) = (range.start, (range.end - range.start).max(0) as usize);
         self.gains = levelling(&timeline.power(range));
         self.rows = self.gains.iter().filter(|&&gain| gain > 0.0).count();
@@ -41,7 +41,7 @@ impl Span {
         let working = self.gains.iter().enumerate().filter(|(_, gain)| **gain > 0.0);
         for ((antenna, &gain), row) in working.zip(self.samples.chunks_exact_mut(self.len.max(1))) {
             timeline.copy(antenna, self.start, row);
-            dispatch!(level, scale(row, gain));
+            dispatch!(isa, scale(row, gain));
         }
     }
 
@@ -55,14 +55,14 @@ impl Span {
     }
 
     /// The power in each bin, summed over rows and transforms, and how many were summed.
-    pub fn spectrum(&self, level: Level, planner: &mut FftPlanner<f32>, bins: usize) -> (Vec<Sample>, usize) {
+    pub fn spectrum(&self, isa: Isa, planner: &mut FftPlanner<f32>, bins: usize) -> (Vec<Sample>, usize) {
         let fft = planner.plan_fft_forward(bins);
         let [mut power, mut buffer] = [(); 2].map(|()| vec![Sample::ZERO; bins]);
         let mut scratch = vec![Sample::ZERO; fft.get_immutable_scratch_len()];
         let pieces = || self.rows().flat_map(|row| row.chunks_exact(bins));
         for piece in pieces() {
             fft.process_immutable_with_scratch(piece, &mut buffer, &mut scratch);
-            dispatch!(level, add_products(&buffer, &buffer, &mut power));
+            dispatch!(isa, add_products(&buffer, &buffer, &mut power));
         }
         (power, pieces().count())
     }
@@ -70,13 +70,13 @@ impl Span {
     /// Replaces the antennas by beams weighted by their signal power, if a weak signal shows in their covariance.
     ///
     /// A prefix repeats the signal and not the noise, so this is the matched filter for the lag product.
-    pub fn steer(&mut self, level: Level) {
+    pub fn steer(&mut self, isa: Isa) {
         let (rows, count) = (self.rows, self.len.min(COVARIANCE_SAMPLES));
         if rows < 3 {
             return;
         }
         let tails: Vec<_> = self.rows().map(|row| &row[self.len - count..]).collect();
-        let lower = |a: usize, b: usize| dispatch!(level, inner_product(tails[b], tails[a])) / count as f32;
+        let lower = |a: usize, b: usize| dispatch!(isa, inner_product(tails[b], tails[a])) / count as f32;
         let covariance = DMatrix::from_fn(rows, rows, |a, b| if a >= b { lower(a, b) } else { Sample::ZERO });
         let Some(eigen) = covariance.try_symmetric_eigen(1e-5, 1000) else { return };
         let (least, most) = (eigen.eigenvalues.min(), eigen.eigenvalues.max());
@@ -90,7 +90,7 @@ impl Span {
             eigen.eigenvectors.column(beam).iter().map(|entry| entry * weight).collect::<Vec<_>>()
         };
         let beams: Vec<_> = (0..rows).map(beam).collect();
-        dispatch!(level, form_beams(&mut self.samples, self.len, &beams));
+        dispatch!(isa, form_beams(&mut self.samples, self.len, &beams));
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::{
     Sample,
-    simd::Level,
+    simd::Isa,
     sync::{lag::LagProduct, timeline::Timeline},
 };
 
@@ -19,12 +19,12 @@ const MOST_PER_SYMBOL: f32 = 5.0;
 
 /// Sums over the prefix of one symbol, per sample.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Reading {
+pub(super) struct PrefixSums {
     pub product: Sample,
     pub power: f32,
 }
 
-impl Reading {
+impl PrefixSums {
     pub fn of(lag_product: &LagProduct, skip: usize, len: usize) -> Self {
         let (product, power) = lag_product.sums(skip, len);
         Self { product: product / len as f32, power: power / len as f32 }
@@ -32,13 +32,13 @@ impl Reading {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Presence {
+pub(crate) struct PrefixDetector {
     /// The part of a prefix's power that its copy repeats.
     pub correlation: f32,
     /// The score over chance of the symbols that it was measured on, had they all had one power.
     pub levelled_score: f32,
     /// The unit phasor between a prefix and its copy, which is the frequency offset.
-    pub(super) turn: Sample,
+    pub(super) cfo_phasor: Sample,
     /// The variance of the normalised lag product over one prefix's length where there is no prefix.
     pub(super) scatter: f32,
     /// The power of a busy symbol.
@@ -47,10 +47,10 @@ pub(crate) struct Presence {
     between: (Sample, f32),
 }
 
-impl Presence {
+impl PrefixDetector {
     /// Measures the symbols of `range` that lie a whole number of periods from `start`, unless they do not agree.
     pub fn measure(
-        level: Level,
+        isa: Isa,
         timeline: &Timeline,
         gains: &[f32],
         fft: f64,
@@ -58,11 +58,11 @@ impl Presence {
         start: f64,
         range: Range<i64>,
     ) -> Option<Self> {
-        let mut lag_product = LagProduct::new(level, fft, gains);
+        let mut lag_product = LagProduct::new(isa, fft, gains);
         let len = (period - fft).round().max(1.0) as usize;
         let mut read = |at: f64| {
             lag_product.compute(timeline, at.round() as i64, len);
-            Reading::of(&lag_product, 0, len)
+            PrefixSums::of(&lag_product, 0, len)
         };
         let first = range.start as f64 + (start - range.start as f64).rem_euclid(period);
         let starts =
@@ -77,28 +77,28 @@ impl Presence {
         let power = on.iter().map(|reading| reading.power.powi(2)).sum::<f32>() / energy;
         // No fewer than the independent samples allow, which a handful of readings can suggest.
         let scatter = scatter.max(1.0 / (len * gains.len()) as f32);
-        let mut presence = Self {
+        let mut detector = Self {
             correlation: 0.0,
             levelled_score: 0.0,
-            turn: Sample::ONE,
+            cfo_phasor: Sample::ONE,
             scatter,
             power,
             between: (between, count),
         };
-        let steady = presence.steady();
+        let steady = detector.steady();
         let sum: Sample = on.iter().map(|reading| reading.product - steady).sum();
-        (presence.correlation, presence.turn) = ((sum.norm() / energy).min(1.0), sum / sum.norm());
-        let levelled = |readings: &[Reading]| {
+        (detector.correlation, detector.cfo_phasor) = ((sum.norm() / energy).min(1.0), sum / sum.norm());
+        let levelled = |readings: &[PrefixSums]| {
             let each = readings
                 .iter()
                 .filter(|reading| reading.power > 0.0)
                 .map(|reading| (reading.product - steady) / reading.power);
             each.fold((Sample::ZERO, 0.0), |(sum, squares), value| (sum + value, squares + value.norm_sqr()))
         };
-        presence.levelled_score = levelled(&on).0.norm_sqr() / levelled(&off).1.max(f32::MIN_POSITIVE);
+        detector.levelled_score = levelled(&on).0.norm_sqr() / levelled(&off).1.max(f32::MIN_POSITIVE);
         let agreeing = sum.norm_sqr() / on.iter().map(|reading| (reading.product - steady).norm_sqr()).sum::<f32>();
-        let level = off.iter().map(|reading| reading.power).sum::<f32>() > LEAST_BETWEEN * energy;
-        (agreeing >= LEAST_AGREEING && level && presence.scatter.is_finite()).then_some(presence)
+        let is_steady = off.iter().map(|reading| reading.power).sum::<f32>() > LEAST_BETWEEN * energy;
+        (agreeing >= LEAST_AGREEING && is_steady && detector.scatter.is_finite()).then_some(detector)
     }
 
     /// The part of the lag product that a tone adds everywhere, if it stands clear of chance.
@@ -113,12 +113,12 @@ impl Presence {
     }
 
     /// The log-likelihood ratio of a prefix against none, or `None` for a quiet symbol, which says nothing.
-    pub(super) fn weigh(&self, reading: Reading) -> Option<f32> {
+    pub(super) fn log_likelihood_ratio(&self, reading: PrefixSums) -> Option<f32> {
         // What removing DC leaves of zeros would pass for a perfect prefix.
         if reading.power <= SILENT * self.power {
             return None;
         }
-        let seen = ((reading.product - self.steady()) * self.turn.conj()).re / reading.power;
+        let seen = ((reading.product - self.steady()) * self.cfo_phasor.conj()).re / reading.power;
         // Fading and load vary the correlation from symbol to symbol, beyond the noise.
         let variance = 0.5 * self.scatter + (0.2 * self.correlation).powi(2);
         let ratio =
@@ -133,7 +133,7 @@ impl Presence {
     }
 
     /// Follows slow change, given the readings of a stretch of busy symbols and one from between two of them.
-    pub(super) fn adapt(&mut self, readings: &[Reading], between: Reading) {
+    pub(super) fn adapt(&mut self, readings: &[PrefixSums], between: PrefixSums) {
         /// Readings that the steady part is averaged over.
         const MEMORY: f32 = 200.0;
         let (mean, count) = self.between;
@@ -144,9 +144,9 @@ impl Presence {
             return;
         }
         let gain = 0.3 * (readings.len() as f32 / self.symbols_for(40.0).max(8) as f32).min(1.0);
-        let blend = self.turn * self.correlation * (1.0 - gain) + sum / energy * gain;
+        let blend = self.cfo_phasor * self.correlation * (1.0 - gain) + sum / energy * gain;
         // It never sinks so far that noise would keep the lock.
-        (self.correlation, self.turn) =
+        (self.correlation, self.cfo_phasor) =
             (blend.norm().clamp((self.scatter / 20.0).sqrt().min(self.correlation), 1.0), blend / blend.norm());
         self.power += gain * (readings.iter().map(|reading| reading.power.powi(2)).sum::<f32>() / energy - self.power);
     }

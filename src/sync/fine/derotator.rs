@@ -4,12 +4,12 @@ use super::Rotation;
 use crate::{
     Sample,
     simd::{ComplexLanes, ComplexVector, LANES, Simd},
-    stats::turned,
-    sync::carriers::{Grid, Survey, Timing},
+    stats::phasor,
+    sync::carriers::{Grid, Occupancy, Timing},
 };
 
 /// A phasor for each symbol and each pair of carriers, kept as the product of a tile's and a lane's.
-pub(super) struct Turns {
+pub(crate) struct Derotator {
     first_tile: usize,
     /// By symbol.
     across_lanes: Vec<ComplexLanes>,
@@ -17,29 +17,29 @@ pub(super) struct Turns {
     of_tiles: Vec<Sample>,
 }
 
-impl Turns {
+impl Derotator {
     /// `part` is 1 to turn a product of two carriers, and a half to turn each of them.
-    pub fn new(grid: &Grid, timing: &[Timing], survey: &Survey, rotation: Rotation, part: f64) -> Self {
-        let (tiles, symbols, centre) = (survey.tiles(), grid.symbols(), survey.centre() as f64);
+    pub fn new(grid: &Grid, timing: &[Timing], occupancy: &Occupancy, rotation: Rotation, part: f64) -> Self {
+        let (tiles, symbols, centre) = (occupancy.tiles(), grid.symbols(), occupancy.centre() as f64);
         let lowest = (tiles.start * LANES) as f64;
         let mut across_lanes = vec![ComplexLanes::default(); symbols];
         let mut of_tiles = vec![Sample::ZERO; tiles.len() * symbols];
         for (symbol, (timing, lanes)) in timing.iter().zip(&mut across_lanes).enumerate() {
             let elapsed = symbol as f64;
             // A late transform turns a carrier by its frequency; a late symbol turns all by the transmitter's offset.
-            let timed =
-                (2.0 * (grid.lowest + lowest) + 1.0) * timing.slip + 2.0 * (grid.lowest + centre) * timing.deviation;
+            let timed = (2.0 * (grid.lowest + lowest) + 1.0) * timing.slip
+                + 2.0 * (grid.lowest + centre) * timing.timing_offset;
             let first = timed / grid.fft + (rotation.rate + rotation.slope * (lowest - centre)) * elapsed;
             let per_carrier = 2.0 * timing.slip / grid.fft + rotation.slope * elapsed;
-            let (step, mut phasor) = (turned(-part * per_carrier), Sample::ONE);
+            let (step, mut current) = (phasor(-part * per_carrier), Sample::ONE);
             for lane in 0..LANES {
-                lanes.set(lane, phasor);
-                phasor *= step;
+                lanes.set(lane, current);
+                current *= step;
             }
-            let (step, mut phasor) = (phasor, turned(-part * first));
+            let (step, mut current) = (current, phasor(-part * first));
             for of_tile in of_tiles.iter_mut().skip(symbol).step_by(symbols) {
-                *of_tile = phasor;
-                phasor *= step;
+                *of_tile = current;
+                current *= step;
             }
         }
         Self { first_tile: tiles.start, across_lanes, of_tiles }

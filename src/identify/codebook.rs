@@ -1,20 +1,23 @@
 //! The codes that a receiver chooses between.
 
-use super::{code::Code, signature::Signature};
+use super::{
+    code::{Axis, Code},
+    signature::Signature,
+};
 use crate::{Error, Result};
 
 /// The built-in codes and any of the user's, no two of which look alike.
 #[derive(Debug, Clone)]
-pub(crate) struct Pool {
+pub(crate) struct Codebook {
     pub codes: Vec<Code>,
     pub(super) signatures: Vec<Signature>,
 }
 
-impl Pool {
+impl Codebook {
     pub fn built_in() -> Self {
-        static BUILT_IN: std::sync::LazyLock<Pool> = std::sync::LazyLock::new(|| {
-            let codes = Code::built_in();
-            Pool { signatures: codes.iter().map(Signature::of).collect(), codes }
+        static BUILT_IN: std::sync::LazyLock<Codebook> = std::sync::LazyLock::new(|| {
+            let codes: Vec<_> = Code::built_in().into_iter().filter(|code| code.axis() == Axis::Frequency).collect();
+            Codebook { signatures: codes.iter().map(Signature::of).collect(), codes }
         });
         BUILT_IN.clone()
     }
@@ -43,7 +46,7 @@ mod tests {
     use super::*;
 
     fn added(name: &str, rows: &[&str]) -> Result<()> {
-        Pool::built_in().add(Code::new(name, rows).unwrap())
+        Codebook::built_in().add(Code::new(name, rows).unwrap())
     }
 
     #[test]

@@ -15,19 +15,19 @@ const FOLD: usize = 56;
 const MEAN_EXCESS: f64 = 1.0 / 7.0;
 /// What remains of earlier windows' evidence after each window.
 const MEMORY: f32 = 0.85;
-/// A cadence that is best in this many windows in a row has no rivals.
+/// A pattern that is best in this many windows in a row has no rivals.
 const SETTLED: usize = 6;
 
 /// Where the long prefixes are. Lengths are in samples.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Cadence {
+pub(super) struct LongPrefixPattern {
     cycle: usize,
     /// The symbols with this remainder have the long prefix.
     phase: usize,
     excess: f64,
 }
 
-impl Cadence {
+impl LongPrefixPattern {
     pub const EVEN: Self = Self { cycle: 1, phase: 0, excess: 0.0 };
 
     fn place(self, symbol: usize) -> usize {
@@ -35,7 +35,7 @@ impl Cadence {
     }
 
     /// How much later than the mean period says this symbol's prefix ends.
-    pub fn deviation(self, symbol: usize) -> f64 {
+    pub fn timing_offset(self, symbol: usize) -> f64 {
         self.excess * ((self.cycle - 1) as f64 / 2.0 - self.place(symbol) as f64) / self.cycle as f64
     }
 
@@ -57,22 +57,29 @@ pub(super) fn is_standard(ratio: f64) -> bool {
 
 /// Running sums of the prefix metric, folded over the longest cycle, at even steps around the mean timing.
 #[derive(Debug, Clone)]
-pub(super) struct CadenceFinder {
+pub(super) struct LongPrefixFinder {
     sums: Vec<Vec<f32>>,
     step: f64,
     /// The first point, from the mean start of the prefix.
     first: f64,
     fft: f64,
     prefix: f64,
-    /// The best cadence, and for how many windows it has been.
-    leader: (Cadence, usize),
+    /// The best pattern, and for how many windows it has been.
+    leader: (LongPrefixPattern, usize),
 }
 
-impl CadenceFinder {
+impl LongPrefixFinder {
     pub fn new(fft: f64, prefix: f64, margin: f64) -> Self {
         let step = (fft / 512.0).max(0.25);
         let points = ((prefix + 2.0 * margin) / step) as usize + 1;
-        Self { sums: vec![vec![0.0; points]; FOLD], step, first: -margin, fft, prefix, leader: (Cadence::EVEN, 0) }
+        Self {
+            sums: vec![vec![0.0; points]; FOLD],
+            step,
+            first: -margin,
+            fft,
+            prefix,
+            leader: (LongPrefixPattern::EVEN, 0),
+        }
     }
 
     /// Adds a symbol. `running` is the running sum of its metric, and its prefix should start at index `start` of it.
@@ -82,13 +89,14 @@ impl CadenceFinder {
         }
     }
 
-    /// The cadences that put the most metric inside their prefixes, best first; only one once it has held for a while.
-    pub fn conclude(&mut self, may_be_even: bool) -> Vec<Cadence> {
+    /// The patterns that put the most metric inside their prefixes, best first; only one once it has held for a while.
+    pub fn conclude(&mut self, may_be_even: bool) -> Vec<LongPrefixPattern> {
         let unit = self.fft / 128.0;
-        let mut ranked: Vec<_> = may_be_even.then(|| (Cadence::EVEN, self.score(Cadence::EVEN))).into_iter().collect();
+        let mut ranked: Vec<_> =
+            may_be_even.then(|| (LongPrefixPattern::EVEN, self.score(LongPrefixPattern::EVEN))).into_iter().collect();
         for (cycle, units, kept) in CYCLES {
-            let phases = (0..cycle).map(|phase| Cadence { cycle, phase, excess: units * unit });
-            let mut scored: Vec<_> = phases.map(|cadence| (cadence, self.score(cadence))).collect();
+            let phases = (0..cycle).map(|phase| LongPrefixPattern { cycle, phase, excess: units * unit });
+            let mut scored: Vec<_> = phases.map(|pattern| (pattern, self.score(pattern))).collect();
             scored.sort_by(|a, b| b.1.total_cmp(&a.1));
             ranked.extend(&scored[..kept]);
         }
@@ -97,15 +105,15 @@ impl CadenceFinder {
         self.leader = (ranked[0].0, if self.leader.0 == ranked[0].0 { self.leader.1 + 1 } else { 1 });
         ranked
             .into_iter()
-            .map(|(cadence, _)| cadence)
+            .map(|(pattern, _)| pattern)
             .take(if self.leader.1 < SETTLED { usize::MAX } else { 1 })
             .collect()
     }
 
-    fn score(&self, cadence: Cadence) -> f32 {
+    fn score(&self, pattern: LongPrefixPattern) -> f32 {
         let edges: [(f64, f64); FOLD] = std::array::from_fn(|symbol| {
-            let end = self.prefix + cadence.deviation(symbol) - self.first;
-            ((end - cadence.prefix(symbol, self.prefix)) / self.step, end / self.step)
+            let end = self.prefix + pattern.timing_offset(symbol) - self.first;
+            ((end - pattern.prefix(symbol, self.prefix)) / self.step, end / self.step)
         });
         let inside = |offset: f64| -> f32 {
             let each = self.sums.iter().zip(edges);
@@ -121,7 +129,7 @@ mod tests {
     use super::*;
 
     /// Feeds 112 ideal symbols whose prefixes have the given lengths in turn.
-    fn concluded(fft: usize, prefixes: &[usize]) -> Option<Cadence> {
+    fn concluded(fft: usize, prefixes: &[usize]) -> Option<LongPrefixPattern> {
         let mean = prefixes.iter().sum::<usize>() as f64 / prefixes.len() as f64;
         let mut metric = vec![0.0; fft];
         let mut ends = Vec::new();
@@ -133,17 +141,20 @@ mod tests {
         let running: Vec<f32> =
             metric.iter().scan(0.0, |sum, value| Some(std::mem::replace(sum, *sum + value))).collect();
         let first = ends.iter().sum::<f64>() / 112.0 - mean;
-        let mut finder = CadenceFinder::new(fft as f64, mean, mean / 2.0 + 2.0);
+        let mut finder = LongPrefixFinder::new(fft as f64, mean, mean / 2.0 + 2.0);
         (0..112).for_each(|symbol| finder.add(symbol, &running, first + symbol as f64 * (fft as f64 + mean)));
-        Some(finder.conclude(true)[0]).filter(|&cadence| cadence != Cadence::EVEN)
+        Some(finder.conclude(true)[0]).filter(|&pattern| pattern != LongPrefixPattern::EVEN)
     }
 
     #[test]
     fn the_long_prefix_is_placed() {
-        assert_eq!(concluded(128, &[9, 9, 9, 10, 9, 9, 9]), Some(Cadence { cycle: 7, phase: 3, excess: 1.0 }));
+        assert_eq!(
+            concluded(128, &[9, 9, 9, 10, 9, 9, 9]),
+            Some(LongPrefixPattern { cycle: 7, phase: 3, excess: 1.0 })
+        );
         let mut thirty_kilohertz = [72; 14];
         thirty_kilohertz[9] = 88;
-        assert_eq!(concluded(1024, &thirty_kilohertz), Some(Cadence { cycle: 14, phase: 9, excess: 16.0 }));
+        assert_eq!(concluded(1024, &thirty_kilohertz), Some(LongPrefixPattern { cycle: 14, phase: 9, excess: 16.0 }));
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! Runs the synchroniser on what the source delivers, and hands its windows to the analysts.
+//! Runs the synchroniser on what the source delivers, and hands its windows to the workers.
 
 use std::{collections::VecDeque, sync::Arc, time::Instant};
 
@@ -9,18 +9,17 @@ use super::{
     capture::{Feed, Message},
     control::Command,
     gauges::Gauges,
-    settings,
     stages::{Entry, Job},
 };
 use crate::{
-    Config, Event, Result, Sample, SourceInfo,
+    Config, Event, Result, Sample,
     sync::{BLOCK_LEN, Step, Synchroniser},
 };
 
 /// Reads whose arrival is remembered for the latency: more than lie between a window's end and its being cut.
 const REMEMBERED_READS: usize = 1024;
 
-pub(super) struct Conductor {
+pub(super) struct SyncStage {
     pub commands: Receiver<Command>,
     pub stopping: bool,
     synchroniser: Synchroniser,
@@ -31,22 +30,22 @@ pub(super) struct Conductor {
     steps: Vec<Step>,
     /// Where each recent read ended, and when it arrived.
     arrivals: VecDeque<(u64, Instant)>,
-    dropped: u64,
+
     /// The later stages are still there.
     heard: bool,
 }
 
-impl Conductor {
+impl SyncStage {
     pub fn new(
         config: &Config,
-        source: &SourceInfo,
+        synchroniser: Synchroniser,
         commands: Receiver<Command>,
         jobs: Sender<Job>,
         entries: Sender<Entry>,
         gauges: Arc<Gauges>,
     ) -> Result<Self> {
-        let (synchroniser, settings) = (settings::synchroniser(config, source)?, Settings::of(config)?);
-        let (steps, arrivals, dropped) = Default::default();
+        let settings = Settings::of(config)?;
+        let (steps, arrivals) = Default::default();
         Ok(Self {
             commands,
             stopping: false,
@@ -57,7 +56,6 @@ impl Conductor {
             gauges,
             steps,
             arrivals,
-            dropped,
             heard: true,
         })
     }
@@ -82,9 +80,10 @@ impl Conductor {
         count.saturating_sub((self.synchroniser.pending() + count) % BLOCK_LEN)
     }
 
-    fn interrupt(&mut self, lost: u64) {
-        self.gauges.time(|| self.synchroniser.interrupt(lost, &mut self.steps));
+    fn interrupt(&mut self, lost: u64) -> u64 {
+        let began = self.gauges.time(|| self.synchroniser.interrupt(lost, &mut self.steps));
         self.hand_on();
+        began
     }
 
     fn hand_on(&mut self) {
@@ -93,7 +92,7 @@ impl Conductor {
             let step = step.map(|window| {
                 let arrival = self.arrivals.get(self.arrivals.partition_point(|(end, _)| *end < window.span.end));
                 let (done, promise) = bounded(1);
-                // If the analysts have gone, the broken promise tells the reporter.
+                // If the workers have gone, the broken promise tells the reporter.
                 _ = self.jobs.send(Job { window, settings: self.settings.clone(), done });
                 (promise, arrival.map(|(_, arrived)| *arrived))
             });
@@ -106,7 +105,7 @@ impl Conductor {
     }
 }
 
-impl Feed for Conductor {
+impl Feed for SyncStage {
     fn fill(&self, _more: usize) -> f64 {
         0.0
     }
@@ -125,18 +124,14 @@ impl Feed for Conductor {
     }
 
     fn send(&mut self, message: Message) -> bool {
-        let sample = self.synchroniser.position();
         let entry = match message {
-            Message::Gap { lost, reason } => {
-                self.interrupt(lost.unwrap_or(0));
-                self.dropped += self.synchroniser.position() - sample;
-                Entry::Event(Event { lost_samples: lost, ..Event::new("gap", sample, reason) })
-            }
+            Message::Gap { lost, reason } => Entry::Event(Event::gap(self.interrupt(lost.unwrap_or(0)), lost, reason)),
             Message::Event(event) => Entry::Event(event),
             Message::Began(time) => Entry::Began(time),
             Message::End(outcome) => {
                 self.interrupt(0);
-                Entry::End { samples: sample - self.dropped, dropped: self.dropped, outcome }
+                let (samples, dropped) = self.synchroniser.counts();
+                Entry::End { samples, dropped, outcome }
             }
         };
         self.tell(entry);

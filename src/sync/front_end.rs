@@ -5,7 +5,7 @@ use std::{ops::RangeInclusive, sync::Arc};
 use bytemuck::cast_slice_mut;
 
 use super::{block::Levels, timeline::Timeline};
-use crate::{Sample, simd::Level};
+use crate::{Sample, simd::Isa};
 
 /// 4 ms at 1.92 MS/s, and half of a 1 MiB cache at 8 antennas.
 pub(crate) const BLOCK_LEN: usize = 8192;
@@ -16,8 +16,8 @@ const DC_STEP: f32 = 100.0;
 /// Squares of sums of a block's powers stay normal numbers.
 const SAFE_POWER: RangeInclusive<f32> = 1e-12..=1e8;
 
-pub(super) struct Intake {
-    level: Level,
+pub(super) struct FrontEnd {
+    isa: Isa,
     /// For each antenna, the samples that do not fill a block yet.
     pending: Vec<Vec<Sample>>,
     /// Each antenna's DC, and the blocks that it was averaged over.
@@ -25,9 +25,9 @@ pub(super) struct Intake {
     scale: f32,
 }
 
-impl Intake {
-    pub fn new(level: Level, antennas: usize) -> Self {
-        Self { level, pending: vec![Vec::new(); antennas], dc: vec![(Sample::ZERO, 0.0); antennas], scale: 1.0 }
+impl FrontEnd {
+    pub fn new(isa: Isa, antennas: usize) -> Self {
+        Self { isa, pending: vec![Vec::new(); antennas], dc: vec![(Sample::ZERO, 0.0); antennas], scale: 1.0 }
     }
 
     /// The samples taken that are not in the timeline yet.
@@ -62,9 +62,9 @@ impl Intake {
     /// Adds a block to the timeline. Unless `regardless`, it refuses one whose power is out of the safe range.
     fn seal(&mut self, antennas: &[&[Sample]], timeline: &mut Timeline, regardless: bool) -> bool {
         let measure = |(samples, &(dc, blocks)): (&&[Sample], &(Sample, f32))| {
-            let levels = Levels::of(self.level, samples, self.scale, dc);
+            let levels = Levels::of(self.isa, samples, self.scale, dc);
             if blocks == 0.0 || levels.mean.norm_sqr() * samples.len() as f32 > DC_STEP * levels.power {
-                return (Levels::of(self.level, samples, self.scale, dc + levels.mean), 1.0);
+                return (Levels::of(self.isa, samples, self.scale, dc + levels.mean), 1.0);
             }
             (levels, (blocks + 1.0).min(DC_BLOCKS))
         };
@@ -74,7 +74,7 @@ impl Intake {
         }
         let mut block = timeline.blank();
         for (antenna, (samples, (levels, blocks))) in antennas.iter().zip(measured).enumerate() {
-            Arc::make_mut(&mut block).store_measured(self.level, antenna, samples, levels);
+            Arc::make_mut(&mut block).store_measured(self.isa, antenna, samples, levels);
             self.dc[antenna] = (levels.dc + levels.mean / blocks, blocks);
         }
         timeline.push(block);
@@ -104,12 +104,12 @@ fn slices(antennas: &[Vec<Sample>]) -> Vec<&[Sample]> {
 mod tests {
     use super::*;
 
-    fn taken(level: Level, samples: &[Sample]) -> Timeline {
-        let (mut timeline, mut intake, mut offset) = (Timeline::new(level, 1, BLOCK_LEN, 0), Intake::new(level, 1), 0);
+    fn taken(isa: Isa, samples: &[Sample]) -> Timeline {
+        let (mut timeline, mut front_end, mut offset) = (Timeline::new(isa, 1, BLOCK_LEN, 0), FrontEnd::new(isa, 1), 0);
         while offset < samples.len() {
-            offset += intake.take(&[samples], offset, &mut timeline);
+            offset += front_end.take(&[samples], offset, &mut timeline);
         }
-        intake.flush(&mut timeline);
+        front_end.flush(&mut timeline);
         timeline
     }
 
@@ -119,12 +119,12 @@ mod tests {
 
     #[test]
     fn dc_goes_and_the_power_is_noted_at_every_level() {
-        for level in Level::available() {
-            let timeline = taken(level, &tone_on_dc(1.0));
+        for isa in Isa::available() {
+            let timeline = taken(isa, &tone_on_dc(1.0));
             let mut out = vec![Sample::ZERO; timeline.end() as usize];
             timeline.copy(0, 0, &mut out);
             assert!(out.iter().enumerate().all(|(n, sample)| (sample - Sample::cis(n as f32)).norm() < 1e-3));
-            assert!((timeline.power(0..timeline.end())[0] - 1.0).abs() < 1e-3, "{}", level.name());
+            assert!((timeline.power(0..timeline.end())[0] - 1.0).abs() < 1e-3, "{}", isa.name());
         }
     }
 
@@ -133,7 +133,7 @@ mod tests {
         for amplitude in [1e-30, 1e-7, 2e9, 1e30] {
             let mut samples = tone_on_dc(amplitude);
             (samples[5].re, samples[BLOCK_LEN + 9].im) = (f32::NAN, f32::INFINITY);
-            let timeline = taken(Level::best(), &samples);
+            let timeline = taken(Isa::best(), &samples);
             for start in (0..timeline.end()).step_by(BLOCK_LEN) {
                 let power = timeline.power(start..start + 1)[0];
                 assert!((0.01..10.0).contains(&power), "{power} at amplitude {amplitude}");

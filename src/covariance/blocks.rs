@@ -1,29 +1,29 @@
-//! Pools carriers into patches, levels their noise, and finds each patch's eigenvalues and eigenvectors.
+//! Pools carriers into blocks, levels their noise, and finds each block's eigenvalues and eigenvectors.
 
 use std::ops::Range;
 
 use super::{
     DIMENSIONS,
-    accumulate::{Planes, entry},
+    accumulate::{CarrierCovariances, entry},
     coherence::Layout,
     eigen::diagonalise,
 };
 use crate::{
     MAX_ANTENNAS, Sample,
-    simd::{ComplexLanes, LANES, Level, dispatch},
-    sync::carriers::Survey,
+    simd::{ComplexLanes, Isa, LANES, dispatch},
+    sync::carriers::Occupancy,
 };
 
-/// A patch needs this many more cells than antennas for its smallest eigenvalues to mean anything.
+/// A block needs this many more cells than antennas for its smallest eigenvalues to mean anything.
 const SPARE_CELLS: usize = 4;
 /// An eigenvalue stands clear at three times the distance that noise alone can lift one.
 const CLEAR: f32 = 6.0;
-/// One patch's spread is too rough a measure to say that its eigenvalues mean nothing.
+/// One block's spread is too rough a measure to say that its eigenvalues mean nothing.
 const LEAST_TRUST: f32 = 0.2;
 
 /// Adjacent carriers over one stretch of symbols.
 #[derive(Debug, Clone)]
-pub(crate) struct Patch {
+pub(crate) struct CoherenceBlock {
     /// How many carriers and symbols it sums.
     pub cells: f32,
     /// Eigenvalues over the noise, largest first.
@@ -36,7 +36,7 @@ pub(crate) struct Patch {
     order: [u8; MAX_ANTENNAS],
 }
 
-impl Patch {
+impl CoherenceBlock {
     /// Estimates the signal power along each eigenvector.
     ///
     /// Noise spreads the eigenvalues, and turns the eigenvectors so that a weak signal is shared among them. Those that
@@ -60,82 +60,86 @@ impl Patch {
     }
 }
 
-/// A mean over patches, weighted by their cells.
-pub(super) fn mean(patches: &[Patch], value: impl Fn(&Patch) -> f32) -> f32 {
-    let cells: f32 = patches.iter().map(|patch| patch.cells).sum();
-    patches.iter().map(|patch| patch.cells * value(patch)).sum::<f32>() / cells.max(1.0)
+/// A mean over blocks, weighted by their cells.
+pub(super) fn mean(blocks: &[CoherenceBlock], value: impl Fn(&CoherenceBlock) -> f32) -> f32 {
+    let cells: f32 = blocks.iter().map(|block| block.cells).sum();
+    blocks.iter().map(|block| block.cells * value(block)).sum::<f32>() / cells.max(1.0)
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Patches {
-    pub all: Vec<Patch>,
+pub(super) struct EigenBlocks {
+    pub all: Vec<CoherenceBlock>,
     pub antennas: usize,
     pub stretches: Vec<Range<usize>>,
     /// Each antenna's mean power over its noise.
     pub powers: Vec<f32>,
-    /// Sixteen patches to a batch.
+    /// Sixteen blocks to a batch.
     matrices: Vec<ComplexLanes>,
     vectors: Vec<ComplexLanes>,
 }
 
-impl Patches {
-    pub fn decompose(
-        &mut self,
-        level: Level,
-        planes: &Planes,
-        survey: &Survey,
+impl EigenBlocks {
+    pub fn of(
+        isa: Isa,
+        covariances: &CarrierCovariances,
+        occupancy: &Occupancy,
         layout: Layout,
         noise: &[f32],
         with_vectors: bool,
-    ) {
-        let (size, entries) = (planes.antennas, entry(planes.antennas, 0));
-        self.gather(planes, survey, layout, noise);
+    ) -> Self {
+        let mut blocks = Self::default();
+        blocks.gather(covariances, occupancy, layout, noise);
+        blocks.decompose(isa, with_vectors);
+        blocks
+    }
+
+    fn decompose(&mut self, isa: Isa, with_vectors: bool) {
+        let (size, entries) = (self.antennas, entry(self.antennas, 0));
         let per_batch = if with_vectors { size * size } else { 0 };
         self.vectors.resize(self.all.len().div_ceil(LANES) * per_batch, ComplexLanes::default());
-        for (batch, (matrix, patches)) in
+        for (batch, (matrix, blocks)) in
             self.matrices.chunks_exact_mut(entries).zip(self.all.chunks_mut(LANES)).enumerate()
         {
-            dispatch!(level, diagonalise(size, matrix, &mut self.vectors[batch * per_batch..][..per_batch]));
-            for (lane, patch) in patches.iter_mut().enumerate() {
+            dispatch!(isa, diagonalise(size, matrix, &mut self.vectors[batch * per_batch..][..per_batch]));
+            for (lane, block) in blocks.iter_mut().enumerate() {
                 let value = |index: u8| matrix[entry(index.into(), index.into())].re.0[lane].max(0.0);
-                patch.order[..size].sort_unstable_by(|&a, &b| value(b).total_cmp(&value(a)));
-                patch.values.iter_mut().zip(&patch.order[..size]).for_each(|(sorted, &index)| *sorted = value(index));
-                patch.shrink(size);
+                block.order[..size].sort_unstable_by(|&a, &b| value(b).total_cmp(&value(a)));
+                block.values.iter_mut().zip(&block.order[..size]).for_each(|(sorted, &index)| *sorted = value(index));
+                block.shrink(size);
             }
         }
     }
 
-    fn gather(&mut self, planes: &Planes, survey: &Survey, layout: Layout, noise: &[f32]) {
-        let (size, entries) = (planes.antennas, entry(planes.antennas, 0));
+    fn gather(&mut self, covariances: &CarrierCovariances, occupancy: &Occupancy, layout: Layout, noise: &[f32]) {
+        let (size, entries) = (covariances.antennas, entry(covariances.antennas, 0));
         let levels: Vec<f32> =
             (0..size).flat_map(|a| (0..=a).map(move |b| (noise[a] * noise[b]).sqrt().recip())).collect();
         (self.antennas, self.powers) = (size, vec![0.0; size]);
-        self.stretches.clone_from(&planes.stretches);
-        self.all.clear();
-        self.matrices.clear();
+        self.stretches.clone_from(&covariances.stretches);
+
         let mut sums = vec![Sample::ZERO; entries];
-        for (stretch, symbols) in planes.stretches.iter().enumerate() {
-            let busy: Vec<usize> = survey.tiles().map(|tile| survey.busy_count(tile, symbols.clone())).collect();
-            for start in survey.band.clone().step_by(layout.step) {
-                let carriers = start..survey.band.end.min(start + layout.width);
-                let usable = || carriers.clone().filter(|&carrier| survey.usable[carrier]);
-                let cells: usize = usable().map(|carrier| busy[carrier / LANES - survey.tiles().start]).sum();
+        for (stretch, symbols) in covariances.stretches.iter().enumerate() {
+            let busy: Vec<usize> = occupancy.tiles().map(|tile| occupancy.busy_count(tile, symbols.clone())).collect();
+            for start in occupancy.band.clone().step_by(layout.step) {
+                let carriers = start..occupancy.band.end.min(start + layout.width);
+                let usable = || carriers.clone().filter(|&carrier| occupancy.usable[carrier]);
+                let cells: usize = usable().map(|carrier| busy[carrier / LANES - occupancy.tiles().start]).sum();
                 if cells < size + SPARE_CELLS {
                     continue;
                 }
                 sums.fill(Sample::ZERO);
                 for carrier in usable() {
-                    let plane = planes.of(carrier / LANES, stretch);
+                    let plane = covariances.plane(carrier / LANES, stretch);
                     sums.iter_mut().zip(plane).for_each(|(sum, own)| *sum += own.get(carrier % LANES));
                 }
                 let (batch, lane) = (self.all.len() / LANES, self.all.len() % LANES);
                 self.matrices.resize((batch + 1) * entries, ComplexLanes::default());
-                for ((element, sum), level) in self.matrices[batch * entries..].iter_mut().zip(&sums).zip(&levels) {
-                    element.set(lane, sum * (level / cells as f32));
+                for ((element, sum), scale) in self.matrices[batch * entries..].iter_mut().zip(&sums).zip(&levels) {
+                    element.set(lane, sum * (scale / cells as f32));
                 }
                 self.powers.iter_mut().enumerate().for_each(|(a, power)| *power += sums[entry(a, a)].re / noise[a]);
                 let order = std::array::from_fn(|index| index as u8);
-                self.all.push(Patch {
+                self.all.push(CoherenceBlock {
                     cells: cells as f32,
                     values: [0.0; MAX_ANTENNAS],
                     signal: [0.0; DIMENSIONS + 1],
@@ -145,20 +149,20 @@ impl Patches {
                 });
             }
         }
-        let cells = self.all.iter().map(|patch| patch.cells).sum::<f32>().max(1.0);
+        let cells = self.all.iter().map(|block| block.cells).sum::<f32>().max(1.0);
         self.powers.iter_mut().for_each(|power| *power /= cells);
     }
 
-    /// The entries of a patch's eigenvector `index`, one per antenna.
-    pub fn vector(&self, patch: usize, index: usize) -> impl Iterator<Item = Sample> + '_ {
-        let row = patch / LANES * self.antennas + usize::from(self.all[patch].order[index]);
-        self.vectors[row * self.antennas..][..self.antennas].iter().map(move |element| element.get(patch % LANES))
+    /// The entries of a block's eigenvector `index`, one per antenna.
+    pub fn vector(&self, block: usize, index: usize) -> impl Iterator<Item = Sample> + '_ {
+        let row = block / LANES * self.antennas + usize::from(self.all[block].order[index]);
+        self.vectors[row * self.antennas..][..self.antennas].iter().map(move |element| element.get(block % LANES))
     }
 
     /// Takes the noise to be `scale` times what it was.
     pub fn rescale(&mut self, scale: f32) {
-        let values = self.all.iter_mut().flat_map(|patch| &mut patch.values);
+        let values = self.all.iter_mut().flat_map(|block| &mut block.values);
         values.chain(&mut self.powers).for_each(|value| *value /= scale);
-        self.all.iter_mut().for_each(|patch| patch.shrink(self.antennas));
+        self.all.iter_mut().for_each(|block| block.shrink(self.antennas));
     }
 }

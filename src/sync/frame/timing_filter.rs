@@ -1,7 +1,7 @@
 //! A Kalman filter for when symbols start: a straight line through noisy timings.
 
 #[derive(Debug, Clone)]
-pub(super) struct Clock {
+pub(super) struct TimingFilter {
     /// The start of symbol 0, in samples.
     start: f64,
     pub period: f64,
@@ -17,7 +17,7 @@ const PERIOD_WANDER: f64 = 2e-8;
 /// Per symbol, how far fading moves the channel's mean delay, as a part of the period.
 const DELAY_WANDER: f64 = 1e-4;
 
-impl Clock {
+impl TimingFilter {
     pub fn new(start: f64, start_error: f64, period: f64, period_error: f64) -> Self {
         Self {
             start,
@@ -73,7 +73,7 @@ mod tests {
     #[test]
     fn it_finds_the_line_through_noisy_timings() {
         let truth = |symbol: f64| 1000.3 + 138.004 * symbol;
-        let mut clock = Clock::new(1001.0, 1.0, 137.95, 0.05);
+        let mut clock = TimingFilter::new(1001.0, 1.0, 137.95, 0.05);
         for window in 0..20 {
             for stretch in 0..7 {
                 let (symbol, noise) =

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::{coupling::Chance, projection::Projection, turns::Turns};
+use super::{Derotator, NullVariance, Projection};
 use crate::{
-    simd::{ComplexLanes, LANES, LaneFft, Lanes, Level, Simd, Vector, dispatch},
+    simd::{ComplexLanes, Isa, LANES, LaneFft, Lanes, Simd, Vector, dispatch},
     stats::{parabola_peak, peak},
-    sync::carriers::Survey,
+    sync::carriers::Occupancy,
 };
 
 /// Tiles are taken until they hold this information, at which a code in a third of the cells shows.
@@ -73,23 +73,23 @@ pub(super) enum Effort {
 
 /// `turns` undo the symbols' timing.
 pub(super) fn search(
-    level: Level,
+    isa: Isa,
     projection: &Projection,
-    survey: &Survey,
-    turns: &Turns,
+    occupancy: &Occupancy,
+    derotator: &Derotator,
     spans: &[Range<usize>],
     drift: Drift,
     effort: Effort,
 ) -> Found {
     let len = spans.iter().map(Range::len).max().unwrap_or(1);
     let bins = (2 * len).next_power_of_two();
-    let step = SLOPE_STEP / (len * survey.band.len()) as f64;
+    let step = SLOPE_STEP / (len * occupancy.band.len()) as f64;
     let steps = ((2.0 * drift.bound / step).round() as i32).min(MOST_SLOPE_STEPS);
     let (spectra, information) = spectra(
-        level,
+        isa,
         projection,
-        survey,
-        turns,
+        occupancy,
+        derotator,
         spans,
         bins,
         if steps > 0 && effort == Effort::Quick { Effort::Even } else { effort },
@@ -133,23 +133,23 @@ pub(super) fn search(
         rotation: Rotation { rate: (bin as f64 + f64::from(around)) / bins as f64, slope },
         height,
         rivals,
-        exhaustive: spectra.len() == survey.tiles().len(),
+        exhaustive: spectra.len() == occupancy.tiles().len(),
     }
 }
 
 /// The spectra of as many tiles as it takes, and their information. Each holds its bins twice, to be read shifted.
 fn spectra(
-    level: Level,
+    isa: Isa,
     projection: &Projection,
-    survey: &Survey,
-    turns: &Turns,
+    occupancy: &Occupancy,
+    derotator: &Derotator,
     spans: &[Range<usize>],
     bins: usize,
     effort: Effort,
 ) -> (Vec<TileSpectrum>, f32) {
     /// Steps of the golden ratio spread any number of first picks evenly.
     const GOLDEN: f64 = 0.618_033_988_75;
-    let mut tiles: Vec<usize> = survey.tiles().collect();
+    let mut tiles: Vec<usize> = occupancy.tiles().collect();
     tiles.sort_by(|&a, &b| (a as f64 * GOLDEN).fract().total_cmp(&(b as f64 * GOLDEN).fract()));
     let (values, energy) = (vec![ComplexLanes::default(); bins], vec![Lanes::default(); bins]);
     let mut transform = Transform { fft: LaneFft::new(bins), values, upper: Vec::new(), energy };
@@ -162,7 +162,8 @@ fn spectra(
         transform.energy.fill(Lanes::default());
         let before = information;
         for span in spans {
-            information += dispatch!(level, add_span(&mut transform, projection, survey, turns, tile, span.clone()));
+            information +=
+                dispatch!(isa, add_span(&mut transform, projection, occupancy, derotator, tile, span.clone()));
         }
         if information > before {
             let of_place = |place: usize| {
@@ -181,7 +182,7 @@ fn spectra(
                 energy.iter_mut().for_each(|value| *value -= mean);
                 [&energy[..], &energy, &energy[..2]].concat()
             };
-            let place = (tile * LANES + LANES / 2) as f64 - survey.centre() as f64;
+            let place = (tile * LANES + LANES / 2) as f64 - occupancy.centre() as f64;
             let energy = [0, 1, 2, 3].map(of_place);
             let is_plain = peak(energy.iter().flatten().copied()).1 > PLAIN * (information - before).sqrt();
             spectra.push(TileSpectrum { place, energy });
@@ -209,19 +210,19 @@ fn add_span<S: Simd>(
     simd: S,
     transform: &mut Transform,
     projection: &Projection,
-    survey: &Survey,
-    turns: &Turns,
+    occupancy: &Occupancy,
+    derotator: &Derotator,
     tile: usize,
     span: Range<usize>,
 ) -> f32 {
-    let Some(chance) = Chance::of(simd, projection, survey, tile, span.clone()) else { return 0.0 };
+    let Some(chance) = NullVariance::of(simd, projection, occupancy, tile, span.clone()) else { return 0.0 };
     let dimensions = projection.dimensions;
     let cells = span.start * dimensions..span.end * dimensions;
     let (lower, beyond) = (&projection.tile(tile)[cells.clone()], &projection.tile(tile + 1)[cells]);
     transform.upper.clear();
     for (symbol, (own, beyond)) in span.clone().zip(lower.chunks_exact(dimensions).zip(beyond.chunks_exact(dimensions)))
     {
-        let turn = turns.lanes(simd, tile, symbol);
+        let turn = derotator.lanes(simd, tile, symbol);
         for (own, beyond) in own.iter().zip(beyond) {
             transform.upper.push((own.shifted(beyond).load(simd) * turn).lanes());
         }

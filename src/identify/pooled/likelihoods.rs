@@ -4,7 +4,7 @@ use super::{matching::Fit, streams::StreamTest};
 use crate::{
     Coupling, Secondary,
     covariance::DIMENSIONS,
-    identify::Pool,
+    identify::Codebook,
     stats::{log_sum, peak},
 };
 
@@ -15,17 +15,17 @@ const EXCLUDED: f64 = 2.0;
 /// The prior that a signal without a code has a code in a minority of its cells, as LTE has.
 const WITH_MINORITY: f64 = 0.1;
 /// A second scheme is reported from these deviations, and from this share of the cells.
-const SECONDARY_DEVIATIONS: f32 = 6.0;
+const SECONDARY_Z_SCORE: f32 = 6.0;
 const SECONDARY_SHARE: f64 = 0.04;
 const SECONDARY_MARGIN: f32 = 4.0;
 /// A wrong count of streams costs a code at most this many nats, so that clear coupling wins beside an interferer.
 const MOST_RANK_PENALTY: f64 = 9.0;
 
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Findings {
+pub(crate) struct Likelihoods {
     pub symbols: usize,
     /// The fewest antennas that heard the signal.
-    pub hearing: usize,
+    pub live_antennas: usize,
     /// The symbols of segments that had data to measure, and of those whose coupling fits no code.
     pub(super) measured: usize,
     pub(super) foreign: usize,
@@ -54,17 +54,18 @@ impl Posterior {
     }
 }
 
-impl Findings {
+impl Likelihoods {
     /// Of a segment with too few antennas or carriers to say anything.
-    pub fn unmeasured(symbols: usize, hearing: usize) -> Self {
-        Self { symbols, hearing, ..Self::default() }
+    pub fn unmeasured(symbols: usize, live_antennas: usize) -> Self {
+        Self { symbols, live_antennas, ..Self::default() }
     }
 
     pub fn absorb(&mut self, other: &Self) {
         if other.measured > 0 {
-            self.hearing = if self.measured > 0 { self.hearing.min(other.hearing) } else { other.hearing };
+            self.live_antennas =
+                if self.measured > 0 { self.live_antennas.min(other.live_antennas) } else { other.live_antennas };
         } else if self.measured == 0 {
-            self.hearing = self.hearing.max(other.hearing);
+            self.live_antennas = self.live_antennas.max(other.live_antennas);
         }
         self.symbols += other.symbols;
         self.measured += other.measured;
@@ -79,31 +80,31 @@ impl Findings {
     }
 
     /// Each code with a signature, and how it fits.
-    pub(super) fn coded<'a>(&'a self, pool: &'a Pool) -> impl Iterator<Item = (usize, &'a Fit)> {
-        self.fits.iter().enumerate().filter(|&(index, _)| !pool.signatures[index].variants.is_empty())
+    pub(super) fn coded<'a>(&'a self, codebook: &'a Codebook) -> impl Iterator<Item = (usize, &'a Fit)> {
+        self.fits.iter().enumerate().filter(|&(index, _)| !codebook.signatures[index].variants.is_empty())
     }
 
     /// `None` if the findings hold something that is not a number.
-    pub(super) fn posterior(&self, pool: &Pool, floor_db: f64) -> Option<Posterior> {
+    pub(super) fn posterior(&self, codebook: &Codebook, floor_db: f64) -> Option<Posterior> {
         // The log-likelihood of 1, 2, ... streams. Beyond the antennas there is no evidence either way.
         let mut ranks = [0.0; DIMENSIONS + 1];
         let mut most = f64::INFINITY;
         for (known, test) in (1..).zip(&self.streams) {
-            let own = if known < self.hearing {
-                test.evidence(self.hearing - known, floor_db).clamp(f64::MIN, most)
+            let own = if known < self.live_antennas {
+                test.evidence(self.live_antennas - known, floor_db).clamp(f64::MIN, most)
             } else {
                 0.0
             };
             // A stream cannot show much more clearly than the stronger one before it.
             (ranks[known], most) = (ranks[known - 1] + own, (2.0 * own).max(-1.0));
         }
-        let beyond = self.hearing > DIMENSIONS && ranks[DIMENSIONS] > ranks[DIMENSIONS - 1] + 3.0;
+        let beyond = self.live_antennas > DIMENSIONS && ranks[DIMENSIONS] > ranks[DIMENSIONS - 1] + 3.0;
         let likeliest = ranks[..DIMENSIONS].iter().fold(f64::NEG_INFINITY, |most, &rank| most.max(rank));
 
-        let each = (WITH_MINORITY / self.coded(pool).count().max(1) as f64).ln();
+        let each = (WITH_MINORITY / self.coded(codebook).count().max(1) as f64).ln();
         let uncoded =
-            log_sum(self.coded(pool).map(|(_, fit)| each + fit.as_minority()).chain([(1.0 - WITH_MINORITY).ln()]));
-        let weights: Vec<f64> = (pool.signatures.iter().zip(&self.fits))
+            log_sum(self.coded(codebook).map(|(_, fit)| each + fit.as_minority()).chain([(1.0 - WITH_MINORITY).ln()]));
+        let weights: Vec<f64> = (codebook.signatures.iter().zip(&self.fits))
             .map(|(signature, fit)| {
                 if signature.variants.is_empty() {
                     return uncoded
@@ -120,11 +121,11 @@ impl Findings {
         let mut probabilities: Vec<f64> = weights.iter().map(|weight| (weight - most).exp() / total).collect();
 
         let multiplexing = |rank: usize| {
-            pool.signatures.iter().position(|signature| signature.variants.is_empty() && signature.rank == rank)
+            codebook.signatures.iter().position(|signature| signature.variants.is_empty() && signature.rank == rank)
         };
-        let fullest = multiplexing(self.hearing);
+        let fullest = multiplexing(self.live_antennas);
         for (more, fullest) in
-            (self.hearing + 1..=DIMENSIONS).filter_map(multiplexing).filter_map(|more| Some((more, fullest?)))
+            (self.live_antennas + 1..=DIMENSIONS).filter_map(multiplexing).filter_map(|more| Some((more, fullest?)))
         {
             probabilities[fullest] += std::mem::take(&mut probabilities[more]);
         }
@@ -140,17 +141,18 @@ impl Findings {
     }
 
     /// The code that a minority of the cells clearly carry.
-    pub(super) fn secondary(&self, pool: &Pool, primary: usize) -> Option<Secondary> {
+    pub(super) fn secondary(&self, codebook: &Codebook, primary: usize) -> Option<Secondary> {
         // Every code has two dimensions, so beside one stream it must bring the second.
-        if pool.signatures[primary].rank == 1 && !self.streams[0].comes_and_goes() {
+        if codebook.signatures[primary].rank == 1 && !self.streams[0].comes_and_goes() {
             return None;
         }
         // A longer codeword has more shifts to fit chance with, so it must do clearly better than the code before it.
-        let better = |a: &Fit, b: &Fit| b.faint.deviations() > a.faint.deviations() + SECONDARY_MARGIN;
-        let (index, fit) = self.coded(pool).reduce(|best, next| if better(best.1, next.1) { next } else { best })?;
+        let better = |a: &Fit, b: &Fit| b.faint.z_score() > a.faint.z_score() + SECONDARY_MARGIN;
+        let (index, fit) =
+            self.coded(codebook).reduce(|best, next| if better(best.1, next.1) { next } else { best })?;
         let share = f64::from(fit.faint.measured / fit.faint.information).sqrt();
-        (fit.faint.deviations() > SECONDARY_DEVIATIONS && share > SECONDARY_SHARE).then(|| Secondary {
-            label: pool.codes[index].name().to_owned(),
+        (fit.faint.z_score() > SECONDARY_Z_SCORE && share > SECONDARY_SHARE).then(|| Secondary {
+            label: codebook.codes[index].name().to_owned(),
             share: (100.0 * share.min(0.5)).round() / 100.0,
         })
     }

@@ -1,0 +1,71 @@
+//! Fine frequency and timing, from the conjugate product P of adjacent carriers.
+//!
+//! A prefix gives the frequency offset to about 0.01 subcarriers, and a tenth of that turns P enough to hide it.
+
+mod derotator;
+mod projection;
+mod rotation;
+
+use std::ops::Range;
+
+use self::rotation::Effort;
+pub(crate) use self::{
+    derotator::Derotator,
+    projection::{DIMENSIONS, NullVariance, Projection, Response},
+    rotation::{Drift, Rotation},
+};
+use super::carriers::{Grid, Occupancy, Timing};
+use crate::simd::Isa;
+
+/// What holds P still.
+#[derive(Debug, Clone)]
+pub(crate) struct FineSync {
+    pub rotation: Rotation,
+    /// The grid's own timing, or the alternative to it that did best.
+    pub timing: Vec<Timing>,
+    /// The symbols over which P may be summed coherently.
+    pub spans: Vec<Range<usize>>,
+    /// How many independent hypotheses competed.
+    pub rivals: f32,
+}
+
+impl FineSync {
+    /// `drift` is `None` if synchronisation is perfect already.
+    pub fn estimate(
+        isa: Isa,
+        grid: &Grid,
+        occupancy: &Occupancy,
+        projection: &Projection,
+        drift: Option<Drift>,
+    ) -> Self {
+        let (short, long) = (projection.coherent_spans(), &projection.stretches);
+        let search = |timing: &[Timing], spans: &[Range<usize>], drift: Drift, effort: Effort| {
+            let derotator = Derotator::new(grid, timing, occupancy, Rotation::default(), 1.0);
+            rotation::search(isa, projection, occupancy, &derotator, spans, drift, effort)
+        };
+        // P shows where uneven prefixes lie far better than the prefixes themselves do.
+        let timings = || std::iter::once(&grid.timing).chain(&grid.alternatives);
+        let effort = if grid.alternatives.is_empty() { Effort::Quick } else { Effort::Even };
+        let best = |drift: Drift| {
+            let each = timings().map(|timing| (timing, search(timing, &short, drift, effort)));
+            let (timing, found) = each.max_by(|a, b| a.1.height.total_cmp(&b.1.height))?;
+            // A code that few cells carry needs more tiles and longer sums.
+            let may_hide = found.height < rotation::PLAIN && !(found.exhaustive && short == *long);
+            let deeper = may_hide.then(|| search(timing, long, drift, Effort::Deep));
+            let deeper = deeper.filter(|deeper| deeper.height > found.height.max(rotation::CHANCE));
+            let (spans, found) = deeper.map_or((&short, found), |deeper| (long, deeper));
+            Some((timing, spans, found.rotation, found.rivals * timings().count() as f32))
+        };
+        let (timing, spans, rotation, rivals) =
+            drift.and_then(best).unwrap_or((&grid.timing, &short, Rotation::default(), 1.0));
+        Self { rotation, timing: timing.clone(), spans: spans.clone(), rivals }
+    }
+
+    /// The same with the rotation measured over whole stretches, for sums as long as the paper's.
+    pub fn refined(self, isa: Isa, grid: &Grid, occupancy: &Occupancy, projection: &Projection, drift: Drift) -> Self {
+        let (derotator, spans) =
+            (Derotator::new(grid, &self.timing, occupancy, Rotation::default(), 1.0), projection.stretches.clone());
+        let found = rotation::search(isa, projection, occupancy, &derotator, &spans, drift, Effort::Even);
+        Self { rotation: found.rotation, spans, ..self }
+    }
+}
