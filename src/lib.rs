@@ -10,6 +10,7 @@
 pub mod cli;
 mod config;
 mod covariance;
+mod datatype;
 mod error;
 mod identify;
 #[cfg(feature = "internals")]

@@ -29,12 +29,17 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
         .ok_or_else(|| "the UTF-16 text is damaged; save the file as UTF-8".to_owned())
 }
 
-/// Spells out the characters that would steer a terminal or reorder a line, such as `\u{1b}`.
+/// Whether a character would steer a terminal, break a line or reorder it: Unicode's Cc, Zl, Zp and Bidi_Control.
+pub(crate) fn is_steering(character: char) -> bool {
+    character.is_control()
+        || matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Spells out the [steering](is_steering) characters, such as `\u{1b}`.
 pub(crate) fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     for character in text.chars() {
-        let reorders = matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-        if character.is_control() || reorders {
+        if is_steering(character) {
             shown.extend(character.escape_default());
         } else {
             shown.push(character);

@@ -1,6 +1,8 @@
 //! A MAT-file's search ends, and a complex matrix has its imaginary parts after all its real ones.
 #![no_main]
 
+#[path = "../../src/datatype.rs"]
+mod datatype;
 #[path = "../../src/source/recording/parse/mod.rs"]
 mod parse;
 

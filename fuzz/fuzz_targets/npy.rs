@@ -1,6 +1,8 @@
 //! A NumPy array starts where its header ends.
 #![no_main]
 
+#[path = "../../src/datatype.rs"]
+mod datatype;
 #[path = "../../src/source/recording/parse/mod.rs"]
 mod parse;
 

@@ -1,6 +1,8 @@
 //! SigMF metadata gives ordered captures and finite figures.
 #![no_main]
 
+#[path = "../../src/datatype.rs"]
+mod datatype;
 #[path = "../../src/source/recording/parse/mod.rs"]
 mod parse;
 
@@ -13,6 +15,6 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         );
     }
     if let Ok(streams) = parse::sigmf::streams(&document) {
-        assert!((1..=parse::MAX_STORED_ANTENNAS).contains(&streams.len()));
+        assert!((1..=datatype::MAX_STORED_ANTENNAS).contains(&streams.len()));
     }
 });

@@ -1,6 +1,8 @@
 //! A WAV header never places samples outside its file.
 #![no_main]
 
+#[path = "../../src/datatype.rs"]
+mod datatype;
 #[path = "../../src/source/recording/parse/mod.rs"]
 mod parse;
 

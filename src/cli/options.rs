@@ -36,7 +36,7 @@ impl ConfigOptions {
         flags(&mut config);
         match config.check() {
             Ok(()) => Ok(config),
-            Err(bad) if file.is_origin_of(&bad.key, &config) => Err(file.blame(&bad)),
+            Err(bad) if file.is_origin_of(&bad.key, &config) => Err(file.locate(&bad)),
             Err(bad) if before_flags.written(&bad.key) == config.written(&bad.key) => Err(bad.into()),
             Err(bad) => Err(match FLAGS.iter().find(|(_, key)| *key == bad.key) {
                 Some((flag, _)) => Error::input(format!("{flag} ({}): {}", bad.key, bad.problem)),

@@ -12,8 +12,9 @@ use crate::{
         replay::{Length, ReplayConfig},
         units::Hertz,
     },
+    datatype::Datatype,
     output::annotations::Annotations,
-    source::recording::{self, Replay, parse::datatype::Datatype},
+    source::recording::{self, Replay},
 };
 
 #[derive(Debug, clap::Args)]
@@ -89,10 +90,10 @@ pub(super) fn run(args: Args) -> Result<()> {
     if args.annotate.is_some() && config.replay.repeat {
         return Err(Error::input("--annotate describes one pass over the recording; leave out --loop"));
     }
-    let Replay { source, subject } = recording::open(&args.files, &config)?;
+    let Replay { source, description } = recording::open(&args.files, &config)?;
     let mut extras = Extras::default();
     if let Some(path) = &args.annotate {
-        extras.sinks.push(Box::new(Annotations::create(path, subject)?));
+        extras.sinks.push(Box::new(Annotations::create(path, description)?));
     }
     session::run(&args.run, &config, source, extras)
 }

@@ -52,7 +52,7 @@ impl ConfigFile {
     }
 
     pub fn checked(self) -> Result<Config> {
-        self.settings.check().map_err(|bad| self.blame(&bad))?;
+        self.settings.check().map_err(|bad| self.locate(&bad))?;
         Ok(self.settings)
     }
 
@@ -62,7 +62,7 @@ impl ConfigFile {
     }
 
     /// Adds the place where the value stands.
-    pub fn blame(&self, bad: &BadValue) -> Error {
+    pub fn locate(&self, bad: &BadValue) -> Error {
         self.error_at(self.position_of(&bad.key), bad)
     }
 

@@ -5,7 +5,7 @@ use toml::{Table, Value};
 use super::Config;
 
 /// Of 1: "simbols" scores 0.86 against "symbols", and "rate" 0.5 against "table".
-const LEAST_LIKENESS: f64 = 0.6;
+const MIN_SIMILARITY: f64 = 0.6;
 
 /// Every key and table, such as `identify`, `identify.codes` and `identify.codes.name`.
 pub(super) fn all() -> Vec<String> {
@@ -45,20 +45,23 @@ pub(super) fn nearest(wrong: &str) -> Option<String> {
     let (table, name) = split(wrong);
     let scored = all().into_iter().rev().filter_map(|key| {
         let (its_table, its_name) = split(&key);
-        let likeness = likeness(name, its_name);
+        let similarity = similarity(name, its_name);
         // The table only settles near ties, as between the two keys called `false_alarm`.
-        (likeness >= LEAST_LIKENESS).then(|| (likeness + if its_table == table { 0.1 } else { 0.0 }, key.clone()))
+        (similarity >= MIN_SIMILARITY).then(|| (similarity + if its_table == table { 0.1 } else { 0.0 }, key.clone()))
     });
     scored.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, key)| key)
 }
 
 /// The choice that `wrong` most likely stands for.
 pub(super) fn nearest_of<'a>(wrong: &str, choices: &[&'a str]) -> Option<&'a str> {
-    let scored = choices.iter().map(|&choice| (likeness(wrong, choice), choice));
-    scored.filter(|(likeness, _)| *likeness >= LEAST_LIKENESS).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, best)| best)
+    let scored = choices.iter().map(|&choice| (similarity(wrong, choice), choice));
+    scored
+        .filter(|(similarity, _)| *similarity >= MIN_SIMILARITY)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, best)| best)
 }
 
-fn likeness(written: &str, real: &str) -> f64 {
+fn similarity(written: &str, real: &str) -> f64 {
     let written = written.to_lowercase().replace(['-', ' '], "_");
     let is_part = written.len().min(real.len()) >= 3 && (real.contains(&written) || written.contains(real));
     strsim::normalized_damerau_levenshtein(&written, real).max(if is_part { 0.7 } else { 0.0 })

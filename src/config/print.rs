@@ -12,9 +12,9 @@ impl Config {
     pub(crate) fn to_toml_without_secrets(&self) -> Result<String> {
         let text = toml::to_string(self).map_err(|error| Error::input(format!("cannot write TOML: {error}")))?;
         let mut document: DocumentMut = text.parse().map_err(Error::runtime)?;
-        let mut withheld = Vec::new();
-        withhold_in_table(&mut document, "", &mut withheld);
-        let notes: String = withheld.iter().map(|key| format!("# The secret in {key} is left out.\n")).collect();
+        let mut redacted = Vec::new();
+        redact_table(&mut document, "", &mut redacted);
+        let notes: String = redacted.iter().map(|key| format!("# The secret in {key} is left out.\n")).collect();
         Ok(format!("{notes}{document}"))
     }
 }
@@ -28,31 +28,31 @@ fn is_secret(name: &str) -> bool {
     SECRET_NAMES.iter().any(|secret| name.trim().to_lowercase().ends_with(secret))
 }
 
-fn withhold_in_table(table: &mut Table, prefix: &str, withheld: &mut Vec<String>) {
+fn redact_table(table: &mut Table, prefix: &str, redacted: &mut Vec<String>) {
     table.retain(|name, item| {
         let key = format!("{prefix}{name}");
         let is_dropped = is_secret(name);
         match item {
-            _ if is_dropped => withheld.push(key),
-            Item::Table(inner) => withhold_in_table(inner, &format!("{key}."), withheld),
+            _ if is_dropped => redacted.push(key),
+            Item::Table(inner) => redact_table(inner, &format!("{key}."), redacted),
             Item::ArrayOfTables(tables) => {
-                tables.iter_mut().for_each(|inner| withhold_in_table(inner, &format!("{key}."), withheld));
+                tables.iter_mut().for_each(|inner| redact_table(inner, &format!("{key}."), redacted));
             }
-            Item::Value(value) => withhold_in_value(value, &key, withheld),
+            Item::Value(value) => redact_value(value, &key, redacted),
             Item::None => {}
         }
         !is_dropped
     });
 }
 
-fn withhold_in_value(value: &mut Value, key: &str, withheld: &mut Vec<String>) {
+fn redact_value(value: &mut Value, key: &str, redacted: &mut Vec<String>) {
     if let Some(items) = value.as_array_mut() {
-        items.iter_mut().for_each(|item| withhold_in_value(item, key, withheld));
+        items.iter_mut().for_each(|item| redact_value(item, key, redacted));
     } else if let Some(text) = value.as_str() {
         let public = if key.ends_with("url") { without_login(text) } else { without_secret_arguments(text) };
         if public != text {
             *value = public.into();
-            withheld.push(key.to_owned());
+            redacted.push(key.to_owned());
         }
     }
 }
@@ -86,10 +86,10 @@ mod tests {
         let text =
             "[a]\ntoken = 'hush'\ntoken_file = 'f'\nurl = 'tls://me:hu/s@h@127.0.0.1:1'\nb = ['x=1,Password=hush']";
         let mut document: DocumentMut = text.parse().unwrap();
-        let mut withheld = Vec::new();
-        withhold_in_table(&mut document, "", &mut withheld);
+        let mut redacted = Vec::new();
+        redact_table(&mut document, "", &mut redacted);
         assert_eq!(document.to_string(), "[a]\ntoken_file = 'f'\nurl = \"tls://127.0.0.1:1\"\nb = [\"x=1\"]\n");
-        assert_eq!(withheld, ["a.token", "a.url", "a.b"]);
+        assert_eq!(redacted, ["a.token", "a.url", "a.b"]);
         assert_eq!(without_login("hush@127.0.0.1:1"), "127.0.0.1:1");
     }
 }

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::{BadValue, units::Hertz, within};
-use crate::{MAX_ANTENNAS, source::align::Tolerance};
+use crate::MAX_ANTENNAS;
 
 /// Sample rates in Hz, from a sound card's to beyond any radio's.
 pub(crate) const RATES: RangeInclusive<f64> = 8e3..=1e9;
@@ -57,6 +57,22 @@ pub(crate) enum Start {
     PreferUntimed,
     Timed,
     Untimed,
+}
+
+/// Which offsets between antennas are corrected, in samples.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Tolerance {
+    /// The largest that is searched for.
+    pub max_offset: usize,
+    /// Antennas that share a signal within this lag are left alone.
+    pub delay_spread: usize,
+}
+
+impl Default for Tolerance {
+    fn default() -> Self {
+        // The most that a search of 2^17 samples reaches, and well under the shortest usual prefix.
+        Self { max_offset: 100_000, delay_spread: 3 }
+    }
 }
 
 impl Default for RadioConfig {

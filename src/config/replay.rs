@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use super::{BadValue, units::Hertz, within};
 use crate::{
     MAX_ANTENNAS,
-    source::recording::parse::{MAX_STORED_ANTENNAS, datatype::Datatype},
+    datatype::{Datatype, MAX_STORED_ANTENNAS},
 };
 
 /// In Hz; the upper end is SigMF's.

@@ -12,8 +12,8 @@ use crate::{
     Decision, Ofdm, Report, Result,
     report::NONE,
     source::recording::{
+        description::Description,
         parse::sigmf::{self, Metadata},
-        subject::Subject,
     },
 };
 
@@ -22,7 +22,7 @@ const EXTENSION: (&str, &str) = ("sfbcscope", "1.0.0");
 
 pub(crate) struct Annotations {
     target: Target,
-    subject: Subject,
+    description: Description,
     spans: Vec<Span>,
     /// A gap or a loss of lock came after the last span.
     interrupted: bool,
@@ -40,9 +40,9 @@ struct Span {
 
 impl Annotations {
     /// Checks at once that `path` can be written without loss. It is written when the run ends.
-    pub fn create(path: &Path, subject: Subject) -> Result<Self> {
-        let target = Target::new(path, &subject)?;
-        Ok(Self { target, subject, spans: Vec::new(), interrupted: false, has_summary: false })
+    pub fn create(path: &Path, description: Description) -> Result<Self> {
+        let target = Target::new(path, &description)?;
+        Ok(Self { target, description, spans: Vec::new(), interrupted: false, has_summary: false })
     }
 
     fn add(&mut self, decision: &Decision) {
@@ -67,12 +67,12 @@ impl Annotations {
 
     fn annotation(&self, span: &Span, metadata: &Metadata) -> Value {
         let Span { first, end, decisions, least_confidence, snr_sum } = span;
-        let start = self.subject.index_of(first.start_sample);
+        let start = self.description.index_of(first.start_sample);
         let edges = first.ofdm.as_ref().and_then(|ofdm| self.edges(ofdm, start, metadata));
         let percent = (100.0 * least_confidence).floor();
         let mut annotation = json!({
             "core:sample_start": start,
-            "core:sample_count": (self.subject.index_of(end - 1) + 1).saturating_sub(start),
+            "core:sample_count": (self.description.index_of(end - 1) + 1).saturating_sub(start),
             "core:freq_lower_edge": edges.map(|edges| edges.0),
             "core:freq_upper_edge": edges.map(|edges| edges.1),
             "core:label": first.label,
@@ -99,7 +99,7 @@ impl Annotations {
         let stretch = metadata
             .rate
             .filter(|&rate| rate > 0.0)
-            .zip(self.subject.rate)
+            .zip(self.description.rate)
             .map_or(1.0, |(written, used)| written / used);
         let (middle, half) = (ofdm.cfo_hz?, ofdm.bandwidth_hz? / 2.0);
         Some(((centre + stretch * (middle - half)).round(), (centre + stretch * (middle + half)).round()))
@@ -137,10 +137,10 @@ impl Sink for Annotations {
             return Ok(());
         }
         // Read again, so that edits made during the run are kept.
-        let mut document = self.target.document(&self.subject)?;
+        let mut document = self.target.document(&self.description)?;
         let metadata = sigmf::metadata(&document).unwrap_or_default();
         let added = merge(&mut document, self.spans.iter().map(|span| self.annotation(span, &metadata)));
-        self.target.write(document, &self.subject, added)
+        self.target.write(document, &self.description, added)
     }
 }
 

@@ -13,9 +13,9 @@ use tracing::{info, warn};
 use crate::{
     Error, Result,
     source::recording::{
+        description::{Description, SIGMF_VERSION},
         parse::sigmf::{entries, metadata},
         sigmf::{self, DATA, META, strip},
-        subject::{SIGMF_VERSION, Subject},
     },
     text::counted,
 };
@@ -26,27 +26,27 @@ pub(super) struct Target {
 }
 
 impl Target {
-    pub fn new(path: &Path, subject: &Subject) -> Result<Self> {
+    pub fn new(path: &Path, description: &Description) -> Result<Self> {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let stem = strip(&name, META)
             .ok_or_else(|| Error::in_file(path, format!("--annotate needs a name that ends in {META}")))?;
         let target = Self { path: path.to_owned(), stem: stem.to_owned() };
-        target.document(subject)?;
+        target.document(description)?;
         target
             .scratch()
             .map_err(|error| Error::in_file(path, format!("cannot be written: {error}; choose another folder")))?;
         Ok(target)
     }
 
-    /// What is in the file, or else the subject's metadata. A file that is about other samples is refused.
-    pub fn document(&self, subject: &Subject) -> Result<Value> {
+    /// What is in the file, or else the description's metadata. A file that is about other samples is refused.
+    pub fn document(&self, description: &Description) -> Result<Value> {
         let refuse = |cause: String| Error::in_file(&self.path, format!("{cause}; give --annotate another name"));
         let exists = self.path.exists();
-        let document = if exists { sigmf::read_document(&self.path)? } else { subject.document.clone() };
+        let document = if exists { sigmf::read_document(&self.path)? } else { description.document.clone() };
         let theirs = metadata(&document).map_err(refuse)?;
-        let ours = metadata(&subject.document).unwrap_or_default();
+        let ours = metadata(&description.document).unwrap_or_default();
         let data = self.data_path(&document);
-        let has_same_samples = match (&subject.data, data.exists()) {
+        let has_same_samples = match (&description.data, data.exists()) {
             (Some(ours), true) => same_samples(ours, &data),
             // Only a checksum ties a file on disk to samples in an archive or a pipe.
             (None, true) => exists && ours.sha512.is_some() && ours.sha512 == theirs.sha512,
@@ -71,12 +71,12 @@ impl Target {
             .unwrap_or(conforming)
     }
 
-    pub fn write(&self, mut document: Value, subject: &Subject, added: usize) -> Result<()> {
+    pub fn write(&self, mut document: Value, description: &Description, added: usize) -> Result<()> {
         let data = self.data_path(&document);
-        if !data.exists() && !subject.data.as_ref().is_some_and(|original| link(original, &data)) {
+        if !data.exists() && !description.data.as_ref().is_some_and(|original| link(original, &data)) {
             document["global"]["core:metadata_only"] = json!(true);
         }
-        complete(&mut document, subject.rate);
+        complete(&mut document, description.rate);
         let failed =
             |error| Error::runtime(format!("{}: the annotations cannot be written: {error}", self.path.display()));
         self.replace(&document).map_err(failed)?;

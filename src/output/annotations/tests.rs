@@ -24,7 +24,7 @@ fn decision(label: &str, start_sample: u64, confidence: f64) -> Report {
 }
 
 fn annotate(input: PathBuf, table: &str, out: &Path, reports: &[Report]) -> Result<Value> {
-    let mut sink = Annotations::create(out, open(&[input], table)?.subject)?;
+    let mut sink = Annotations::create(out, open(&[input], table)?.description)?;
     reports.iter().try_for_each(|report| sink.report(report))?;
     sink.finish()?;
     Ok(serde_json::from_slice(&fs::read(out).unwrap()).unwrap())

@@ -28,6 +28,7 @@ use self::{
     lanes::Lanes,
     watch::{PROBE, Verdict, Watch},
 };
+pub(crate) use crate::config::radio::Tolerance;
 use crate::{Delivery, Result, Sample, Source, SourceInfo};
 
 /// Seconds between probes, which is also the delay that they add.
@@ -36,22 +37,6 @@ const PROBE_INTERVAL: f64 = 0.005;
 const BLOCKS: (usize, usize) = (2 * PROBE, 64 * PROBE);
 /// The longest that a live source is read without an answer to the caller.
 const PATIENCE: Duration = Duration::from_millis(50);
-
-/// Which offsets between antennas are corrected, in samples.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Tolerance {
-    /// The largest that is searched for.
-    pub max_offset: usize,
-    /// Antennas that share a signal within this lag are left alone.
-    pub delay_spread: usize,
-}
-
-impl Default for Tolerance {
-    fn default() -> Self {
-        // The most that a search of 2^17 samples reaches, and well under the shortest usual prefix.
-        Self { max_offset: 100_000, delay_spread: 3 }
-    }
-}
 
 /// What a source knows of the offsets between its antennas.
 #[derive(Debug, Clone, Copy, PartialEq)]

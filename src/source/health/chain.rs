@@ -1,14 +1,14 @@
 //! The warnings of one receive chain, each given once until its fault has gone.
 
-use super::meter::SILENCE_DB;
+use super::level::SILENCE_DB;
 use crate::{Event, config::health::HealthConfig, status::AntennaHealth};
 
 /// A fault has gone only once the figure is back inside its limit by a factor of 2, or by 3 dB.
 const MARGIN: f64 = 2.0;
 const MARGIN_DB: f64 = 3.0;
 /// A fade or a stray echo may mislead one measurement, but seldom these many in a row.
-const LEVEL_SIGHTINGS: u32 = 2;
-const DELAY_SIGHTINGS: u32 = 3;
+const LEVEL_READINGS: u32 = 2;
+const DELAY_READINGS: u32 = 3;
 
 /// What one period showed of a chain.
 #[derive(Debug, Clone, Copy)]
@@ -26,8 +26,8 @@ pub(super) struct Reading {
 #[derive(Debug, Clone, Default)]
 struct Alarm {
     raised: bool,
-    sightings: u32,
-    last_doubt: u64,
+    bad_readings: u32,
+    last_unhealthy: u64,
 }
 
 enum Change {
@@ -36,15 +36,15 @@ enum Change {
 }
 
 impl Alarm {
-    fn update(&mut self, period: u64, is_bad: bool, is_good: bool, sightings: u32, hold: u64) -> Option<Change> {
-        self.sightings = if is_bad { self.sightings.saturating_add(1) } else { 0 };
+    fn update(&mut self, period: u64, is_bad: bool, is_good: bool, needed: u32, hold: u64) -> Option<Change> {
+        self.bad_readings = if is_bad { self.bad_readings.saturating_add(1) } else { 0 };
         if !is_good {
-            self.last_doubt = period;
+            self.last_unhealthy = period;
         }
         let raised = if self.raised {
-            period.saturating_sub(self.last_doubt) < hold.max(1)
+            period.saturating_sub(self.last_unhealthy) < hold.max(1)
         } else {
-            self.sightings >= sightings
+            self.bad_readings >= needed
         };
         (std::mem::replace(&mut self.raised, raised) != raised).then_some(if raised {
             Change::Raised
@@ -68,7 +68,7 @@ pub(super) struct Chain {
 }
 
 /// An event's kind, the warning, and what is said when the fault has gone.
-type Words = (&'static str, String, &'static str);
+type Messages = (&'static str, String, &'static str);
 
 impl Chain {
     pub fn new(antenna: usize, limits: &HealthConfig, hold: u64) -> Self {
@@ -78,10 +78,10 @@ impl Chain {
 
     pub fn assess(&mut self, reading: &Reading, position: u64) -> impl Iterator<Item = Event> {
         let changes = [
-            self.judge_death(reading),
-            self.judge_clipping(reading),
-            self.judge_level(reading),
-            self.judge_delay(reading),
+            self.check_dead(reading),
+            self.check_clipping(reading),
+            self.check_level(reading),
+            self.check_delay(reading),
         ];
         self.health = AntennaHealth {
             level_dbfs: reading.level_dbfs,
@@ -90,19 +90,19 @@ impl Chain {
             delay_samples: reading.delay.unwrap_or(self.health.delay_samples),
         };
         let antenna = self.antenna;
-        changes.into_iter().flatten().map(move |(change, (kind, warning, relief))| match change {
+        changes.into_iter().flatten().map(move |(change, (kind, warning, recovery))| match change {
             Change::Raised => Event::new(kind, position, format!("antenna {antenna} {warning}")),
-            Change::Cleared => Event::new("recovered", position, format!("antenna {antenna} {relief}")),
+            Change::Cleared => Event::new("recovered", position, format!("antenna {antenna} {recovery}")),
         })
     }
 
-    fn judge_death(&mut self, reading: &Reading) -> Option<(Change, Words)> {
+    fn check_dead(&mut self, reading: &Reading) -> Option<(Change, Messages)> {
         let is_constant = reading.level_dbfs <= SILENCE_DB;
         let below = reading.others_dbfs.map_or(0.0, |others| others - reading.level_dbfs);
         let is_bad = is_constant || below > self.limits.dead_below_db;
         let is_good = !is_constant && below < self.limits.dead_below_db - MARGIN_DB;
-        let sightings = if is_constant { 1 } else { LEVEL_SIGHTINGS };
-        let change = self.dead.update(reading.period, is_bad, is_good, sightings, self.hold)?;
+        let needed = if is_constant { 1 } else { LEVEL_READINGS };
+        let change = self.dead.update(reading.period, is_bad, is_good, needed, self.hold)?;
         let warning = if is_constant {
             "delivers a constant, without even noise; check that its channel is enabled, powered and connected".into()
         } else {
@@ -111,28 +111,28 @@ impl Chain {
         Some((change, ("dead", warning, "works again")))
     }
 
-    fn judge_clipping(&mut self, reading: &Reading) -> Option<(Change, Words)> {
+    fn check_clipping(&mut self, reading: &Reading) -> Option<(Change, Messages)> {
         let (share, limit) = (reading.clipped?, self.limits.max_clipped);
         let change = self.clipping.update(reading.period, share > limit, share < limit / MARGIN, 1, self.hold)?;
         let warning = format!("clips {:.2}% of its samples; lower its gain or add an attenuator", share * 100.0);
         Some((change, ("clipping", warning, "no longer clips")))
     }
 
-    fn judge_level(&mut self, reading: &Reading) -> Option<(Change, Words)> {
+    fn check_level(&mut self, reading: &Reading) -> Option<(Change, Messages)> {
         reading.clipped.filter(|_| !self.dead.raised)?;
         let (level, limit) = (reading.level_dbfs, self.limits.min_level_dbfs);
         let change =
-            self.faint.update(reading.period, level < limit, level > limit + MARGIN_DB, LEVEL_SIGHTINGS, self.hold)?;
+            self.faint.update(reading.period, level < limit, level > limit + MARGIN_DB, LEVEL_READINGS, self.hold)?;
         let warning =
             format!("is at {level:.0} dBFS, where rounding in the converter hides weak signals; raise its gain");
         Some((change, ("low_level", warning, "has enough level again")))
     }
 
-    fn judge_delay(&mut self, reading: &Reading) -> Option<(Change, Words)> {
+    fn check_delay(&mut self, reading: &Reading) -> Option<(Change, Messages)> {
         let (delay, limit) = (reading.delay??, self.limits.max_delay);
         let size = delay.abs();
         let change =
-            self.late.update(reading.period, size > limit, size < limit / MARGIN, DELAY_SIGHTINGS, self.hold)?;
+            self.late.update(reading.period, size > limit, size < limit / MARGIN, DELAY_READINGS, self.hold)?;
         let way = if delay > 0.0 { "lags" } else { "leads" };
         let warning = format!(
             "{way} the others by {size:.0} samples, which uses up the cyclic prefix; \

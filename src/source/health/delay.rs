@@ -30,7 +30,7 @@ impl DelayMeter {
         }
     }
 
-    /// Each antenna's delay behind the middle one, if the period had a snapshot. `reference` should hear well.
+    /// Each antenna's delay behind the middle one, if the period had a snapshot. `reference` should be a strong one.
     pub fn measure(&mut self, reference: usize) -> Option<Vec<Option<f64>>> {
         let delays = (self.snapshot[0].len() == SNAPSHOT).then(|| self.delays(reference));
         self.discard();

@@ -2,7 +2,7 @@
 
 mod chain;
 mod delay;
-mod meter;
+mod level;
 mod schedule;
 #[cfg(test)]
 mod tests;
@@ -10,20 +10,20 @@ mod tests;
 use self::{
     chain::{Chain, Reading},
     delay::DelayMeter,
-    meter::Meter,
+    level::LevelMeter,
     schedule::Schedule,
 };
 use crate::{Event, Sample, SourceInfo, config::health::HealthConfig, status::AntennaHealth};
 
 /// The part of full scale that counts as reaching it. An 8-bit converter's highest step is 127/128.
-const RAIL: f32 = 0.99;
+const CLIP_LEVEL: f32 = 0.99;
 
 /// Runs on the capture thread, so it looks at only a small part of the samples.
 pub(crate) struct HealthMonitor {
     schedule: Schedule,
     full_scale: Option<f32>,
     period: u64,
-    meters: Vec<Meter>,
+    meters: Vec<LevelMeter>,
     delays: DelayMeter,
     chains: Vec<Chain>,
     has_assessed: bool,
@@ -37,7 +37,7 @@ impl HealthMonitor {
             schedule,
             full_scale: source.full_scale,
             period: 0,
-            meters: vec![Meter::default(); source.antennas],
+            meters: vec![LevelMeter::default(); source.antennas],
             delays: DelayMeter::new(source.antennas),
             chains: (0..source.antennas).map(|antenna| Chain::new(antenna, config, hold)).collect(),
             has_assessed: false,
@@ -48,7 +48,7 @@ impl HealthMonitor {
     pub fn observe(&mut self, start: u64, antennas: &[&[Sample]]) -> Vec<Event> {
         let end = start + antennas[0].len() as u64;
         let index = |position: u64| (position - start) as usize;
-        let rail = self.full_scale.map_or(f32::INFINITY, |full_scale| RAIL * full_scale);
+        let clip_level = self.full_scale.map_or(f32::INFINITY, |full_scale| CLIP_LEVEL * full_scale);
         let mut events = Vec::new();
         let mut position = start;
         while position < end {
@@ -61,7 +61,7 @@ impl HealthMonitor {
             let part = position..end.min(span.end);
             for probe in self.schedule.probes(period, part.clone()) {
                 for (meter, samples) in self.meters.iter_mut().zip(antennas) {
-                    meter.add(&samples[index(probe.start)..index(probe.end)], rail);
+                    meter.add(&samples[index(probe.start)..index(probe.end)], clip_level);
                 }
             }
             self.delays.collect(period, part.start - span.start..part.end - span.start, antennas, index(position));
@@ -87,7 +87,7 @@ impl HealthMonitor {
         let delays = self.delays.measure(strongest);
         for (antenna, (chain, meter)) in self.chains.iter_mut().zip(&mut self.meters).enumerate() {
             let others =
-                levels.iter().enumerate().filter(|&(other, &level)| other != antenna && level > meter::SILENCE_DB);
+                levels.iter().enumerate().filter(|&(other, &level)| other != antenna && level > level::SILENCE_DB);
             let reading = Reading {
                 period: self.period,
                 level_dbfs: levels[antenna],
@@ -96,7 +96,7 @@ impl HealthMonitor {
                 delay: delays.as_ref().map(|delays| delays[antenna]),
             };
             events.extend(chain.assess(&reading, position));
-            *meter = Meter::default();
+            *meter = LevelMeter::default();
         }
         self.has_assessed = true;
     }

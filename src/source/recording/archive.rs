@@ -59,7 +59,8 @@ struct Listing<'a> {
 
 impl Listing<'_> {
     fn tar(&mut self, cursor: Cursor) -> io::Result<()> {
-        let mut archive = tar::Archive::new(Rationed { cursor, left: MAX_METADATA_BYTES, ended: false, failure: None });
+        let mut archive =
+            tar::Archive::new(LimitedReader { cursor, left: MAX_METADATA_BYTES, ended: false, failure: None });
         let listed = archive.entries_with_seek()?.try_for_each(|entry| {
             let mut entry = entry.map_err(unreadable)?;
             self.admit(if self.archive.is_packed() { entry.size() } else { 0 })?;
@@ -146,7 +147,7 @@ fn unreadable(cause: impl std::fmt::Display) -> io::Error {
 }
 
 /// Limits what the tar reader takes into memory: headers, long names and metadata. Samples are skipped by seeking.
-struct Rationed {
+struct LimitedReader {
     cursor: Cursor,
     left: u64,
     ended: bool,
@@ -154,7 +155,7 @@ struct Rationed {
     failure: Option<String>,
 }
 
-impl Read for Rationed {
+impl Read for LimitedReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let outcome = self.cursor.read(buffer).and_then(|count| {
             let excess = || {
@@ -168,7 +169,7 @@ impl Read for Rationed {
     }
 }
 
-impl Seek for Rationed {
+impl Seek for LimitedReader {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.cursor.seek(to)
     }

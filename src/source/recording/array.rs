@@ -8,13 +8,12 @@ use super::{
     decode::Encoding,
     layout::{BY_FLAG, Plane, Recording, Track, stated},
     parse::{
-        MAX_STORED_ANTENNAS,
         mat::{self, Complex, Found},
         npy,
     },
     unpack::Codec,
 };
-use crate::{Result, config::replay::ReplayConfig};
+use crate::{Result, config::replay::ReplayConfig, datatype::MAX_STORED_ANTENNAS};
 
 /// Each antenna of a compressed array would unpack all before it again, so up to this size it is unpacked once.
 const HELD_BYTES: u64 = 256 << 20;

@@ -4,7 +4,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::parse::datatype::{Datatype, Number};
+use crate::datatype::{Datatype, Number};
 
 /// A stored value `v` means `(v - midpoint) * gain`.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -169,12 +169,12 @@ impl Convert<'_> {
 
     #[inline(always)]
     fn floats<const BYTES: usize>(self, value: impl Fn([u8; BYTES]) -> f32) -> bool {
-        let mut spoiled = false;
+        let mut non_finite = false;
         for (out, &bytes) in self.out.iter_mut().zip(self.bytes.as_chunks().0) {
             let value = value(bytes);
-            spoiled |= !value.is_finite();
+            non_finite |= !value.is_finite();
             *out = if value.is_finite() { value } else { 0.0 };
         }
-        spoiled
+        non_finite
     }
 }

@@ -8,16 +8,17 @@ use super::{
     archive::{self, Members},
     array,
     blob::Blob,
+    datatype_guess,
     folder::{Folder, split_member},
     layout::{BY_FLAG, BY_NAME, Recording, Track, stated},
-    lookalike,
-    parse::{datatype::Datatype, mat, name, npy, wav},
+    parse::{mat, name, npy, wav},
     sigmf::{self, COLLECTION, DATA, META, strip},
     unpack::Codec,
 };
 use crate::{
     Result,
     config::replay::{RATES, ReplayConfig},
+    datatype::Datatype,
 };
 
 /// Enough for every signature; tar's ends at byte 262.
@@ -125,7 +126,7 @@ fn unusable(head: &[u8]) -> Option<&'static str> {
             "it is a Git LFS pointer; fetch the samples with git lfs pull"
         }
         _ if has(b"rx_rate") && has(b"strt") => {
-            "it has GNU Radio's headers among its samples; record with a detached header or a plain File Sink"
+            "it has GNU Radio's headers among its samples; record with a threaded header or a plain File Sink"
         }
         _ => return None,
     })
@@ -159,7 +160,7 @@ fn raw(blob: Blob, file_name: &str, named: Option<Datatype>, options: &ReplayCon
             }
             None => "nothing says how its samples are stored".to_owned(),
         };
-        let advice = match lookalike::guess(&blob.head(lookalike::PROBE_BYTES)?) {
+        let advice = match datatype_guess::guess(&blob.head(datatype_guess::PROBE_BYTES)?) {
             Some(seems) => format!("the bytes look like {seems}, so try --format {seems}"),
             None => "give --format, such as cf32, ci16 or cu8".to_owned(),
         };

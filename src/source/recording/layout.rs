@@ -4,12 +4,12 @@ use std::{collections::HashSet, path::PathBuf, sync::Arc};
 
 use jiff::Timestamp;
 
-use super::{
-    blob::Blob,
-    decode::Encoding,
-    parse::{MAX_STORED_ANTENNAS, datatype::Datatype, sigmf::Capture},
+use super::{blob::Blob, decode::Encoding, parse::sigmf::Capture};
+use crate::{
+    Result,
+    config::replay::ReplayConfig,
+    datatype::{Datatype, MAX_STORED_ANTENNAS},
 };
-use crate::{Result, config::replay::ReplayConfig};
 
 /// Stored values and how to read them.
 #[derive(Clone)]

@@ -6,18 +6,18 @@
 mod archive;
 mod array;
 mod blob;
+mod datatype_guess;
 mod decode;
+pub(crate) mod description;
 mod detect;
 mod folder;
 mod layout;
-mod lookalike;
 pub(crate) mod parse;
 mod pipe;
 mod player;
-mod programme;
+mod playlist;
 mod reader;
 pub(crate) mod sigmf;
-pub(crate) mod subject;
 #[cfg(test)]
 pub(crate) mod tests;
 mod timeline;
@@ -28,10 +28,10 @@ use std::{path::PathBuf, sync::Arc};
 
 use self::{
     blob::Blob,
+    description::Description,
     layout::Recording,
     player::Player,
-    subject::Subject,
-    transport::{Detached, Excerpt, Paced, Repeat},
+    transport::{Excerpt, Paced, Repeat, Threaded},
 };
 use super::{
     align::{self, Tolerance},
@@ -42,7 +42,7 @@ use crate::{Config, Error, Result, Source, config::replay::ReplayConfig};
 /// An opened recording.
 pub(crate) struct Replay {
     pub source: Box<dyn Source>,
-    pub subject: Subject,
+    pub description: Description,
 }
 
 /// Opens one recording, whose antennas may be spread over several files.
@@ -68,7 +68,7 @@ fn open_frames(paths: &[PathBuf], config: &Config) -> Result<Replay> {
         Ok(Box::new(Excerpt::new(kraken::open_files(&paths, &config)?, &config.replay)?))
     })?;
     let info = source.info();
-    Ok(Replay { subject: Subject::without_data(&info, options.excerpt(info.sample_rate)?.0), source })
+    Ok(Replay { description: Description::without_data(&info, options.excerpt(info.sample_rate)?.0), source })
 }
 
 fn open_tracks(paths: &[PathBuf], options: &ReplayConfig) -> Result<Replay> {
@@ -84,18 +84,18 @@ fn open_tracks(paths: &[PathBuf], options: &ReplayConfig) -> Result<Replay> {
     }
     let parts = paths.iter().zip(pipes).map(|(path, pipe)| detect::recording(path, pipe, options));
     let recording = Recording::join_all(parts)?.without_repeats();
-    let programme = Arc::new(programme::arrange(display_name(paths), &recording, options)?);
-    let subject = Subject::of(&programme);
-    let skipped = Arc::clone(&subject.skipped);
-    let aligns = options.align && recording.joined && programme.tracks.len() > 1;
+    let playlist = Arc::new(playlist::arrange(display_name(paths), &recording, options)?);
+    let description = Description::of(&playlist);
+    let skipped = Arc::clone(&description.skipped);
+    let aligns = options.align && recording.joined && playlist.tracks.len() > 1;
     let source = with_transport(options, move || {
-        let mut source: Box<dyn Source> = Box::new(Player::new(Arc::clone(&programme))?);
+        let mut source: Box<dyn Source> = Box::new(Player::new(Arc::clone(&playlist))?);
         if is_piped {
-            source = Box::new(Detached::new(source)?);
+            source = Box::new(Threaded::new(source)?);
         }
         Ok(if aligns { align::wrap(source, Tolerance::default(), Arc::clone(&skipped)) } else { source })
     })?;
-    Ok(Replay { source, subject })
+    Ok(Replay { source, description })
 }
 
 /// Applies `--loop` and `--realtime` to the source that `start` opens at its beginning.

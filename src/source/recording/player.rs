@@ -12,7 +12,7 @@ use super::{
 use crate::{Delivery, Result, Sample, Source, SourceInfo};
 
 /// What to play. Every pass of a loop shares one, so each warning is given once.
-pub(super) struct Programme {
+pub(super) struct Playlist {
     pub info: SourceInfo,
     /// The tracks that have a chosen antenna.
     pub tracks: Vec<(Track, Vec<Route>)>,
@@ -21,19 +21,19 @@ pub(super) struct Programme {
 }
 
 pub(super) struct Warned {
-    spoiled: Once,
+    non_finite: Once,
     rescaled: Once,
     ended: Once,
 }
 
 impl Warned {
     pub fn new() -> Self {
-        Self { spoiled: Once::new(), rescaled: Once::new(), ended: Once::new() }
+        Self { non_finite: Once::new(), rescaled: Once::new(), ended: Once::new() }
     }
 }
 
 pub(super) struct Player {
-    programme: Arc<Programme>,
+    playlist: Arc<Playlist>,
     readers: Vec<TrackReader>,
     decoder: Decoder,
     /// The stretch being played, and how much of it has been.
@@ -43,25 +43,25 @@ pub(super) struct Player {
 }
 
 impl Player {
-    pub fn new(programme: Arc<Programme>) -> Result<Self> {
+    pub fn new(playlist: Arc<Playlist>) -> Result<Self> {
         let readers =
-            programme.tracks.iter().map(|(track, routes)| TrackReader::open(track, routes)).collect::<Result<_>>()?;
-        let frequency = programme.info.center_frequency;
-        Ok(Self { programme, readers, decoder: Decoder::new(), stretch: 0, played: 0, frequency })
+            playlist.tracks.iter().map(|(track, routes)| TrackReader::open(track, routes)).collect::<Result<_>>()?;
+        let frequency = playlist.info.center_frequency;
+        Ok(Self { playlist, readers, decoder: Decoder::new(), stretch: 0, played: 0, frequency })
     }
 
     /// Moves on to the next stretch, and returns the gap before it if there is one.
     fn advance(&mut self) -> Option<Delivery> {
         self.stretch += 1;
         self.played = 0;
-        let [previous, next] = self.programme.stretches.get(self.stretch - 1..=self.stretch)? else { return None };
+        let [previous, next] = self.playlist.stretches.get(self.stretch - 1..=self.stretch)? else { return None };
         let lost = Some(next.position - previous.end()).filter(|&lost| lost > 0);
         let reason = next.broken_by.or(lost.map(|_| "samples were lost while recording"))?;
         Some(Delivery::Gap { lost, reason: reason.to_owned() })
     }
 
     fn samples(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
-        let Programme { tracks, stretches, warned, .. } = &*self.programme;
+        let Playlist { tracks, stretches, warned, .. } = &*self.playlist;
         let stretch = &stretches[self.stretch];
         let wanted = (stretch.count - self.played).min(antennas[0].len() as u64) as usize;
         let (mut count, mut most, mut shortest) = (wanted, 0, 0);
@@ -92,8 +92,8 @@ impl Player {
 }
 
 fn warn_of_values(decoder: &Decoder, warned: &Warned, name: &str) {
-    if decoder.spoiled {
-        warned.spoiled.call_once(|| warn!("{name}: it has NaN or infinite samples; they are read as zero"));
+    if decoder.non_finite {
+        warned.non_finite.call_once(|| warn!("{name}: it has NaN or infinite samples; they are read as zero"));
     }
     if let Some(gain) = decoder.rescale.filter(|&gain| gain != 1.0) {
         warned
@@ -104,11 +104,11 @@ fn warn_of_values(decoder: &Decoder, warned: &Warned, name: &str) {
 
 impl Source for Player {
     fn info(&self) -> SourceInfo {
-        self.programme.info.clone()
+        self.playlist.info.clone()
     }
 
     fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
-        while let Some(stretch) = self.programme.stretches.get(self.stretch) {
+        while let Some(stretch) = self.playlist.stretches.get(self.stretch) {
             if let Some(frequency) = stretch.frequency.filter(|&frequency| Some(frequency) != self.frequency) {
                 self.frequency = Some(frequency);
                 return Ok(Delivery::Retuned(frequency));

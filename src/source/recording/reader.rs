@@ -6,10 +6,9 @@ use super::{
     blob::Cursor,
     decode::{self, BLOCK_BYTES, Encoding, Rows},
     layout::{Plane, Track},
-    parse::datatype::Number,
     timeline::Place,
 };
-use crate::{Result, Sample};
+use crate::{Result, Sample, datatype::Number};
 
 /// Read with one system call: enough to make the call's own cost small, and well inside the second-level cache.
 const READ_BYTES: usize = 256 << 10;
@@ -30,13 +29,13 @@ pub(super) struct Decoder {
     /// Brings 64-bit floats into the range of 32-bit ones; set by the first that are not zero.
     pub rescale: Option<f64>,
     /// NaN or infinite values were set to zero.
-    pub spoiled: bool,
+    pub non_finite: bool,
 }
 
 impl Decoder {
     pub fn new() -> Self {
         let (bytes, rows, values) = (vec![0; READ_BYTES], Rows::new(), vec![0.0; BLOCK_BYTES]);
-        Self { arch: Arch::new(), bytes, rows, values, rescale: None, spoiled: false }
+        Self { arch: Arch::new(), bytes, rows, values, rescale: None, non_finite: false }
     }
 
     fn scaled(&mut self, encoding: Encoding, filled: usize) -> Encoding {
@@ -62,7 +61,7 @@ fn rescale(bytes: &[u8], big_endian: bool) -> Option<f64> {
 
 /// Which values of a sample a plane holds.
 #[derive(Clone, Copy, PartialEq)]
-enum Holds {
+enum Components {
     Both,
     InPhase,
     Quadrature,
@@ -71,7 +70,7 @@ enum Holds {
 struct PlaneReader {
     plane: Plane,
     cursor: Cursor,
-    holds: Holds,
+    components: Components,
 }
 
 pub(super) struct TrackReader {
@@ -84,11 +83,13 @@ pub(super) struct TrackReader {
 
 impl TrackReader {
     pub fn open(track: &Track, routes: &[Route]) -> Result<Self> {
-        let open = |plane: &Plane, holds| Ok(PlaneReader { plane: plane.clone(), cursor: plane.blob.open()?, holds });
+        let open = |plane: &Plane, components| {
+            Ok(PlaneReader { plane: plane.clone(), cursor: plane.blob.open()?, components })
+        };
         let planes: Result<_> = match &track.quadrature {
-            None => [open(&track.values, Holds::Both)].into_iter().collect(),
+            None => [open(&track.values, Components::Both)].into_iter().collect(),
             Some(second) => {
-                [open(&track.values, Holds::InPhase), open(second, Holds::Quadrature)].into_iter().collect()
+                [open(&track.values, Components::InPhase), open(second, Components::Quadrature)].into_iter().collect()
             }
         };
         Ok(Self { planes: planes?, antennas: track.antennas, routes: routes.to_vec(), cut_off: false })
@@ -102,8 +103,8 @@ impl TrackReader {
         decoder: &mut Decoder,
         out: &mut [&mut [Sample]],
     ) -> Result<usize> {
-        for PlaneReader { plane, cursor, holds } in &mut self.planes {
-            let width = plane.encoding.datatype.number.bytes() * if *holds == Holds::Both { 2 } else { 1 };
+        for PlaneReader { plane, cursor, components } in &mut self.planes {
+            let width = plane.encoding.datatype.number.bytes() * if *components == Components::Both { 2 } else { 1 };
             let frame = width * self.antennas;
             let mut done = 0;
             while done < count {
@@ -113,7 +114,8 @@ impl TrackReader {
                 let filled = cursor.fill_from(offset, &mut decoder.bytes[..wanted * frame]);
                 let filled = filled.map_err(|error| plane.blob.error(error))?;
                 let encoding = decoder.scaled(plane.encoding, filled);
-                let piece = Piece { encoding, holds: *holds, width, antennas: self.antennas, frames: filled / frame };
+                let piece =
+                    Piece { encoding, components: *components, width, antennas: self.antennas, frames: filled / frame };
                 piece.decode(decoder, &self.routes, out, done);
                 done += piece.frames;
                 if piece.frames < wanted {
@@ -129,7 +131,7 @@ impl TrackReader {
 /// The frames at the start of the decoder's buffer.
 struct Piece {
     encoding: Encoding,
-    holds: Holds,
+    components: Components,
     width: usize,
     antennas: usize,
     frames: usize,
@@ -137,7 +139,7 @@ struct Piece {
 
 impl Piece {
     fn decode(&self, decoder: &mut Decoder, routes: &[Route], out: &mut [&mut [Sample]], mut at: usize) {
-        let Decoder { arch, bytes, rows, values, spoiled, .. } = decoder;
+        let Decoder { arch, bytes, rows, values, non_finite, .. } = decoder;
         let frame = self.width * self.antennas;
         for block in bytes[..self.frames * frame].chunks(BLOCK_BYTES / frame * frame) {
             let count = block.len() / frame;
@@ -149,13 +151,13 @@ impl Piece {
                     antennas => rows.pick(block, self.width, antennas, route.stored),
                 };
                 let samples = &mut out[route.output][at..at + count];
-                if self.holds == Holds::Both {
-                    *spoiled |= decode::convert(*arch, self.encoding, own, bytemuck::cast_slice_mut(samples));
+                if self.components == Components::Both {
+                    *non_finite |= decode::convert(*arch, self.encoding, own, bytemuck::cast_slice_mut(samples));
                     continue;
                 }
-                *spoiled |= decode::convert(*arch, self.encoding, own, &mut values[..count]);
+                *non_finite |= decode::convert(*arch, self.encoding, own, &mut values[..count]);
                 for (sample, &value) in samples.iter_mut().zip(values.iter()) {
-                    *(if self.holds == Holds::InPhase { &mut sample.re } else { &mut sample.im }) = value;
+                    *(if self.components == Components::InPhase { &mut sample.re } else { &mut sample.im }) = value;
                 }
             }
             at += count;

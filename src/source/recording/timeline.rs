@@ -39,7 +39,7 @@ impl Stretch {
 
 /// One track's capture segment.
 #[derive(Debug, Clone, Copy)]
-struct Segment {
+struct TrackSegment {
     position: u64,
     count: u64,
     place: Place,
@@ -49,7 +49,7 @@ struct Segment {
     pause: u64,
 }
 
-impl Segment {
+impl TrackSegment {
     fn end(&self) -> u64 {
         self.position + self.count
     }
@@ -58,7 +58,7 @@ impl Segment {
 /// The stretches that all tracks share. Warns of a cut-off tail or unequal lengths.
 pub(super) fn stretches(tracks: &[Track], rate: Option<f64>) -> Vec<Stretch> {
     let (segments, spare_bytes): (Vec<_>, Vec<_>) = tracks.iter().map(|track| segments(track, rate)).unzip();
-    let ends: Vec<u64> = segments.iter().map(|segments| segments.last().map_or(0, Segment::end)).collect();
+    let ends: Vec<u64> = segments.iter().map(|segments| segments.last().map_or(0, TrackSegment::end)).collect();
     let name = |index: usize| &tracks[index].values.blob.name;
     let shortest = (0..ends.len()).min_by_key(|&index| ends[index]).unwrap_or(0);
     if let Some(longest) = ends.iter().find(|&&end| end > ends[shortest] && end < ENDLESS && ends[shortest] > 0) {
@@ -73,13 +73,13 @@ pub(super) fn stretches(tracks: &[Track], rate: Option<f64>) -> Vec<Stretch> {
 }
 
 /// A track's segments, none empty, and the bytes left over after its last whole sample.
-fn segments(track: &Track, rate: Option<f64>) -> (Vec<Segment>, u64) {
+fn segments(track: &Track, rate: Option<f64>) -> (Vec<TrackSegment>, u64) {
     let mut captures = track.captures.clone();
     if captures.first().is_none_or(|first| first.sample_start > 0) {
         let frequency = captures.first().and_then(|first| first.frequency);
         captures.insert(0, Capture { frequency, ..Capture::default() });
     }
-    let (mut segments, mut header_bytes, mut spare_bytes) = (Vec::<Segment>::new(), 0_u64, 0);
+    let (mut segments, mut header_bytes, mut spare_bytes) = (Vec::<TrackSegment>::new(), 0_u64, 0);
     let mut clocks = Clocks::default();
     for (index, capture) in captures.iter().enumerate() {
         header_bytes = header_bytes.saturating_add(capture.header_bytes);
@@ -102,7 +102,7 @@ fn segments(track: &Track, rate: Option<f64>) -> (Vec<Segment>, u64) {
         }
         let place = Place { index: capture.sample_start, header_bytes };
         let broken_by = broken_by.or(retuned.then_some("the radio was retuned"));
-        segments.push(Segment { position, count, place, frequency, broken_by, pause });
+        segments.push(TrackSegment { position, count, place, frequency, broken_by, pause });
     }
     (segments, spare_bytes)
 }
@@ -153,14 +153,15 @@ impl Clocks {
     }
 }
 
-fn shared(tracks: &[Vec<Segment>]) -> Vec<Stretch> {
-    let mut rests: Vec<&[Segment]> = tracks.iter().map(Vec::as_slice).collect();
+fn shared(tracks: &[Vec<TrackSegment>]) -> Vec<Stretch> {
+    let mut rests: Vec<&[TrackSegment]> = tracks.iter().map(Vec::as_slice).collect();
     let (mut stretches, mut paused, mut broken_by) = (Vec::new(), 0_u64, None);
     while let Some(heads) = rests.iter().map(|rest| rest.first()).collect::<Option<Vec<_>>>() {
         let start = heads.iter().map(|head| head.position).max().unwrap_or(0);
         let Some(end) = heads.iter().map(|head| head.end()).min() else { break };
         if start < end {
-            let place = |head: &&Segment| Place { index: head.place.index + (start - head.position), ..head.place };
+            let place =
+                |head: &&TrackSegment| Place { index: head.place.index + (start - head.position), ..head.place };
             stretches.push(Stretch {
                 position: start + paused,
                 count: end - start,

@@ -61,7 +61,7 @@ pub(super) fn reader(codec: Codec, packed: impl Read + Send + 'static) -> Box<dy
         Codec::Zlib => (Box::new(ZlibDecoder::new(input)), None),
         Codec::Deflate { crc, len } => (Box::new(DeflateDecoder::new(input)), Some((crc, len))),
     };
-    Box::new(Guarded { decoder, consumed, produced: 0, listed, crc: flate2::Crc::new() })
+    Box::new(CheckedDecoder { decoder, consumed, produced: 0, listed, crc: flate2::Crc::new() })
 }
 
 struct Counted<R> {
@@ -77,7 +77,7 @@ impl<R: Read> Read for Counted<R> {
     }
 }
 
-struct Guarded {
+struct CheckedDecoder {
     decoder: Box<dyn Read + Send>,
     consumed: Arc<AtomicU64>,
     produced: u64,
@@ -85,7 +85,7 @@ struct Guarded {
     crc: flate2::Crc,
 }
 
-impl Read for Guarded {
+impl Read for CheckedDecoder {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = match self.decoder.read(buffer) {
             // A stream that was cut off ends like a file that was, and gets the same warning.

@@ -5,7 +5,7 @@
 
 use std::io::{self, Read, Seek, SeekFrom};
 
-use super::datatype::{Datatype, Number};
+use crate::datatype::{Datatype, Number};
 
 const HEADER_BYTES: u64 = 128;
 /// A workspace has dozens.
@@ -129,7 +129,7 @@ impl<R: Read + Seek> Reader<R> {
         if let Some(class) = number {
             search.found.extend(self.numbers(
                 next,
-                Outline { name, shape, class },
+                MatrixHeader { name, shape, class },
                 count,
                 flags & COMPLEX_FLAG != 0,
             )?);
@@ -151,8 +151,8 @@ impl<R: Read + Seek> Reader<R> {
         Ok(whole.next)
     }
 
-    fn numbers(&mut self, offset: u64, outline: Outline, count: u64, complex: bool) -> io::Result<Option<Found>> {
-        let Outline { name, shape, class } = outline;
+    fn numbers(&mut self, offset: u64, outline: MatrixHeader, count: u64, complex: bool) -> io::Result<Option<Found>> {
+        let MatrixHeader { name, shape, class } = outline;
         if count == 0 || complex == (count == 1) {
             return Ok(None);
         }
@@ -238,7 +238,7 @@ struct Search<'a> {
     found: &'a mut Vec<Found>,
 }
 
-struct Outline {
+struct MatrixHeader {
     name: String,
     shape: Vec<u64>,
     class: Number,

@@ -2,12 +2,8 @@
 //!
 //! An error gives the cause and the remedy; the caller adds the file's name.
 
-pub(crate) mod datatype;
 pub(crate) mod mat;
 pub(crate) mod name;
 pub(crate) mod npy;
 pub(crate) mod sigmf;
 pub(crate) mod wav;
-
-/// The most antennas in one file. Only the chosen ones count towards the receiver's own limit.
-pub(crate) const MAX_STORED_ANTENNAS: usize = 1024;

@@ -2,14 +2,14 @@
 
 use jiff::{Timestamp, civil::DateTime, tz::Offset};
 
-use super::datatype::{Datatype, Number};
+use crate::datatype::{Datatype, Number};
 
 /// rtl_433 samples no slower; smaller figures are FFT sizes, such as DVB-T's `8k`.
 const LOWEST_BARE_RATE: f64 = 1e5;
 
 /// What a name says. Rate and frequency are in Hz.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct NameFacts {
+pub(crate) struct NameFields {
     pub datatype: Option<Datatype>,
     pub rate: Option<f64>,
     pub frequency: Option<f64>,
@@ -17,7 +17,7 @@ pub(crate) struct NameFacts {
 }
 
 /// Reads names in the styles of gqrx, rtl_433, SDR++, SDR#, SDRuno, SatDump and hackrf_transfer.
-pub(crate) fn read(file_name: &str) -> NameFacts {
+pub(crate) fn read(file_name: &str) -> NameFields {
     let lower = file_name.to_lowercase();
     let name = lower.strip_suffix(".gz").or(lower.strip_suffix(".xz")).unwrap_or(&lower);
     let (stem, extension) = name.rsplit_once('.').unwrap_or((name, ""));
@@ -36,7 +36,7 @@ pub(crate) fn read(file_name: &str) -> NameFacts {
         let bare = |prefix: char| only(words.iter().filter(|word| word.ends_with(prefix)), "");
         // In rtl_433's `433.92M_250k`, k marks the rate. Without one, `20M` could as well be a rate or a bandwidth.
         let bare_rate = bare('k').filter(|&rate| rate >= LOWEST_BARE_RATE);
-        NameFacts {
+        NameFields {
             datatype: datatype(extension).or_else(in_stem),
             rate: only(words.iter(), "sps").or(bare_rate),
             frequency: only(words.iter(), "hz").or(bare_rate.and(bare('m'))),
@@ -46,11 +46,11 @@ pub(crate) fn read(file_name: &str) -> NameFacts {
 }
 
 /// `gqrx_DATE_TIME_FREQUENCY_RATE_fc`, in UTC and Hz.
-fn gqrx(words: &[&str]) -> Option<NameFacts> {
+fn gqrx(words: &[&str]) -> Option<NameFields> {
     let at = words.iter().position(|&word| word == "gqrx")?;
     let &[date, time, frequency, rate, "fc", ..] = &words[at + 1..] else { return None };
     let civil = DateTime::strptime("%Y%m%d %H%M%S", format!("{date} {time}")).ok();
-    Some(NameFacts {
+    Some(NameFields {
         datatype: Some(Datatype::little(Number::F32)),
         rate: quantity(rate, ""),
         frequency: quantity(frequency, ""),
@@ -105,7 +105,7 @@ mod tests {
     #[test]
     fn other_figures_and_words_are_left_alone() {
         for name in ["dvbt2_8k.bin", "roof_10m_8k.dat", "complex_scene.iq", "806MHz_10MHz.bin", "nan_infhz.bin", ""] {
-            assert_eq!(read(name), super::NameFacts::default(), "{name}");
+            assert_eq!(read(name), super::NameFields::default(), "{name}");
         }
     }
 }

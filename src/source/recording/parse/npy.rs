@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use super::datatype::{Datatype, Number};
+use crate::datatype::{Datatype, Number};
 
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 /// NumPy itself refuses more than 10,000.

@@ -3,7 +3,7 @@
 use jiff::{Timestamp, civil::DateTime, tz::Offset};
 use serde_json::{Map, Value};
 
-use super::MAX_STORED_ANTENNAS;
+use crate::datatype::MAX_STORED_ANTENNAS;
 
 /// The fields of a `.sigmf-meta` file that replay needs.
 #[derive(Debug, Clone, Default, PartialEq)]

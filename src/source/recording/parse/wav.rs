@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Seek, SeekFrom};
 
-use super::datatype::{Datatype, Number};
+use crate::datatype::{Datatype, Number};
 
 /// Real files have fewer than ten.
 const MAX_CHUNKS: usize = 1024;

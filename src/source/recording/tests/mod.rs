@@ -10,8 +10,11 @@ use std::{fs, path::PathBuf};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
-use super::parse::datatype::{Datatype, Number};
-use crate::{Config, Delivery, Result, Sample, Source, SourceInfo, config::replay::ReplayConfig};
+use crate::{
+    Config, Delivery, Result, Sample, Source, SourceInfo,
+    config::replay::ReplayConfig,
+    datatype::{Datatype, Number},
+};
 
 /// The bytes that stand for `value`, where full scale is 1.
 pub(crate) fn encode(value: f64, datatype: Datatype) -> Vec<u8> {

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{Scratch, drain, expected, open, pattern, play, refused};
 use crate::{
     Delivery,
-    source::recording::transport::{Detached, Excerpt},
+    source::recording::transport::{Excerpt, Threaded},
 };
 
 #[test]
@@ -38,7 +38,7 @@ fn a_source_that_cannot_seek_gives_the_same_excerpt() {
     let captures = json!([{"core:sample_start": 0}, {"core:sample_start": 400, "core:global_index": 450}]);
     let meta = [scratch.sigmf("r", &pattern(0..3, 0..20_000), json!({"core:num_channels": 3}), captures)];
     for table in ["channels = [2, 0]\nstart = 0.35\nduration = 0.2", "start = 0.5"] {
-        let whole = Box::new(Detached::new(open(&meta, "").unwrap().source).unwrap());
+        let whole = Box::new(Threaded::new(open(&meta, "").unwrap().source).unwrap());
         let played = drain(&mut Excerpt::new(whole, &toml::from_str(table).unwrap()).unwrap(), 77, usize::MAX).unwrap();
         let sought = play(&meta, table).unwrap();
         assert_eq!((played.info, played.samples, played.breaks), (sought.info, sought.samples, sought.breaks));

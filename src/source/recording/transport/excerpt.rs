@@ -3,7 +3,7 @@
 use super::shortened;
 use crate::{
     Delivery, Error, Result, Sample, Source, SourceInfo, config::replay::ReplayConfig,
-    source::recording::programme::chosen_antennas,
+    source::recording::playlist::chosen_antennas,
 };
 
 pub(crate) struct Excerpt {

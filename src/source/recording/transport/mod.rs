@@ -1,11 +1,11 @@
-//! The controls of a tape deck, as wrappers over any [`Source`](crate::Source).
+//! Excerpts, looping, pacing and reading on a thread, as wrappers over any [`Source`](crate::Source).
 
-mod detached;
 mod excerpt;
 mod paced;
 mod repeat;
+mod threaded;
 
-pub(super) use self::{detached::Detached, excerpt::Excerpt, paced::Paced, repeat::Repeat};
+pub(super) use self::{excerpt::Excerpt, paced::Paced, repeat::Repeat, threaded::Threaded};
 use crate::Sample;
 
 /// The first `count` samples of each buffer, or all if there are fewer.

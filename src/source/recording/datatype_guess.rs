@@ -5,10 +5,8 @@
 
 use pulp::Arch;
 
-use super::{
-    decode,
-    parse::datatype::{Datatype, Number},
-};
+use super::decode;
+use crate::datatype::{Datatype, Number};
 
 /// How much of a recording is looked at.
 pub(super) const PROBE_BYTES: u64 = 64 << 10;
@@ -18,7 +16,7 @@ const FEWEST_VALUES: usize = 512;
 const CLUSTERED_RMS: f32 = 0.33;
 
 /// What is odd about `bytes` as samples of type `declared`, and what to do.
-pub(super) fn doubt(bytes: &[u8], declared: Datatype) -> Option<String> {
+pub(super) fn mismatch(bytes: &[u8], declared: Datatype) -> Option<String> {
     let fits = declared.number.is_float().then(|| float_exponent(bytes, declared)).flatten();
     match guess(bytes) {
         Some(seems) if seems == declared => amplitude(bytes, declared),
@@ -41,7 +39,7 @@ pub(super) fn guess(bytes: &[u8]) -> Option<Datatype> {
     let both_orders = |number| [false, true].map(|big_endian| Datatype::new(number, big_endian));
     let mut floats = [Number::F32, Number::F64].into_iter().flat_map(both_orders);
     let float = floats
-        .find(|&float| float_exponent(bytes, float) == Some(Exponents::Everyday) && is_signal(&values(bytes, float)));
+        .find(|&float| float_exponent(bytes, float) == Some(Exponents::Usual) && is_signal(&values(bytes, float)));
     // Bytes come first: read in pairs they cluster too, while the two bytes of a wider integer are unalike.
     let narrow = [Number::I8, Number::U8].map(Datatype::little).into_iter();
     let wide = [Number::I16, Number::U16].into_iter().flat_map(both_orders);
@@ -57,7 +55,7 @@ pub(super) fn guess(bytes: &[u8]) -> Option<Datatype> {
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Exponents {
     /// Clustered, between 2^-60 and 2^60.
-    Everyday,
+    Usual,
     Extreme,
     Scattered,
 }
@@ -65,14 +63,14 @@ enum Exponents {
 fn float_exponent(bytes: &[u8], datatype: Datatype) -> Option<Exponents> {
     /// 120 dB either side of the median holds noise and bursts alike.
     const OCTAVES: i32 = 20;
-    const EVERYDAY_OCTAVES: i32 = 60;
+    const USUAL_OCTAVES: i32 = 60;
     let exponent = |value: &[u8]| {
         let fold = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
         let bits = if datatype.big_endian { value.iter().fold(0, fold) } else { value.iter().rev().fold(0, fold) };
         if value.len() == 4 { f64::from(f32::from_bits(bits as u32)) } else { f64::from_bits(bits) }
     };
     let values = bytes.chunks_exact(datatype.number.bytes()).map(exponent).filter(|value| *value != 0.0);
-    let (finite, spoiled): (Vec<f64>, Vec<f64>) = values.partition(|value| value.is_finite());
+    let (finite, non_finite): (Vec<f64>, Vec<f64>) = values.partition(|value| value.is_finite());
     let mut exponents: Vec<i32> = finite.into_iter().map(libm::ilogb).collect();
     if exponents.len() < FEWEST_VALUES {
         return None;
@@ -81,10 +79,10 @@ fn float_exponent(bytes: &[u8], datatype: Datatype) -> Option<Exponents> {
     let median = exponents[exponents.len() / 2];
     let near = exponents.iter().filter(|&&exponent| (exponent - median).abs() <= OCTAVES).count();
     // Small integers read as floats are subnormal when positive and NaN when negative.
-    let small_integers = median < f32::MIN_EXP + OCTAVES && 4 * spoiled.len() > exponents.len();
+    let small_integers = median < f32::MIN_EXP + OCTAVES && 4 * non_finite.len() > exponents.len();
     Some(match median.abs() {
         _ if 10 * near < 9 * exponents.len() || small_integers => Exponents::Scattered,
-        ..=EVERYDAY_OCTAVES => Exponents::Everyday,
+        ..=USUAL_OCTAVES => Exponents::Usual,
         _ => Exponents::Extreme,
     })
 }
@@ -124,8 +122,8 @@ mod tests {
     use rand_chacha::ChaCha8Rng;
     use rand_distr::{Distribution, Normal};
 
-    use super::doubt;
-    use crate::source::recording::{parse::datatype::Datatype, tests::encode};
+    use super::mismatch;
+    use crate::{datatype::Datatype, source::recording::tests::encode};
 
     const COMMON: [&str; 7] = ["cf32_le", "cf32_be", "cf64_le", "ci16_le", "ci16_be", "ci8", "cu8"];
 
@@ -135,12 +133,12 @@ mod tests {
     }
 
     #[test]
-    fn the_right_type_raises_no_doubt() {
+    fn the_right_type_is_no_mismatch() {
         for datatype in Datatype::all() {
             for (rms, offset) in
                 [(0.0, 0.0), (1e-4, 0.0), (2e-3, 0.0), (0.01, 0.3), (0.05, 0.0), (0.25, 0.0), (1.0, 0.0)]
             {
-                assert_eq!(doubt(&noise(datatype, rms, offset), datatype), None, "{datatype} at {rms}");
+                assert_eq!(mismatch(&noise(datatype, rms, offset), datatype), None, "{datatype} at {rms}");
             }
         }
     }
@@ -150,7 +148,7 @@ mod tests {
         let common = || COMMON.iter().map(|name| name.parse::<Datatype>().unwrap());
         for (stored, declared) in common().flat_map(|a| common().map(move |b| (a, b))).filter(|(a, b)| a != b) {
             for rms in [0.02, 0.2] {
-                let said = doubt(&noise(stored, rms, 0.0), declared).unwrap_or_default();
+                let said = mismatch(&noise(stored, rms, 0.0), declared).unwrap_or_default();
                 assert!(said.ends_with(&format!("--format {stored}")), "{stored} at {rms} as {declared}: {said}");
             }
         }
@@ -159,6 +157,6 @@ mod tests {
     #[test]
     fn floats_far_from_full_scale_are_pointed_out() {
         let float = "cf32".parse().unwrap();
-        assert!(doubt(&noise(float, 2e9, 0.0), float).unwrap().contains("amplitude is about 2e9"));
+        assert!(mismatch(&noise(float, 2e9, 0.0), float).unwrap().contains("amplitude is about 2e9"));
     }
 }

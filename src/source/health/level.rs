@@ -8,7 +8,7 @@ use crate::Sample;
 pub(super) const SILENCE_DB: f64 = -200.0;
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct Meter {
+pub(super) struct LevelMeter {
     pub count: u64,
     clipped: u64,
     /// Sums are taken about the first sample, so that a constant gives exactly no power.
@@ -17,16 +17,16 @@ pub(super) struct Meter {
     energy: f64,
 }
 
-impl Meter {
-    /// `rail` is the magnitude of I or Q from which a sample counts as clipped.
-    pub fn add(&mut self, samples: &[Sample], rail: f32) {
+impl LevelMeter {
+    /// `clip_level` is the magnitude of I or Q from which a sample counts as clipped.
+    pub fn add(&mut self, samples: &[Sample], clip_level: f32) {
         self.count += samples.len() as u64;
         for sample in samples.iter().filter(|sample| sample.is_finite()) {
             let value = Complex::new(f64::from(sample.re), f64::from(sample.im));
             let offset = value - *self.origin.get_or_insert(value);
             self.sum += offset;
             self.energy += offset.norm_sqr();
-            self.clipped += u64::from(sample.re.abs() >= rail || sample.im.abs() >= rail);
+            self.clipped += u64::from(sample.re.abs() >= clip_level || sample.im.abs() >= clip_level);
         }
     }
 

@@ -10,19 +10,18 @@ use std::{
 
 use serde_json::{Value, json};
 
-use super::{
-    layout::Track,
-    parse::datatype::{Datatype, Number},
-    player::Programme,
+use super::{layout::Track, player::Playlist};
+use crate::{
+    SourceInfo,
+    datatype::{Datatype, Number},
 };
-use crate::SourceInfo;
 
 /// The SigMF version of the metadata written here.
 pub(crate) const SIGMF_VERSION: &str = "1.2.5";
 
 /// The file that holds the first antenna replayed.
 #[derive(Debug, Clone)]
-pub(crate) struct Subject {
+pub(crate) struct Description {
     /// Its own metadata, or what is known of it.
     pub document: Value,
     /// The data file, if there is one that SigMF readers can use as it is.
@@ -35,11 +34,11 @@ pub(crate) struct Subject {
     pub(super) skipped: Arc<AtomicU64>,
 }
 
-impl Subject {
-    pub(super) fn of(programme: &Programme) -> Self {
-        let (track, info) = (&programme.tracks[0].0, &programme.info);
+impl Description {
+    pub(super) fn of(playlist: &Playlist) -> Self {
+        let (track, info) = (&playlist.tracks[0].0, &playlist.info);
         let first_index = track.sigmf.as_ref().map_or(0, |sigmf| sigmf.first_index);
-        let starts = programme
+        let starts = playlist
             .stretches
             .iter()
             .map(|stretch| (stretch.position, stretch.places[0].index.saturating_add(first_index)));

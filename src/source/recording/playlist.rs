@@ -4,9 +4,9 @@ use jiff::SignedDuration;
 use tracing::{info, warn};
 
 use super::{
+    datatype_guess,
     layout::{Plane, Recording, Stated, Track},
-    lookalike,
-    player::{Programme, Warned},
+    player::{Playlist, Warned},
     reader::Route,
     timeline,
 };
@@ -30,7 +30,7 @@ pub(super) fn chosen_antennas(name: &str, stored: usize, options: &ReplayConfig)
     Ok(if options.channels.is_empty() { (0..stored).collect() } else { options.channels.clone() })
 }
 
-pub(super) fn arrange(name: String, recording: &Recording, options: &ReplayConfig) -> Result<Programme> {
+pub(super) fn arrange(name: String, recording: &Recording, options: &ReplayConfig) -> Result<Playlist> {
     let stored = recording.tracks.iter().map(|track| track.antennas).sum();
     let chosen = chosen_antennas(&name, stored, options)?;
     let (tracks, routes): (Vec<_>, Vec<_>) = route(&recording.tracks, &chosen).into_iter().unzip();
@@ -62,8 +62,8 @@ pub(super) fn arrange(name: String, recording: &Recording, options: &ReplayConfi
         ..SourceInfo::new(chosen.len(), rate)
     };
     log(&info, recording, &tracks[0]);
-    warn_of_lookalikes(&tracks)?;
-    Ok(Programme { info, tracks: tracks.into_iter().zip(routes).collect(), stretches, warned: Warned::new() })
+    warn_of_wrong_datatype(&tracks)?;
+    Ok(Playlist { info, tracks: tracks.into_iter().zip(routes).collect(), stretches, warned: Warned::new() })
 }
 
 /// The tracks that hold a chosen antenna, each with where its antennas go.
@@ -89,7 +89,7 @@ fn full_scale(tracks: &[Track]) -> Option<f32> {
 }
 
 /// Gives one warning at most, about the first track whose bytes do not suit its datatype.
-fn warn_of_lookalikes(tracks: &[Track]) -> Result<()> {
+fn warn_of_wrong_datatype(tracks: &[Track]) -> Result<()> {
     // Each further track of a compressed archive would unpack all that lies before it.
     let cheap = tracks.iter().take(1).chain(tracks.iter().skip(1).filter(|track| !track.values.blob.is_packed()));
     for track in cheap.filter(|track| track.quadrature.is_none()) {
@@ -97,10 +97,10 @@ fn warn_of_lookalikes(tracks: &[Track]) -> Result<()> {
         let header = track.captures.first().map_or(0, |first| first.header_bytes);
         let next_header = track.captures.iter().skip(1).find(|capture| capture.header_bytes > 0);
         let unbroken = next_header.map(|capture| capture.sample_start.saturating_mul(track.frame_bytes()));
-        if let Some(doubt) =
-            lookalike::doubt(&blob.part(header, unbroken).head(lookalike::PROBE_BYTES)?, encoding.datatype)
+        if let Some(mismatch) =
+            datatype_guess::mismatch(&blob.part(header, unbroken).head(datatype_guess::PROBE_BYTES)?, encoding.datatype)
         {
-            warn!("{}: {doubt}", blob.name);
+            warn!("{}: {mismatch}", blob.name);
             break;
         }
     }

@@ -8,11 +8,11 @@ use crate::{Delivery, Error, Result, Sample, Source, SourceInfo};
 
 const BLOCK_SAMPLES: usize = 8192;
 const QUEUED_BLOCKS: usize = 8;
-const PATIENCE: Duration = Duration::from_millis(100);
+const READ_TIMEOUT: Duration = Duration::from_millis(100);
 
 type Block = Vec<Vec<Sample>>;
 
-pub(crate) struct Detached {
+pub(crate) struct Threaded {
     info: SourceInfo,
     blocks: Receiver<Result<(Delivery, Block)>>,
     block: Block,
@@ -21,7 +21,7 @@ pub(crate) struct Detached {
     ended: bool,
 }
 
-impl Detached {
+impl Threaded {
     /// The thread is never joined, since it may be waiting in a read for good.
     pub fn new(mut source: Box<dyn Source>) -> Result<Self> {
         let info = source.info();
@@ -42,14 +42,14 @@ impl Detached {
     }
 }
 
-impl Source for Detached {
+impl Source for Threaded {
     fn info(&self) -> SourceInfo {
         self.info.clone()
     }
 
     fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
         while self.left.is_empty() {
-            match self.blocks.recv_timeout(PATIENCE) {
+            match self.blocks.recv_timeout(READ_TIMEOUT) {
                 Ok(received) => match received? {
                     (Delivery::Samples(count), block) => (self.block, self.left) = (block, 0..count),
                     (other, _) => {

@@ -2,6 +2,9 @@
 
 use std::{fmt, str::FromStr};
 
+/// The most antennas in one file. Only the chosen ones count towards the receiver's own limit.
+pub(crate) const MAX_STORED_ANTENNAS: usize = 1024;
+
 /// The number type of one I or Q value.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Number {
