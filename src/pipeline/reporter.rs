@@ -97,6 +97,8 @@ impl Reporter {
     fn ofdm(&self, shape: Shape) -> Ofdm {
         let rate = self.source.sample_rate;
         let spacing = rate.map(|rate| rate / shape.fft);
+        // A receiver's filter takes the outer tenth of the sampled band.
+        let cut = shape.centre.abs() + 0.5 * shape.width as f64 / shape.fft > 0.45;
         Ofdm {
             fft_size: rounded(shape.fft, 3),
             cp_len: rounded(shape.prefix, 3),
@@ -104,7 +106,9 @@ impl Reporter {
             cfo_hz: rate.map(|rate| rounded(shape.centre * rate, 1)),
             bandwidth_hz: spacing.map(|spacing| rounded(spacing * shape.width as f64, 1)),
             occupied_carriers: shape.occupied,
-            looks_like: spacing.and_then(|spacing| looks_like(spacing, shape.prefix / shape.fft)).map(str::to_owned),
+            looks_like: spacing
+                .and_then(|spacing| looks_like(spacing, shape.prefix / shape.fft, shape.width, cut))
+                .map(str::to_owned),
             ..Ofdm::default()
         }
     }
