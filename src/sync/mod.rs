@@ -19,7 +19,7 @@ use self::{
     frame::{Progress, Tracker},
     front_end::FrontEnd,
     schedule::Schedule,
-    search::Searcher,
+    search::{Detector, Effort},
     timeline::Timeline,
     tuner::Tuner,
 };
@@ -49,7 +49,7 @@ pub(crate) struct Synchroniser {
     front_end: FrontEnd,
     input: Timeline,
     schedule: Schedule,
-    searcher: Searcher,
+    searcher: Detector,
     lock: Option<Lock>,
     /// Steps have covered the input up to here.
     reported: i64,
@@ -69,7 +69,7 @@ impl Synchroniser {
             front_end: FrontEnd::new(isa, antennas),
             input: Timeline::new(isa, antennas, BLOCK_LEN, 0),
             schedule: Schedule::new(search_interval, hints.fft),
-            searcher: Searcher::new(isa, hints),
+            searcher: Detector::new(isa, hints),
             lock: None,
             reported: 0,
             cut_short: false,
@@ -139,15 +139,17 @@ impl Synchroniser {
     fn search(&mut self, ended: bool, steps: &mut Vec<Step>) -> bool {
         let Some(search) = self.schedule.next(self.input.end(), ended) else { return false };
         let range = search.range.start.max(self.input.start())..search.range.end;
-        match self.searcher.search(&self.input, range, search.least_symbols) {
+        let effort = if search.least_symbols > schedule::FULL_SYMBOLS { Effort::Quick } else { Effort::Regular };
+        match self.searcher.detect(&self.input, range, effort, &[], 1).signals.pop() {
             Some(mut found) => {
-                if found.tuner.is_none() {
+                let tune = |band| Tuner::new(&mut rustfft::FftPlanner::new(), band, &self.input, found.tuning.origin);
+                let tuner = found.filter.as_ref().map(tune);
+                if tuner.is_none() {
                     found.acquisition.from = self.reported.max(self.input.start());
                 }
                 let period = found.acquisition.period;
                 let tracker = Tracker::new(self.isa, found.acquisition);
-                self.lock =
-                    Some(Lock { tracker, tuner: found.tuner, period, announced: false, searched_to: search.range.end });
+                self.lock = Some(Lock { tracker, tuner, period, announced: false, searched_to: search.range.end });
             }
             None => self.report_empty(search.clears, steps),
         }

@@ -19,14 +19,16 @@ use self::{
 };
 use super::{
     frame::{Acquisition, PrefixDetector},
-    schedule::FULL_SYMBOLS,
     timeline::Timeline,
-    tuner::{Band, Tuner},
+    tuner::{Band, Tuner, Tuning},
 };
 use crate::{Sample, simd::Isa, stats::peak};
 
 /// The smallest FFT size looked for: 32 at three quarters of the rate, as a tuned band can have it.
 const LEAST_LAG: usize = 24;
+/// The fewest symbols in which a search can tell OFDM from chance, and those that a quick one asks for.
+const FULL_SYMBOLS: usize = 8;
+const QUICK_SYMBOLS: usize = 40;
 /// The most symbols folded at once, which is 4 dB more than a window has.
 const MOST_SYMBOLS: usize = 240;
 /// FFT sizes' worth of samples in the pieces that single bursts are looked for in, and the most pieces tried.
@@ -51,15 +53,50 @@ pub(crate) struct Hints {
     pub false_alarm: f64,
 }
 
-/// A signal, with the tuner that its positions refer to if it needs one.
-pub(super) struct Found {
+/// How hard a search tries.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Effort {
+    /// A short excerpt, in which only a clear signal is believed.
+    Quick,
+    Regular,
+    /// The last word on an excerpt: it tries every band that stands out, and takes no short cut.
+    #[allow(dead_code)]
+    Thorough,
+}
+
+/// A signal that a search found.
+#[derive(Debug, Clone)]
+#[allow(dead_code)]
+pub(crate) struct Detection {
+    /// From its lower edge to its upper one, in cycles per input sample.
+    pub band: Range<f64>,
+    /// Its part of the input's power.
+    pub power: f32,
+    /// The filter that it needs, if any.
+    pub filter: Option<Band>,
+    /// What the acquisition's positions refer to: the input, or a tuner of `filter` that starts at `tuning.origin`.
+    pub tuning: Tuning,
     pub acquisition: Acquisition,
-    pub tuner: Option<Tuner>,
+}
+
+/// What one search came to.
+#[derive(Debug, Clone, Default)]
+#[allow(dead_code)]
+pub(crate) struct Findings {
+    /// Strongest first.
+    pub signals: Vec<Detection>,
+    /// Something is there that was not proved to be OFDM, so a longer excerpt may find more.
+    pub unexplained: bool,
+}
+
+struct Found {
+    acquisition: Acquisition,
+    filter: Option<(Band, Tuning)>,
     /// The power that its prefixes repeat, over the input's.
     share: f32,
 }
 
-pub(super) struct Searcher {
+pub(super) struct Detector {
     isa: Isa,
     hints: Hints,
     planner: FftPlanner<f32>,
@@ -67,14 +104,37 @@ pub(super) struct Searcher {
     span: Span,
 }
 
-impl Searcher {
+impl Detector {
     pub fn new(isa: Isa, hints: Hints) -> Self {
         let mut planner = FftPlanner::new();
         Self { isa, hints, folder: Folder::new(&mut planner), planner, span: Span::default() }
     }
 
+    /// Up to `most` signals in `range`, apart from those whose bands are `followed`. It depends on nothing else.
+    pub fn detect(
+        &mut self,
+        input: &Timeline,
+        range: Range<i64>,
+        effort: Effort,
+        followed: &[Range<f64>],
+        most: usize,
+    ) -> Findings {
+        let least_symbols = if effort == Effort::Quick { QUICK_SYMBOLS } else { FULL_SYMBOLS };
+        let detection = |Found { acquisition, filter, share }| {
+            let (filter, tuning): (Option<Band>, _) = Option::unzip(filter);
+            let band = filter
+                .as_ref()
+                .map_or(-0.5..0.5, |band| band.centre - band.width / 2.0..band.centre + band.width / 2.0);
+            Detection { band, power: share, filter, tuning: tuning.unwrap_or(Tuning::DIRECT), acquisition }
+        };
+        let is_new =
+            |new: &Detection| followed.iter().all(|old| old.end <= new.band.start || new.band.end <= old.start);
+        let found = self.search(input, range, least_symbols).map(detection).filter(is_new);
+        Findings { signals: found.into_iter().take(most).collect(), unexplained: false }
+    }
+
     /// The strongest OFDM signal of which `range` holds at least `least_symbols`.
-    pub fn search(&mut self, input: &Timeline, range: Range<i64>, least_symbols: usize) -> Option<Found> {
+    fn search(&mut self, input: &Timeline, range: Range<i64>, least_symbols: usize) -> Option<Found> {
         if let Some(band) = self.hints.band.clone() {
             return self.search_band(input, range, &band, least_symbols);
         }
@@ -82,7 +142,7 @@ impl Searcher {
         let (bands, crowded) = bands::find(&spectrum, averaged);
         let whole = self.search_span(input, spectrum, 1, least_symbols);
         let whole =
-            whole.map(|acquisition| Found { share: acquisition.detector.correlation, acquisition, tuner: None });
+            whole.map(|acquisition| Found { share: acquisition.detector.correlation, acquisition, filter: None });
         let tuned = bands.iter().find_map(|band| self.search_band(input, range.clone(), band, least_symbols));
         match (whole, tuned) {
             (Some(whole), Some(tuned)) => {
@@ -103,9 +163,7 @@ impl Searcher {
         let powers = tuner.output.power(0..tuner.output.end()).into_iter().zip(input.power(range.clone()));
         let parts: Vec<f32> = powers.filter(|(_, whole)| *whole > 0.0).map(|(band, whole)| band / whole).collect();
         let share = acquisition.detector.correlation * parts.iter().sum::<f32>() / parts.len() as f32;
-        // This one ran to the end of the range as if the input ended there.
-        let tuner = Tuner::new(&mut self.planner, band, input, range.start);
-        Some(Found { acquisition, tuner: Some(tuner), share })
+        Some(Found { acquisition, filter: Some((band.clone(), tuner.tuning)), share })
     }
 
     /// Loads the span and returns its spectrum, unless it is silent or too short for any signal.
