@@ -13,6 +13,7 @@ mod session;
 mod signals;
 mod sweep;
 mod synth;
+mod traffic;
 mod watch;
 
 use std::{io::Write, process::ExitCode};

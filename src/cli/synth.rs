@@ -2,17 +2,33 @@
 
 use std::path::PathBuf;
 
-use super::{options::ConfigOptions, sweep::job::Job};
+use super::{options::ConfigOptions, sweep::job::Job, traffic::Traffic};
 use crate::{
-    Error, Result,
+    Code, Error, Result,
     config::{units::Hertz, within},
     output::stdio,
     synth::{
-        Scenario,
+        Scenario, Scene,
         sigmf::{Datatype, Recording},
     },
-    text::printable,
+    text::{counted, printable},
 };
+
+/// The options that `--mix` would overrule.
+const DRAWN: [&str; 12] = [
+    "fft",
+    "cp",
+    "used",
+    "antennas",
+    "modulation",
+    "snr_db",
+    "taps",
+    "correlation",
+    "doppler",
+    "band",
+    "send",
+    "schedule",
+];
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Args {
@@ -20,8 +36,13 @@ pub(super) struct Args {
     #[arg(value_name = "NAME")]
     name: PathBuf,
     /// The code to send, or none for noise. Several follow one another, each for --symbols, on a new channel
-    #[arg(long, value_name = "LABEL", value_delimiter = ',', default_value = "AL")]
+    /// [default: AL]
+    #[arg(long, value_name = "LABEL", value_delimiter = ',')]
     code: Vec<String>,
+    /// Draw the array, numerology, SNR, modulation, channel and this impairment from the seed; without --code, the code too
+    #[arg(long, value_name = "SCENE", value_enum, ignore_case = true, conflicts_with_all = DRAWN)]
+    #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "several")]
+    mix: Option<Scene>,
     /// How samples are stored
     #[arg(long, value_name = "TYPE", value_enum, ignore_case = true, default_value_t)]
     format: Datatype,
@@ -35,22 +56,26 @@ pub(super) struct Args {
     #[arg(long)]
     force: bool,
     #[command(flatten)]
+    traffic: Traffic,
+    #[command(flatten)]
     sources: ConfigOptions,
     #[command(flatten)]
     scenario: Box<Scenario>,
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let pool = args.sources.load(|_| {})?.identify.codebook()?.codes;
+    let config = args.sources.load(|_| {})?;
     args.scenario.check()?;
     // The limits of SigMF's schema.
     within("--rate", args.rate.0, 1.0..=1e12)?;
     args.freq.map_or(Ok(()), |frequency| within("--freq", frequency.0, -1e12..=1e12))?;
-    let stretch = |(index, label): (u64, &String)| {
-        Ok(Scenario { seed: args.scenario.seed.wrapping_add(index), ..args.scenario.sending(label, &pool)? })
-    };
+    let link = args.mix.map_or_else(|| (*args.scenario).clone(), |scene| args.scenario.mixed(scene));
+    let built_in = Code::built_in();
+    let usual = if args.mix.is_some() { built_in[(link.seed % built_in.len() as u64) as usize].name() } else { "AL" };
+    let steps = args.traffic.steps(&link, &args.code, &[usual], &config, args.rate.0)?;
+    let reseeded = |(index, step): (u64, Scenario)| Scenario { seed: step.seed.wrapping_add(index), ..step };
     let recording = Recording {
-        scenarios: (0..).zip(&args.code).map(stretch).collect::<Result<_>>()?,
+        scenarios: (0..).zip(steps).map(reseeded).collect(),
         datatype: args.format,
         sample_rate: args.rate.0,
         center_frequency: args.freq.map(|frequency| frequency.0),
@@ -63,5 +88,8 @@ pub(super) fn run(args: Args) -> Result<()> {
     });
     drop(job);
     let name = printable(&written?.to_string_lossy());
-    stdio::print(format!("Wrote {name}: {samples} samples from each of {} antennas\n", args.scenario.antennas))
+    let drawn = args.mix.map_or_else(String::new, |_| format!("Drew {}\n", recording.scenarios[0].drawn_options()));
+    let antennas = counted(link.antennas as u64, "antenna");
+    let each = if link.antennas > 1 { "each of " } else { "" };
+    stdio::print(format!("{drawn}Wrote {name}: {samples} samples from {each}{antennas}\n"))
 }

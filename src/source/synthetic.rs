@@ -35,7 +35,8 @@ impl Script {
     pub fn step(&self, index: u64) -> Option<Scenario> {
         let count = self.steps.len() as u64;
         let scenario = &self.steps[(index % count) as usize];
-        (self.repeat || index < count).then(|| Scenario { seed: scenario.seed.wrapping_add(index), ..scenario.clone() })
+        let seed = scenario.seed.wrapping_add(index);
+        (self.repeat || index < count).then(|| Scenario { seed, ..scenario.resumed_at(index * self.step_samples()) })
     }
 }
 
@@ -84,7 +85,7 @@ impl Source for Synthetic {
         let Some(stream) = &mut self.stream else {
             let Some(scenario) = self.script.step(self.position / length) else { return Ok(Delivery::End) };
             self.stream = Some(Stream::new(&scenario)?);
-            return Ok(Delivery::Notice { kind: TRUTH, message: format!("sending {}", scenario.label()) });
+            return Ok(Delivery::Notice { kind: TRUTH, message: format!("sending {}", scenario.contents()) });
         };
         let left = length - self.position % length;
         let transfer = (TRANSFER.as_secs_f64() * self.sample_rate).ceil() as u64;

@@ -4,13 +4,13 @@ use clap::ValueEnum;
 
 use crate::{
     Config, Error, Result,
-    synth::{Modulation, Scenario, value_name},
+    synth::{Modulation, Scenario, Scene, value_name},
 };
 
 /// More than a table or a plot can show.
 const MAX_POINTS: usize = 200;
 
-/// Each but `false-alarm` is the option of the same name.
+/// Each but `false-alarm` and `mix` is the option of the same name.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Axis {
     #[default]
@@ -25,6 +25,11 @@ pub(crate) enum Axis {
     Doppler,
     Taps,
     Correlation,
+    Rician,
+    Echo,
+    CyclicDelay,
+    Neighbour,
+    NoiseSource,
     Load,
     Burst,
     Oversample,
@@ -36,6 +41,8 @@ pub(crate) enum Axis {
     Image,
     Tone,
     Bits,
+    Detune,
+    Mix,
 }
 
 /// How values are spaced in a plot.
@@ -50,7 +57,7 @@ pub(super) enum Scale {
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Point {
     pub text: String,
-    /// For a modulation, its place among them.
+    /// For a modulation or a scene, its place among them.
     pub value: f64,
 }
 
@@ -63,13 +70,18 @@ impl Axis {
             Self::Symbols => ("OFDM symbols", Logarithmic, "8,14,25,50,100,200,400"),
             Self::FalseAlarm => ("False-alarm probability", Logarithmic, "1e-6,1e-5,1e-4,1e-3,1e-2,0.1"),
             Self::Fft => ("FFT size", Logarithmic, "64,128,256,512,1024"),
-            Self::Antennas => ("Receive antennas", Logarithmic, "2,3,4,6,8,12,16"),
+            Self::Antennas => ("Receive antennas", Logarithmic, "1,2,3,4,6,8,12,16"),
             Self::Modulation => ("Modulation", Named, "bpsk,qpsk,8psk,16qam,64qam,256qam"),
             Self::TimingOffset => ("Timing offset (samples)", Linear, "-20:4:12"),
             Self::Cfo => ("Frequency offset (subcarriers)", Logarithmic, "1e-5,1e-4,3e-4,1e-3,3e-3,1e-2,0.1"),
             Self::Doppler => ("Doppler over sample rate", Logarithmic, "1e-6,3e-6,1e-5,3e-5,1e-4,3e-4"),
             Self::Taps => ("Channel taps", Linear, "1,3,6,10,15,20"),
             Self::Correlation => ("Antenna correlation", Linear, "0,0.3,0.5,0.7,0.8,0.9,0.99"),
+            Self::Rician => ("Rician factor (dB)", Linear, "-10,0,5,10,15,20,30,40"),
+            Self::Echo => ("Echo's delay (samples)", Linear, "2:2:16"),
+            Self::CyclicDelay => ("Cyclic delay (samples)", Logarithmic, "1,2,4,8,16,32"),
+            Self::Neighbour => ("Neighbour over signal (dB)", Linear, "-21:3:0"),
+            Self::NoiseSource => ("Noise source over signal (dB)", Linear, "-20:5:10"),
             Self::Load => ("Share of blocks in use", Logarithmic, "0.05,0.1,0.2,0.5,1"),
             Self::Burst => ("Symbols per burst", Logarithmic, "5,10,20,40,80"),
             Self::Oversample => ("Sample rate over the transmitter's", Logarithmic, "0.8,1,1.25,2,4"),
@@ -81,6 +93,8 @@ impl Axis {
             Self::Image => ("IQ image (dB)", Linear, "-40:5:-10"),
             Self::Tone => ("In-band tone (dB)", Linear, "-30:10:20"),
             Self::Bits => ("Converter bits", Linear, "1,2,3,4,6,8"),
+            Self::Detune => ("One tuner's offset (subcarriers)", Logarithmic, "1e-3,0.01,0.03,0.1,0.3,1"),
+            Self::Mix => ("Scene", Named, "plain,rician,neighbour,noise-source,load,echo,cyclic-delay,several"),
         }
     }
 
@@ -88,7 +102,11 @@ impl Axis {
     pub fn points(self, list: Option<&str>) -> Result<Vec<Point>> {
         let mut points = Vec::new();
         for item in list.unwrap_or(self.description().2).split(',').map(str::trim) {
-            let read = if self == Self::Modulation { modulation(item) } else { numbers(item) };
+            let read = match self {
+                Self::Modulation => named(item, Modulation::value_variants().iter().map(value_name).collect()),
+                Self::Mix => named(item, Scene::value_variants().iter().map(value_name).collect()),
+                _ => numbers(item),
+            };
             points.extend(read.map_err(|remedy| Error::input(format!("--values: cannot use {item:?}; {remedy}")))?);
         }
         if points.len() > MAX_POINTS {
@@ -120,6 +138,11 @@ impl Axis {
             Self::Doppler => scenario.doppler = value,
             Self::Taps => scenario.taps = count()?,
             Self::Correlation => scenario.correlation = value,
+            Self::Rician => scenario.rician_db = Some(value),
+            Self::Echo => scenario.echo = Some(count()?),
+            Self::CyclicDelay => scenario.cyclic_delay = Some(count()?),
+            Self::Neighbour => scenario.neighbour_db = Some(value),
+            Self::NoiseSource => scenario.noise_source_db = Some(value),
             Self::Load => scenario.load = value,
             Self::Burst => scenario.burst = Some(count()?),
             Self::Oversample => scenario.oversample = value,
@@ -131,13 +154,17 @@ impl Axis {
             Self::Image => scenario.image_db = Some(value),
             Self::Tone => scenario.tone_db = Some(value),
             Self::Bits => scenario.bits = Some(count()?.try_into().unwrap_or(u32::MAX)),
+            Self::Detune => {
+                scenario.detuned_antenna.get_or_insert(scenario.antennas - 1);
+                scenario.detune = value;
+            }
+            Self::Mix => *scenario = scenario.mixed(Scene::value_variants()[count()?]),
         }
         Ok(())
     }
 }
 
-fn modulation(item: &str) -> Result<Vec<Point>, String> {
-    let names: Vec<String> = Modulation::value_variants().iter().map(value_name).collect();
+fn named(item: &str, names: Vec<String>) -> Result<Vec<Point>, String> {
     match names.iter().position(|name| name.eq_ignore_ascii_case(item)) {
         Some(place) => Ok(vec![Point { text: names[place].clone(), value: place as f64 }]),
         None => Err(format!("choose from {}", names.join(", "))),

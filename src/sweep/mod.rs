@@ -37,6 +37,8 @@ use crate::{
 
 /// Over all antennas, which is 1 GiB. A trial is held in memory.
 const MAX_TRIAL_SAMPLES: u64 = 1 << 27;
+/// Enough draws of the mix to meet each pair of its array sizes and numerologies, but for a chance of 1%.
+const CHECKED_DRAWS: u64 = 200;
 
 /// What to measure. No list is empty.
 #[derive(Debug, Clone)]
@@ -51,6 +53,8 @@ pub(crate) struct Plan {
     pub trials: u64,
     /// In each trial.
     pub windows: usize,
+    /// Whether the table also gives each code's own share right.
+    pub by_code: bool,
 }
 
 /// What was measured.
@@ -70,9 +74,12 @@ impl Plan {
 
     /// Refuses a point that cannot be simulated, before any time is spent.
     pub fn check(&self) -> Result<()> {
+        // Only the mix changes the link from one draw to the next.
+        let draws = if self.axis == Axis::Mix { CHECKED_DRAWS } else { 1 };
         self.points.iter().try_for_each(|point| {
-            let setting = self.setting(point, 0).and_then(|(scenario, config)| self.check_setting(&scenario, &config));
-            setting.map_err(|error| Error::input(format!("at {} {}: {error}", self.axis_name(), point.text)))
+            let check = |draw| self.setting(point, draw).and_then(|(sent, config)| self.check_setting(&sent, &config));
+            let checked = (0..draws).try_for_each(check);
+            checked.map_err(|error| Error::input(format!("at {} {}: {error}", self.axis_name(), point.text)))
         })
     }
 
@@ -137,11 +144,11 @@ impl Plan {
     fn setting(&self, point: &Point, draw: u64) -> Result<(Scenario, Config)> {
         let mut scenario = self.scenarios[(draw % self.scenarios.len() as u64) as usize].clone();
         let mut config = self.config.clone();
+        // Scrambled first, so that neighbouring seeds share no trials.
+        scenario.seed = Random::seed_from_u64(scenario.seed).next_u64().wrapping_add(draw);
         self.axis.apply(point.value, &mut scenario, &mut config)?;
         config.identify.symbols = scenario.symbols;
         scenario.symbols = scenario.symbols.saturating_mul(self.windows);
-        // Scrambled first, so that neighbouring seeds share no trials.
-        scenario.seed = Random::seed_from_u64(scenario.seed).next_u64().wrapping_add(draw);
         Ok((scenario, config))
     }
 

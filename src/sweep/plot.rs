@@ -25,10 +25,10 @@ const COLOURS: [RGBColor; 6] = [
     RGBColor(230, 159, 0),
 ];
 const GRID: RGBColor = RGBColor(225, 225, 225);
-/// In pixels: the room for the vertical axis, for one entry of the legend, and for one label of the horizontal axis.
+/// In pixels: the room for the vertical axis, for one entry of the legend, and for one character of a label.
 const LEFT: i32 = 64;
 const LEGEND_ENTRY: i32 = 205;
-const TICK_LABEL: i32 = 36;
+const CHARACTER: i32 = 6;
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
@@ -104,9 +104,10 @@ impl Results {
         let mut free_from = 0;
         for (place, point) in left_to_right(self.places().into_iter().zip(&self.plan.points)) {
             let (x, y) = chart.backend_coord(&(place, 0.0));
-            if x >= free_from {
+            let reach = point.text.len() as i32 * CHARACTER / 2;
+            if x - reach >= free_from {
                 page.draw(&Text::new(point.text.as_str(), (x, y + 18), anchored(HPos::Center)))?;
-                free_from = x + TICK_LABEL;
+                free_from = x + reach + CHARACTER;
             }
         }
         let (x, y) = chart.backend_coord(&(0.5, 0.0));

@@ -4,11 +4,15 @@ use std::collections::BTreeMap;
 
 use console::{Alignment, measure_text_width, pad_str, style};
 
-use super::{Curve, Plan, Results, tally::Share};
+use super::{Axis, Curve, Plan, Results, tally::Share};
 use crate::{
+    Code,
     synth::Scenario,
     text::{counted, printable},
 };
+
+/// The share right that counts as a code's sensitivity.
+const SENSITIVITY_SHARE: f64 = 0.9;
 
 impl Results {
     /// For each curve: accuracy at each point, then confusion and calibration over all points.
@@ -16,7 +20,8 @@ impl Results {
         let mut text = format!("{}\n", self.plan.caption());
         for (place, curve) in self.curves() {
             text += &format!("\n{}\n\n", style(curve).bold().cyan());
-            let tables = [self.accuracy(place, curve), self.confusion(place), self.calibration(place)];
+            let tables =
+                [self.accuracy(place, curve), self.by_code(place), self.confusion(place), self.calibration(place)];
             text +=
                 &tables.iter().filter(|rows| rows.len() > 1).map(|rows| aligned(rows)).collect::<Vec<_>>().join("\n");
         }
@@ -37,6 +42,27 @@ impl Results {
             row
         });
         under(&heading, rows)
+    }
+
+    /// A column for each code. Along SNR, a last row gives each one's sensitivity.
+    fn by_code(&self, place: usize) -> Vec<Vec<String>> {
+        if !self.plan.by_code {
+            return Vec::new();
+        }
+        let labels: Vec<&str> = self.plan.scenarios.iter().map(Scenario::label).collect();
+        let row = |name: &str, cell: &dyn Fn(&str) -> Option<String>| {
+            let cells = labels.iter().map(|label| cell(label).unwrap_or_else(|| ".".to_owned()));
+            [name.to_owned()].into_iter().chain(cells).collect::<Vec<_>>()
+        };
+        let shares = self.points(place).map(|(point, outcomes)| {
+            row(&point.text, &|label| outcomes.by_code.get(label).map(|share| format!("{:.2}", share.value())))
+        });
+        let threshold = |label: &str| {
+            let curve = self.points(place).filter_map(|(at, all)| Some((at.value, all.by_code.get(label)?.value())));
+            sensitivity(curve.collect()).map(|snr| format!("{snr:.1}"))
+        };
+        let last = (self.plan.axis == Axis::Snr).then(|| row("90% from", &threshold));
+        under(&[&[self.plan.axis.description().0], &labels[..]].concat(), shares.chain(last))
     }
 
     fn confusion(&self, place: usize) -> Vec<Vec<String>> {
@@ -69,7 +95,7 @@ impl Results {
 impl Plan {
     /// The main conditions that stay fixed.
     pub(super) fn caption(&self) -> String {
-        use super::Axis::{Antennas, Fft, Snr, Symbols};
+        use Axis::{Antennas, Fft, Mix, Snr, Symbols};
         let link = &self.scenarios[0];
         let labels: Vec<_> = self.scenarios.iter().map(|scenario| printable(scenario.label())).collect();
         let windows = if self.windows > 1 { format!("{} windows of ", self.windows) } else { String::new() };
@@ -79,9 +105,25 @@ impl Plan {
             (Symbols, format!("{windows}{} symbols", link.symbols)),
             (Snr, format!("SNR {} dB", link.snr_db)),
         ];
-        let fixed: Vec<_> = fixed.into_iter().filter(|(axis, _)| *axis != self.axis).map(|(_, text)| text).collect();
-        format!("{}; {}", labels.join(", "), fixed.join(", "))
+        let is_fixed = |axis| axis != self.axis && (self.axis != Mix || axis == Symbols);
+        let fixed: Vec<_> = fixed.into_iter().filter(|(axis, _)| is_fixed(*axis)).map(|(_, text)| text).collect();
+        let is_every_code =
+            self.scenarios.iter().map(|sent| sent.code.clone()).eq(Code::built_in().into_iter().map(Some));
+        format!(
+            "{}; {}",
+            if is_every_code { "Every built-in code".into() } else { labels.join(", ") },
+            fixed.join(", ")
+        )
     }
+}
+
+/// Where a curve of (SNR, share right) last rises through the share, on a straight line between its points. There is
+/// none if it ends below the share or never falls below it.
+fn sensitivity(mut curve: Vec<(f64, f64)>) -> Option<f64> {
+    curve.sort_by(|left, right| left.0.total_cmp(&right.0));
+    let last_short = curve.iter().rposition(|&(_, share)| share < SENSITIVITY_SHARE)?;
+    let ((low, below), &(high, above)) = (curve[last_short], curve.get(last_short + 1)?);
+    Some(low + (high - low) * (SENSITIVITY_SHARE - below) / (above - below))
 }
 
 fn with_interval(share: Share) -> [String; 2] {
@@ -103,4 +145,17 @@ fn aligned(rows: &[Vec<String>]) -> String {
         format!("{}\n", if index == 0 { line.bold() } else { line })
     };
     rows.iter().enumerate().map(line).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::sensitivity;
+
+    #[test]
+    fn sensitivity_is_the_last_crossing_and_is_never_extrapolated() {
+        let snr = sensitivity(vec![(0.0, 1.0), (-8.0, 0.95), (-4.0, 0.5), (-12.0, 0.0)]).unwrap();
+        assert!((snr + 0.8).abs() < 1e-9, "{snr}");
+        assert_eq!(sensitivity(vec![(-4.0, 0.95), (0.0, 1.0)]), None);
+        assert_eq!(sensitivity(vec![(-4.0, 0.95), (0.0, 0.8)]), None);
+    }
 }

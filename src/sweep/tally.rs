@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::{
     Decision,
     report::{NONE, UNKNOWN},
-    synth::Scenario,
+    synth::{Grade, Scenario},
 };
 
 /// The normal distribution's two-sided 95% point.
@@ -47,21 +47,27 @@ pub(super) struct Outcomes {
     pub right: Share,
     /// A code that was not sent.
     pub wrong: Share,
+    /// `unknown`, or too few streams marked as a lower bound.
     pub unknown: Share,
     /// `none`, though there was a signal.
     pub missed: Share,
+    /// The share right, by what was sent.
+    pub by_code: BTreeMap<String, Share>,
     /// By what was sent and what was said.
     pub confusion: BTreeMap<(String, String), u64>,
 }
 
 impl Outcomes {
     pub fn add(&mut self, sent: &Scenario, said: &Decision) {
-        let (is_right, label) = (sent.is_answered_by(said), said.label.as_str());
-        self.right.add(is_right);
-        self.wrong.add(!is_right && label != UNKNOWN && label != NONE);
-        self.unknown.add(label == UNKNOWN);
-        self.missed.add(!is_right && label == NONE);
-        *self.confusion.entry((sent.label().to_owned(), label.to_owned())).or_default() += 1;
+        let grade = sent.grade(&said.label, said.lower_bound);
+        self.right.add(grade == Grade::Right);
+        self.wrong.add(grade == Grade::Wrong);
+        self.unknown.add(grade == Grade::Abstained);
+        self.missed.add(grade == Grade::Missed);
+        self.by_code.entry(sent.label().to_owned()).or_default().add(grade == Grade::Right);
+        let is_short = grade == Grade::Abstained && said.label != UNKNOWN;
+        let label = if is_short { format!("{}+", said.label) } else { said.label.clone() };
+        *self.confusion.entry((sent.label().to_owned(), label)).or_default() += 1;
     }
 }
 
@@ -79,15 +85,18 @@ pub(super) struct Class {
 }
 
 impl Calibration {
-    /// An `unknown` states the confidence of its best candidate, so it counts as that. A `none` names no code.
+    /// An `unknown` states the confidence of its best candidate, so it counts as that. A `none` names no code, and too
+    /// few streams marked as a lower bound is an abstention.
     pub fn add(&mut self, sent: &Scenario, said: &Decision) {
-        let is_right = match (said.label.as_str(), said.candidates.first()) {
+        let grade = match (said.label.as_str(), said.candidates.first()) {
             (NONE, _) | (UNKNOWN, None) => return,
-            (UNKNOWN, Some(best)) => {
-                sent.is_answered_by(&Decision { label: best.clone(), lower_bound: true, ..Decision::default() })
-            }
-            _ => sent.is_answered_by(said),
+            (UNKNOWN, Some(best)) => sent.grade(best, true),
+            (label, _) => sent.grade(label, said.lower_bound),
         };
+        if grade == Grade::Abstained && said.label != UNKNOWN {
+            return;
+        }
+        let is_right = grade == Grade::Right;
         let class = CONFIDENCE_CLASSES.iter().rposition(|&from| said.confidence >= from).unwrap_or(0);
         self.0[class].0.add(is_right);
         self.0[class].1 += (said.confidence / CONFIDENCE_UNIT).round() as u64;
@@ -130,7 +139,10 @@ mod tests {
             (small("SM3"), bounded.clone(), [1, 0, 0, 0]),
             (small("SM3"), said("SM2", 1.0), [0, 1, 0, 0]),
             (small("SFBC1"), bounded.clone(), [0, 1, 0, 0]),
-            (Scenario::of("SM3"), bounded, [0, 1, 0, 0]),
+            (Scenario::of("SM3"), bounded.clone(), [0, 0, 1, 0]),
+            (Scenario::of("SA"), bounded.clone(), [0, 1, 0, 0]),
+            (Scenario { antennas: 3, copied_antenna: Some(2), ..small("SM3") }, bounded, [1, 0, 0, 0]),
+            (Scenario { antennas: 1, ..small("SM2") }, Decision { lower_bound: true, ..said("SA", 1.0) }, [0, 0, 1, 0]),
             (small("none"), said("SA", 1.0), [0, 1, 0, 0]),
             (small("AL"), said("unknown", 0.5), [0, 0, 1, 0]),
             (small("AL"), said("none", 1.0), [0, 0, 0, 1]),
@@ -152,5 +164,8 @@ mod tests {
         let describe =
             |class: Class| format!("{} {:.2} {}/{}", class.from, class.stated, class.right.count, class.right.of);
         assert_eq!(calibration.classes().map(describe).collect::<Vec<_>>(), ["0.5 0.60 1/1", "0.9 0.93 1/2"]);
+        let before = calibration.clone();
+        calibration.add(&Scenario::of("SM3"), &Decision { lower_bound: true, ..said("SM2", 0.99) });
+        assert_eq!(calibration, before, "too few streams, marked as a lower bound, is an abstention");
     }
 }

@@ -1,4 +1,4 @@
-//! What each receive chain adds: noise, an interfering tone, IQ imbalance, DC, gain and quantisation.
+//! What each receive chain adds: noise, an interfering tone, IQ imbalance, DC, gain and quantisation; and its faults.
 
 use rand::{RngExt, SeedableRng};
 
@@ -23,15 +23,22 @@ pub(super) struct Chains {
     tone: Option<Oscillator>,
     /// Quantisation steps from zero to full scale.
     steps: Option<f32>,
+    detuned: Option<(usize, Oscillator)>,
+    dead_q: Option<usize>,
+    /// The antenna that repeats the first, and its gain.
+    copy: Option<(usize, Sample)>,
     random: Random,
 }
 
 impl Chains {
     pub fn new(scenario: &Scenario, mut random: Random) -> Self {
         let ratio = scenario.rate_ratio();
-        // The signal has a density of 1 at the transmitter's rate, and the noise fills the receiver's.
-        let noise = amplitude(-scenario.snr_db) * (ratio as f32).sqrt();
-        let total = (scenario.occupancy().min(ratio) as f32 + noise * noise).sqrt();
+        let noise = scenario.noise_amplitude();
+        let sent = match scenario.signals.as_slice() {
+            [] => scenario.occupancy().min(ratio) as f32,
+            signals => signals.iter().map(|signal| signal.gain(noise).powi(2) * signal.link.occupancy() as f32).sum(),
+        };
+        let total = (sent + noise * noise).sqrt();
         let draw = |antenna: usize| {
             let mut spread = |db: f64| amplitude(db * random.random_range(-1.0..=1.0));
             let gain = spread(scenario.gain_spread_db) * amplitude(scenario.level_dbfs) / total;
@@ -51,16 +58,29 @@ impl Chains {
         let frequency = (place + scenario.cfo / scenario.fft as f64) / ratio;
         let tone = Oscillator::new(frequency, 0.0, Random::from_rng(&mut random));
         let steps = scenario.bits.map(|bits| (1 << (bits - 1)) as f32);
-        Self { chains, tone: scenario.tone_db.map(|_| tone), steps, random }
+        let detuned = Oscillator::new(scenario.detune / scenario.fft as f64 / ratio, 0.0, random.clone());
+        Self {
+            chains,
+            tone: scenario.tone_db.map(|_| tone),
+            steps,
+            detuned: scenario.detuned_antenna.map(|antenna| (antenna, detuned)),
+            dead_q: scenario.dead_q,
+            copy: scenario.copied_antenna.map(|antenna| (antenna, Sample::I * amplitude(scenario.copy_gain_db))),
+            random,
+        }
     }
 
     pub fn apply(&mut self, antennas: &mut [Vec<Sample>]) {
+        if let Some((antenna, oscillator)) = &mut self.detuned {
+            let wave = oscillator.next(antennas[*antenna].len());
+            antennas[*antenna].iter_mut().zip(wave).for_each(|(sample, phasor)| *sample *= phasor);
+        }
         let wave = self.tone.as_mut().map_or(&[][..], |tone| tone.next(antennas[0].len()));
         for (block, chain) in antennas.iter_mut().zip(&self.chains) {
             for sample in block.iter_mut() {
                 *sample = *sample * chain.signal + gaussian(&mut self.random) * chain.noise;
             }
-            block.iter_mut().zip(wave).for_each(|(sample, turn)| *sample += turn * chain.tone);
+            block.iter_mut().zip(wave).for_each(|(sample, phasor)| *sample += phasor * chain.tone);
             if (chain.image, chain.dc) != (Sample::ZERO, Sample::ZERO) {
                 block.iter_mut().for_each(|sample| *sample += sample.conj() * chain.image + chain.dc);
             }
@@ -70,5 +90,19 @@ impl Chains {
                 block.iter_mut().for_each(|sample| *sample = Sample::new(quantise(sample.re), quantise(sample.im)));
             }
         }
+        if let Some(antenna) = self.dead_q {
+            antennas[antenna].iter_mut().for_each(|sample| sample.im = 0.0);
+        }
+        if let Some((antenna, gain)) = self.copy {
+            let (originals, copies) = antennas.split_at_mut(antenna);
+            copies[0].iter_mut().zip(&originals[0]).for_each(|(copy, original)| *copy = original * gain);
+        }
+    }
+}
+
+impl Scenario {
+    /// The noise's rms. It fills the receiver's band, while the signal has a density of 1 at the transmitter's rate.
+    pub(super) fn noise_amplitude(&self) -> f32 {
+        amplitude(-self.snr_db) * (self.rate_ratio() as f32).sqrt()
     }
 }

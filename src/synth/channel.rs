@@ -1,15 +1,15 @@
-//! Rayleigh multipath between every pair of antennas, by overlap-save convolution.
+//! Rayleigh multipath, a direct path and a late echo between every pair of antennas, by overlap-save convolution.
 //!
 //! With Doppler each tap is a sum of rays from all round the receiver (Clarke's model), and the response moves in a
 //! straight line from the start of a block to its end. The array's total power is held at 1 per antenna inside the
 //! occupied band, so the SNR is the one asked for in every draw.
 
-use std::{f64::consts::PI, sync::Arc};
+use std::{f64::consts::PI, ops::Range, sync::Arc};
 
 use rand::RngExt;
 use rustfft::{Fft, FftPlanner};
 
-use super::{Random, Scenario, gaussian, grid::power_shares, phasor, transmitter::Transmitter};
+use super::{Random, Scenario, amplitude, gaussian, phasor, transmitter::Transmitter};
 use crate::Sample;
 
 /// The paper's power-delay profile is exp(-t/5).
@@ -19,17 +19,29 @@ const DOPPLER_RAYS: usize = 16;
 const MAX_TURNS_PER_BLOCK: f64 = 0.02;
 /// Short enough for the responses of 16 by 4 antennas to stay in the second-level cache.
 const MIN_BLOCK: usize = 256;
+/// The direct path comes from within this many radians of broadside, at an array with half-wavelength spacing.
+const MAX_BEARING: f64 = 1.2;
 
 struct Ray {
     /// Turns per sample.
     doppler: f64,
+    /// The delays that it has taps at.
+    delays: Range<usize>,
     /// By receive antenna, transmit antenna and delay.
     taps: Vec<Sample>,
 }
 
+impl Ray {
+    fn energy(&self) -> f32 {
+        self.taps.iter().map(Sample::norm_sqr).sum()
+    }
+}
+
 pub(super) struct Channel {
     rays: Vec<Ray>,
-    taps: usize,
+    is_moving: bool,
+    /// The length of the impulse response.
+    span: usize,
     shares: Vec<f32>,
     /// Bins on each side of the centre that the signal occupies.
     half_band: usize,
@@ -48,20 +60,17 @@ pub(super) struct Channel {
 
 impl Channel {
     pub fn new(scenario: &Scenario, random: &mut Random) -> Self {
-        let shares = scenario.code.as_ref().map(power_shares).unwrap_or_default();
-        let size = (4 * scenario.taps).next_power_of_two().max(MIN_BLOCK);
-        let count = if scenario.doppler > 0.0 { DOPPLER_RAYS } else { 1 };
-        let draw = |ray: usize| Ray {
-            taps: draw_taps(scenario, shares.len(), random),
-            doppler: scenario.doppler * (PI * (ray as f64 + random.random::<f64>()) / count as f64).cos(),
-        };
+        let shares = scenario.power_shares();
+        let span = scenario.taps.max(scenario.echo.map_or(0, |delay| delay + 1));
+        let size = (4 * span).next_power_of_two().max(MIN_BLOCK);
         let mut planner = FftPlanner::new();
         let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
         let mut channel = Self {
-            rays: (0..count).map(draw).collect(),
-            taps: scenario.taps,
+            rays: draw_rays(scenario, shares.len(), random),
+            is_moving: scenario.doppler > 0.0,
+            span,
             half_band: (scenario.occupancy() * size as f64 / 2.0).ceil() as usize,
-            hop: (size + 1 - scenario.taps).min((MAX_TURNS_PER_BLOCK / scenario.doppler.abs()) as usize),
+            hop: (size + 1 - span).min((MAX_TURNS_PER_BLOCK / scenario.doppler.abs()) as usize),
             time: 0,
             response: vec![Sample::ZERO; scenario.antennas * shares.len() * size],
             sent: vec![Vec::new(); shares.len()],
@@ -78,7 +87,7 @@ impl Channel {
 
     /// The samples read ahead of the first one that comes out.
     pub fn history(&self) -> usize {
-        self.taps - 1
+        self.span - 1
     }
 
     /// Replaces each antenna's vector with the next block that it hears.
@@ -97,7 +106,7 @@ impl Channel {
         for (antenna, block) in antennas.iter_mut().enumerate() {
             block.extend_from_slice(self.convolve(antenna));
         }
-        if self.rays.len() > 1 {
+        if self.is_moving {
             self.time += self.hop as u64;
             self.update_response();
             let step = 1.0 / self.hop as f32;
@@ -129,9 +138,9 @@ impl Channel {
         let size = self.heard.len();
         self.response.fill(Sample::ZERO);
         for ray in &self.rays {
-            let turn = phasor(ray.doppler * self.time as f64);
-            for (response, taps) in self.response.chunks_exact_mut(size).zip(ray.taps.chunks_exact(self.taps)) {
-                response.iter_mut().zip(taps).for_each(|(sum, tap)| *sum += tap * turn);
+            let rotation = phasor(ray.doppler * self.time as f64);
+            for (response, taps) in self.response.chunks_exact_mut(size).zip(ray.taps.chunks_exact(ray.delays.len())) {
+                response[ray.delays.clone()].iter_mut().zip(taps).for_each(|(sum, tap)| *sum += tap * rotation);
             }
         }
         self.forward.process_with_scratch(&mut self.response, &mut self.scratch);
@@ -146,13 +155,46 @@ impl Channel {
     }
 }
 
+/// The scattered rays, then the direct path and the echo, each scaled against all that came before it.
+fn draw_rays(scenario: &Scenario, transmit_antennas: usize, random: &mut Random) -> Vec<Ray> {
+    let count = if scenario.doppler > 0.0 { DOPPLER_RAYS } else { 1 };
+    let scattered = |ray: usize| Ray {
+        delays: 0..scenario.taps,
+        taps: draw_taps(scenario, transmit_antennas, scenario.taps, random),
+        doppler: scenario.doppler * (PI * (ray as f64 + random.random::<f64>()) / count as f64).cos(),
+    };
+    let mut rays: Vec<Ray> = (0..count).map(scattered).collect();
+    let direct = draw_direct_path(scenario.antennas, transmit_antennas, random);
+    let echo = draw_taps(scenario, transmit_antennas, 1, random);
+    for (path, taps) in
+        [(scenario.rician_db.map(|db| (0, db)), direct), (scenario.echo.zip(Some(scenario.echo_db)), echo)]
+    {
+        let doppler = scenario.doppler * (PI * random.random::<f64>()).cos();
+        let Some((delay, db)) = path else { continue };
+        let mut ray = Ray { doppler, delays: delay..delay + 1, taps };
+        let gain = amplitude(db) * (rays.iter().map(Ray::energy).sum::<f32>() / ray.energy()).sqrt();
+        ray.taps.iter_mut().for_each(|tap| *tap *= gain);
+        rays.push(ray);
+    }
+    rays
+}
+
+/// The outer product of a plane wave's steering vector and a phase for each antenna on the mast, so of rank one.
+fn draw_direct_path(antennas: usize, transmit_antennas: usize, random: &mut Random) -> Vec<Sample> {
+    let step = random.random_range(-MAX_BEARING..MAX_BEARING).sin() / 2.0;
+    let departures: Vec<f64> = (0..transmit_antennas).map(|_| random.random()).collect();
+    (0..antennas)
+        .flat_map(|antenna| departures.iter().map(move |phase| phasor(phase + step * antenna as f64)))
+        .collect()
+}
+
 /// Antennas `n` apart have the correlation `correlation^n`, which a first-order recursion along the array gives.
-fn draw_taps(scenario: &Scenario, transmit_antennas: usize, random: &mut Random) -> Vec<Sample> {
-    let per_antenna = transmit_antennas * scenario.taps;
+fn draw_taps(scenario: &Scenario, transmit_antennas: usize, delays: usize, random: &mut Random) -> Vec<Sample> {
+    let per_antenna = transmit_antennas * delays;
     let kept = scenario.correlation as f32;
     let mut taps: Vec<Sample> = Vec::with_capacity(scenario.antennas * per_antenna);
     for index in 0..scenario.antennas * per_antenna {
-        let fresh = gaussian(random) * (-((index % scenario.taps) as f32) / (2.0 * DECAY_SAMPLES)).exp();
+        let fresh = gaussian(random) * (-((index % delays) as f32) / (2.0 * DECAY_SAMPLES)).exp();
         let neighbour = index.checked_sub(per_antenna).map(|earlier| taps[earlier]);
         taps.push(neighbour.map_or(fresh, |neighbour| neighbour * kept + fresh * (1.0 - kept * kept).sqrt()));
     }

@@ -2,23 +2,25 @@
 
 use rand::{Rng, RngExt, SeedableRng};
 
-use super::{Random, Scenario, phasor};
-use crate::{Code, Sample, identify::code::MAX_TRANSMIT_ANTENNAS};
+use super::{
+    Modulation, Random, Scenario,
+    encoder::{Cell, EMPTY, Encoder},
+    phasor,
+    scenario::built_in,
+    schedule::Scheduler,
+};
+use crate::{Code, Sample};
 
 /// Symbols in an LTE slot, subframe and frame, and carriers in a resource block (3GPP TS 36.211, 4.1 and 6.2.3).
 pub(super) const SLOT: usize = 7;
-const SUBFRAME: usize = 2 * SLOT;
+pub(super) const SUBFRAME: usize = 2 * SLOT;
 const FRAME: usize = 10 * SUBFRAME;
-const BLOCK: usize = 12;
+pub(super) const BLOCK: usize = 12;
 /// LTE begins each subframe with one to four control symbols.
 const CONTROL_SYMBOLS: usize = 2;
 /// DVB-T boosts its pilots' amplitude by 4/3 and keeps a continual one on about one carrier in 38.
 const PILOT_BOOST: f32 = 4.0 / 3.0;
 const CONTINUAL_SHARE: f64 = 1.0 / 38.0;
-
-/// One value for each transmit antenna.
-pub(super) type Cell = [Sample; MAX_TRANSMIT_ANTENNAS];
-pub(super) const EMPTY: Cell = [Sample::ZERO; MAX_TRANSMIT_ANTENNAS];
 
 /// The structure of the time-frequency grid.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -43,7 +45,11 @@ impl Layout {
 pub(super) struct Grid {
     layout: Layout,
     load: f64,
+    ports: usize,
+    burst: Option<usize>,
     data: Encoder,
+    /// Takes the place of `data` and `scheduled` in scheduled traffic.
+    scheduler: Option<Scheduler>,
     control: Encoder,
     /// Stands for the cell identity, which picks the pilots' values and places.
     identity: u64,
@@ -56,12 +62,15 @@ impl Grid {
     pub fn new(scenario: &Scenario, code: &Code, mut random: Random) -> Self {
         let carriers = scenario.carriers().len();
         let diversity = ["SA", "AL", "AL", "FSTD"][code.transmit_antennas() - 1];
-        let control = Code::built_in().into_iter().find(|code| code.name() == diversity);
+        let control = built_in(diversity).unwrap_or_else(|_| code.clone());
         Self {
             layout: scenario.grid,
             load: scenario.load,
-            data: Encoder::new(code.clone(), &scenario.modulation.points()),
-            control: Encoder::new(control.unwrap_or_else(|| code.clone()), &super::Modulation::Qpsk.points()),
+            ports: code.transmit_antennas(),
+            burst: scenario.burst,
+            data: Encoder::new(code.clone(), scenario.modulation, carriers),
+            scheduler: (!scenario.schedule.is_empty()).then(|| Scheduler::new(scenario, code.transmit_antennas())),
+            control: Encoder::new(control, Modulation::Qpsk, carriers),
             identity: random.random_range(0..504),
             continual: (0..carriers).map(|_| random.random_bool(CONTINUAL_SHARE)).collect(),
             scheduled: (0..carriers.div_ceil(BLOCK)).map(|_| random.random_bool(scenario.load)).collect(),
@@ -71,6 +80,10 @@ impl Grid {
 
     /// Writes one symbol, lowest carrier first. Codewords run over the carriers that pilots leave free.
     pub fn fill(&mut self, symbol: i64, cells: &mut [Cell]) {
+        self.data.start_symbol(self.burst.map_or(symbol, |length| symbol % length as i64), &mut self.random);
+        if let Some(scheduler) = &mut self.scheduler {
+            scheduler.start_symbol(symbol, &mut self.random);
+        }
         let symbol = symbol.rem_euclid(FRAME as i64) as usize;
         if symbol.is_multiple_of(SUBFRAME) {
             self.scheduled.fill_with(|| self.random.random_bool(self.load));
@@ -79,8 +92,12 @@ impl Grid {
         let mut position = 0;
         for (carrier, cell) in cells.iter_mut().enumerate() {
             *cell = self.pilot(symbol, carrier).unwrap_or_else(|| {
-                let encoder = if is_control { &mut self.control } else { &mut self.data };
-                let sent = encoder.cell(position, &mut self.random);
+                let encoder = match &mut self.scheduler {
+                    _ if is_control => &mut self.control,
+                    Some(scheduler) => return scheduler.cell(carrier, &mut self.random),
+                    None => &mut self.data,
+                };
+                let sent = encoder.cell(carrier, position, &mut self.random);
                 position += 1;
                 if self.scheduled[carrier / BLOCK] { sent } else { EMPTY }
             });
@@ -97,24 +114,23 @@ impl Grid {
 
     /// The places of 3GPP TS 36.211, 6.10.1.2: one port sends while the others are silent.
     fn reference_signal(&self, symbol: usize, carrier: usize) -> Option<Cell> {
-        let antennas = self.data.code.transmit_antennas();
         let shifted = carrier + 6 - self.identity as usize % 6;
         let half = shifted.is_multiple_of(3).then_some(shifted / 3 % 2)?;
         let port = match symbol % SLOT {
             0 => half,
             4 => 1 - half,
-            1 if antennas > 2 => 2 + (half + symbol / SLOT) % 2,
+            1 if self.ports > 2 => 2 + (half + symbol / SLOT) % 2,
             _ => return None,
         };
         let mut cell = EMPTY;
         cell[port] = known_value([self.identity, symbol as u64, carrier as u64 / 6]);
-        (port < antennas.next_power_of_two()).then_some(cell)
+        (port < self.ports.next_power_of_two()).then_some(cell)
     }
 
     /// Every twelfth carrier, moving on by three each symbol. Odd antennas invert every other pilot-bearing carrier.
     fn scattered_pilot(&self, symbol: usize, carrier: usize) -> Option<Cell> {
         (carrier % 12 == 3 * (symbol % 4) || self.continual[carrier]).then(|| {
-            let size = PILOT_BOOST / (self.data.code.transmit_antennas() as f32).sqrt();
+            let size = PILOT_BOOST / (self.ports as f32).sqrt();
             let value = Sample::from(size.copysign(known_value([self.identity, 0, carrier as u64]).re));
             std::array::from_fn(|antenna| if antenna * (carrier / 3) % 2 == 1 { -value } else { value })
         })
@@ -125,42 +141,4 @@ impl Grid {
 pub(super) fn known_value([first, second, third]: [u64; 3]) -> Sample {
     let quadrant = Random::seed_from_u64(first << 40 | second << 20 | third).next_u64() >> 62;
     phasor((quadrant as f64 + 0.5) / 4.0)
-}
-
-/// Each transmit antenna's share of a code's power.
-pub(super) fn power_shares(code: &Code) -> Vec<f32> {
-    let sends = |antenna: usize| (0..code.carriers()).filter(|&row| code.row(row)[antenna].is_some()).count() as f32;
-    let total: f32 = (0..code.transmit_antennas()).map(sends).sum();
-    (0..code.transmit_antennas()).map(|antenna| sends(antenna) / total).collect()
-}
-
-/// Draws data symbols and lays them out by a code's table.
-struct Encoder {
-    code: Code,
-    points: Vec<Sample>,
-    codeword: Vec<Sample>,
-}
-
-impl Encoder {
-    fn new(code: Code, points: &[Sample]) -> Self {
-        let entries = (0..code.carriers()).flat_map(|row| code.row(row)).flatten().count();
-        let scale = (code.carriers() as f32 / entries as f32).sqrt();
-        let points = points.iter().map(|point| point * scale).collect();
-        Self { points, codeword: vec![Sample::ZERO; code.symbols()], code }
-    }
-
-    /// The cell of the data carrier at `position`. Positions come in order, from 0.
-    fn cell(&mut self, position: usize, random: &mut Random) -> Cell {
-        if position.is_multiple_of(self.code.carriers()) {
-            self.codeword.fill_with(|| self.points[random.next_u32() as usize & (self.points.len() - 1)]);
-        }
-        let mut cell = EMPTY;
-        for (sent, entry) in cell.iter_mut().zip(self.code.row(position)) {
-            let Some(entry) = entry else { continue };
-            let data = self.codeword[entry.symbol];
-            let data = if entry.conjugated { data.conj() } else { data };
-            *sent = if entry.negated { -data } else { data };
-        }
-        cell
-    }
 }

@@ -1,25 +1,43 @@
 //! A seeded transmitter, channel and receive array: grid -> transmitter -> channel -> tuning -> chains.
 //!
 //! A [`Scenario`] says what to make. [`Scenario::render`] gives all of it at once, and a [`Stream`] goes on for ever.
+//! A neighbour, a noise source and each signal of a band have their own first four stages, and add up before the chains.
 //! SNR is received signal power over noise power inside the occupied band, averaged over the antennas.
 
+mod band;
 mod chains;
 mod channel;
+mod emitter;
+mod encoder;
 mod grid;
+mod mix;
 mod modulation;
 mod new_file;
 mod scenario;
+mod schedule;
 pub(crate) mod sigmf;
 #[cfg(test)]
 mod tests;
 mod transmitter;
+mod truth;
 mod tuning;
 
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
-use self::{chains::Chains, channel::Channel, transmitter::Transmitter, tuning::Tuning};
-pub(crate) use self::{grid::Layout, modulation::Modulation, new_file::NewFile, scenario::Scenario};
+pub(crate) use self::{
+    band::Signal,
+    grid::Layout,
+    mix::Scene,
+    modulation::Modulation,
+    new_file::NewFile,
+    scenario::Scenario,
+    truth::{Grade, Transmission},
+};
+use self::{
+    chains::Chains,
+    emitter::{Addition, Emitter, Waveform},
+};
 use crate::{Result, Sample};
 
 /// Fast, and the same on every platform and in every release of `rand`.
@@ -27,9 +45,8 @@ pub(crate) type Random = rand::rngs::Xoshiro256PlusPlus;
 
 /// The endless samples of a scenario. They do not depend on how many are read at a time.
 pub(crate) struct Stream {
-    transmitter: Transmitter,
-    channel: Channel,
-    tuning: Tuning,
+    emitter: Emitter,
+    additions: Vec<Addition>,
     chains: Chains,
     block: Vec<Vec<Sample>>,
     delivered: usize,
@@ -40,19 +57,10 @@ impl Stream {
         scenario.check()?;
         // Each stage has its own generator, so that turning on one impairment changes nothing else.
         let mut seeds = Random::seed_from_u64(scenario.seed);
-        let mut fork = || Random::from_rng(&mut seeds);
-        let channel = Channel::new(scenario, &mut fork());
-        let tuning = Tuning::new(scenario, fork());
-        // The filters fill with real signal before the first sample comes out.
-        let start = scenario.timing_offset - (channel.history() + tuning.history()) as i64;
-        Ok(Self {
-            transmitter: Transmitter::new(scenario, start, fork()),
-            channel,
-            tuning,
-            chains: Chains::new(scenario, fork()),
-            block: vec![Vec::new(); scenario.antennas],
-            delivered: 0,
-        })
+        let emitter = Emitter::new(scenario, Waveform::Ofdm, &mut seeds);
+        let chains = Chains::new(scenario, Random::from_rng(&mut seeds));
+        let additions = Addition::all(scenario, &emitter, &mut seeds);
+        Ok(Self { emitter, additions, chains, block: vec![Vec::new(); scenario.antennas], delivered: 0 })
     }
 
     /// Fills one buffer per antenna, all of one length.
@@ -61,8 +69,8 @@ impl Stream {
         let mut filled = 0;
         while filled < wanted {
             if self.delivered == self.block[0].len() {
-                self.channel.receive(&mut self.transmitter, &mut self.block);
-                self.tuning.apply(&mut self.block);
+                self.emitter.next_block(&mut self.block);
+                self.additions.iter_mut().for_each(|addition| addition.add_to(&mut self.block));
                 self.chains.apply(&mut self.block);
                 self.delivered = 0;
             }

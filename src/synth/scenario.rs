@@ -1,10 +1,11 @@
 //! What to synthesise. The fields are also the options of `synth` and `sweep`.
 
-use super::{Layout, Modulation};
-use crate::{Code, Decision, Error, MAX_ANTENNAS, Result, config::within};
+use super::{Layout, Modulation, Signal};
+use crate::{Code, Error, MAX_ANTENNAS, Result, config::within};
 
-const TRANSMITTER: &str = "Transmitter";
-const CHANNEL: &str = "Channel";
+pub(super) const TRANSMITTER: &str = "Transmitter";
+pub(super) const CHANNEL: &str = "Channel";
+pub(super) const INTERFERENCE: &str = "Interference";
 const RECEIVER: &str = "Receiver faults";
 
 /// A transmitter, a channel and a receive array. The default is the paper's set-up, sending Alamouti at 6 dB.
@@ -14,6 +15,12 @@ pub(crate) struct Scenario {
     /// `None` leaves only the noise, at the level it would have beside the signal.
     #[arg(skip)]
     pub code: Option<Code>,
+    /// What each allocation is drawn from; `None` leaves it idle. Set by [`scheduling`](Self::scheduling).
+    #[arg(skip)]
+    pub schedule: Vec<Option<Code>>,
+    /// The signals of a band. Set by [`band`](Self::band).
+    #[arg(skip)]
+    pub signals: Vec<Signal>,
     /// The same seed gives the same samples
     #[arg(long, value_name = "N", default_value_t = Self::default().seed)]
     pub seed: u64,
@@ -43,6 +50,12 @@ pub(crate) struct Scenario {
     /// The share of resource blocks (12 carriers by 14 symbols) that carry data
     #[arg(long, value_name = "SHARE", default_value_t = Self::default().load, help_heading = TRANSMITTER)]
     pub load: f64,
+    /// In scheduled traffic, the resource blocks side by side that share a code for 14 symbols
+    #[arg(long, value_name = "BLOCKS", default_value_t = Self::default().allocation, help_heading = TRANSMITTER)]
+    pub allocation: usize,
+    /// Cyclic delay diversity: a second set of antennas sends each symbol shifted by this much
+    #[arg(long, value_name = "SAMPLES", help_heading = TRANSMITTER)]
+    pub cyclic_delay: Option<usize>,
     /// Send bursts of this many symbols, each with a preamble and its own timing
     #[arg(long, value_name = "SYMBOLS", help_heading = TRANSMITTER)]
     pub burst: Option<usize>,
@@ -66,6 +79,26 @@ pub(crate) struct Scenario {
     /// Correlation between neighbouring receive antennas
     #[arg(long, value_name = "RHO", default_value_t, help_heading = CHANNEL)]
     pub correlation: f64,
+    /// The Rician factor: the power of a direct path, which has rank one, over that of the taps
+    #[arg(long = "rician", value_name = "DB", allow_hyphen_values = true, help_heading = CHANNEL)]
+    pub rician_db: Option<f64>,
+    /// An echo that comes this long after the first tap, from its own direction
+    #[arg(long, value_name = "SAMPLES", help_heading = CHANNEL)]
+    pub echo: Option<usize>,
+    /// The echo's power over that of the other paths
+    #[arg(long = "echo-level", value_name = "DB", default_value_t = Self::default().echo_db, help_heading = CHANNEL)]
+    #[arg(allow_hyphen_values = true)]
+    pub echo_db: f64,
+
+    /// A second cell on the same frequency with its own timing and channel, relative to the signal
+    #[arg(long = "neighbour", value_name = "DB", allow_hyphen_values = true, help_heading = INTERFERENCE)]
+    pub neighbour_db: Option<f64>,
+    /// The built-in code that the neighbour sends
+    #[arg(long, value_name = "LABEL", default_value = "SA", value_parser = built_in, help_heading = INTERFERENCE)]
+    pub neighbour_code: Code,
+    /// Wideband noise from one place, relative to the signal inside the occupied band
+    #[arg(long = "noise-source", value_name = "DB", allow_hyphen_values = true, help_heading = INTERFERENCE)]
+    pub noise_source_db: Option<f64>,
 
     /// Frequency offset in subcarriers; a large one is tuning off centre
     #[arg(long, value_name = "CARRIERS", default_value_t, allow_hyphen_values = true, help_heading = RECEIVER)]
@@ -91,6 +124,23 @@ pub(crate) struct Scenario {
     /// This antenna, counted from 0, hears only its own noise
     #[arg(long, value_name = "N", help_heading = RECEIVER)]
     pub dead_antenna: Option<usize>,
+    /// This antenna delivers antenna 0's samples again, noise and all, at another gain and phase
+    #[arg(long, value_name = "N", help_heading = RECEIVER)]
+    pub copied_antenna: Option<usize>,
+    /// The gain of that copy
+    #[arg(long = "copy-gain", value_name = "DB", default_value_t = Self::default().copy_gain_db)]
+    #[arg(allow_hyphen_values = true, help_heading = RECEIVER)]
+    pub copy_gain_db: f64,
+    /// This antenna's Q branch delivers zeros
+    #[arg(long, value_name = "N", help_heading = RECEIVER)]
+    pub dead_q: Option<usize>,
+    /// This antenna's tuner is off frequency
+    #[arg(long, value_name = "N", help_heading = RECEIVER)]
+    pub detuned_antenna: Option<usize>,
+    /// How far that tuner is off, in subcarriers
+    #[arg(long, value_name = "CARRIERS", default_value_t = Self::default().detune, help_heading = RECEIVER)]
+    #[arg(allow_hyphen_values = true)]
+    pub detune: f64,
     /// A DC spike, relative to signal plus noise
     #[arg(long = "dc", value_name = "DB", allow_hyphen_values = true, help_heading = RECEIVER)]
     pub dc_db: Option<f64>,
@@ -112,7 +162,9 @@ pub(crate) struct Scenario {
 impl Default for Scenario {
     fn default() -> Self {
         Self {
-            code: Code::built_in().into_iter().find(|code| code.name() == "AL"),
+            code: built_in("AL").ok(),
+            schedule: Vec::new(),
+            signals: Vec::new(),
             seed: 1,
             symbols: 100,
             fft: 128,
@@ -122,6 +174,8 @@ impl Default for Scenario {
             modulation: Modulation::Qpsk,
             grid: Layout::Plain,
             load: 1.0,
+            allocation: 4,
+            cyclic_delay: None,
             burst: None,
             burst_gap: 20,
             antennas: 8,
@@ -129,6 +183,12 @@ impl Default for Scenario {
             taps: 6,
             doppler: 0.0,
             correlation: 0.0,
+            rician_db: None,
+            echo: None,
+            echo_db: -3.0,
+            neighbour_db: None,
+            neighbour_code: built_in("SA").expect("SA is built in"),
+            noise_source_db: None,
             cfo: 0.0,
             timing_offset: 0,
             oversample: 1.0,
@@ -137,6 +197,11 @@ impl Default for Scenario {
             gain_spread_db: 0.0,
             noise_spread_db: 0.0,
             dead_antenna: None,
+            copied_antenna: None,
+            copy_gain_db: -6.0,
+            dead_q: None,
+            detuned_antenna: None,
+            detune: 0.2,
             dc_db: None,
             image_db: None,
             tone_db: None,
@@ -144,6 +209,12 @@ impl Default for Scenario {
             bits: None,
         }
     }
+}
+
+pub(super) fn built_in(label: &str) -> Result<Code, String> {
+    let codes = Code::built_in();
+    let found = codes.iter().find(|code| code.name().eq_ignore_ascii_case(label.trim())).cloned();
+    found.ok_or_else(|| format!("use one of {}", codes.iter().map(Code::name).collect::<Vec<_>>().join(", ")))
 }
 
 impl Scenario {
@@ -163,21 +234,21 @@ impl Scenario {
                 "--code: there is no code {label:?}; use {known} or none, or define it in [[identify.codes]]"
             )));
         }
-        Ok(Self { code: code.cloned(), ..self.clone() })
+        Ok(Self { code: code.cloned(), schedule: Vec::new(), ..self.clone() })
+    }
+
+    /// This scenario with scheduled traffic: each allocation gets one of the labels at random, and `none` is idle.
+    /// `code` becomes the one with the most transmit antennas, since the cell needs that many.
+    pub fn scheduling(&self, labels: &[impl AsRef<str>], pool: &[Code]) -> Result<Self> {
+        let codes = labels.iter().map(|label| Ok(self.sending(label.as_ref(), pool)?.code));
+        let schedule: Vec<Option<Code>> = codes.collect::<Result<_>>()?;
+        let code = schedule.iter().flatten().max_by_key(|code| code.transmit_antennas()).cloned();
+        Ok(Self { code, schedule, ..self.clone() })
     }
 
     /// The code's name, or `none`.
     pub fn label(&self) -> &str {
         self.code.as_ref().map_or(crate::report::NONE, Code::name)
-    }
-
-    /// Whether a decision is right. An array cannot count more streams than it has working antennas, so that many,
-    /// marked as a lower bound, is the right answer to more.
-    pub fn is_answered_by(&self, decision: &Decision) -> bool {
-        let working = self.antennas - usize::from(self.dead_antenna.is_some());
-        let overfills = self.code.as_ref().is_some_and(|code| code.carriers() == 1 && code.symbols() > working);
-        decision.label == self.label()
-            || (overfills && decision.lower_bound && decision.label == format!("SM{working}"))
     }
 
     /// The occupied carriers, counted from the centre, ascending. A codeword starts on the first.
@@ -188,10 +259,17 @@ impl Scenario {
     }
 
     /// How many samples per antenna the receiver takes during `symbols`, any silence between bursts included.
+    /// A band lasts as long as its slowest signal takes.
     pub fn samples(&self) -> u64 {
-        let longer = self.grid.extra_prefix(self.fft, 0) * self.symbols.div_ceil(super::grid::SLOT);
-        let sent = self.symbols as f64 * (self.fft + self.cp) as f64 + longer as f64;
-        (sent * self.rate_ratio()).ceil() as u64
+        let longest = self.signals.iter().map(|signal| signal.link.samples()).max();
+        longest.unwrap_or_else(|| (self.symbol_start(self.symbols as i64) * self.rate_ratio()).ceil() as u64)
+    }
+
+    /// From the start of symbol 0 to the start of this one, in the transmitter's samples, without bursts.
+    pub(super) fn symbol_start(&self, symbol: i64) -> f64 {
+        let slot = super::grid::SLOT as i64;
+        let longer = self.grid.extra_prefix(self.fft, 0) as i64 * (symbol + slot - 1).div_euclid(slot);
+        symbol as f64 * (self.fft + self.cp) as f64 + longer as f64
     }
 
     /// In the transmitter's samples.
@@ -216,6 +294,11 @@ impl Scenario {
         within("--cp", self.cp, 0..=self.fft)?;
         self.used.map_or(Ok(()), |used| within("--used", used, 2..=self.fft - usize::from(!self.use_dc)))?;
         within("--load", self.load, 0.0..=1.0)?;
+        within("--allocation", self.allocation, 1..=5461)?;
+        self.cyclic_delay.map_or(Ok(()), |delay| within("--cyclic-delay", delay, 0..=self.fft - 1))?;
+        if self.burst.is_some() && !self.schedule.is_empty() {
+            return Err(Error::input("--burst: scheduled traffic keeps one symbol clock; leave one of the two out"));
+        }
         self.burst.map_or(Ok(()), |symbols| within("--burst", symbols, 1..=1_000_000))?;
         within("--burst-gap", self.burst_gap, 0..=10_000)?;
         within("--antennas", self.antennas, 1..=MAX_ANTENNAS)?;
@@ -223,6 +306,12 @@ impl Scenario {
         within("--taps", self.taps, 1..=256)?;
         within("--doppler", self.doppler, 0.0..=1e-3)?;
         within("--correlation", self.correlation, 0.0..=1.0)?;
+        self.rician_db.map_or(Ok(()), |db| within("--rician", db, -60.0..=100.0))?;
+        self.echo.map_or(Ok(()), |delay| within("--echo", delay, 0..=4095))?;
+        within("--echo-level", self.echo_db, -60.0..=20.0)?;
+        self.neighbour_db.map_or(Ok(()), |db| within("--neighbour", db, -120.0..=40.0))?;
+        self.noise_source_db.map_or(Ok(()), |db| within("--noise-source", db, -120.0..=40.0))?;
+        self.signals.iter().try_for_each(Signal::check)?;
         within("--oversample", self.oversample, 0.05..=64.0)?;
         let nyquist = self.fft as f64 * self.oversample.max(1.0) / 2.0;
         within("--cfo", self.cfo, -nyquist..=nyquist)?;
@@ -231,7 +320,19 @@ impl Scenario {
         within("--phase-noise", self.phase_noise, 0.0..=3.0)?;
         within("--gain-spread", self.gain_spread_db, 0.0..=40.0)?;
         within("--noise-spread", self.noise_spread_db, 0.0..=40.0)?;
-        self.dead_antenna.map_or(Ok(()), |antenna| within("--dead-antenna", antenna, 0..=self.antennas - 1))?;
+        for (option, antenna) in [
+            ("--dead-antenna", self.dead_antenna),
+            ("--copied-antenna", self.copied_antenna),
+            ("--dead-q", self.dead_q),
+            ("--detuned-antenna", self.detuned_antenna),
+        ] {
+            antenna.map_or(Ok(()), |antenna| within(option, antenna, 0..=self.antennas - 1))?;
+        }
+        if self.copied_antenna == Some(0) {
+            return Err(Error::input("--copied-antenna: antenna 0 is the original; name another"));
+        }
+        within("--copy-gain", self.copy_gain_db, -60.0..=60.0)?;
+        within("--detune", self.detune, -nyquist..=nyquist)?;
         self.dc_db.map_or(Ok(()), |db| within("--dc", db, -120.0..=40.0))?;
         self.image_db.map_or(Ok(()), |db| within("--image", db, -120.0..=0.0))?;
         self.tone_db.map_or(Ok(()), |db| within("--tone", db, -120.0..=40.0))?;

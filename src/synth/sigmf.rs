@@ -4,11 +4,13 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::{NewFile, Scenario, Stream, value_name};
+use super::{NewFile, Scenario, Stream, Transmission, value_name};
 use crate::{Error, Result};
 
 /// Samples per antenna in one write.
 const CHUNK: u64 = 8192;
+/// About 5 MB of metadata, which every viewer still opens.
+const MAX_ANNOTATIONS: usize = 20_000;
 
 /// How samples are stored.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -80,12 +82,12 @@ impl Recording {
         let mut start = 0;
         let mut stretches = Vec::new();
         for scenario in &self.scenarios {
-            stretches.push(format!("{} from sample {start}", scenario.label()));
+            stretches.push(format!("{} from sample {start}", scenario.contents()));
             start += scenario.samples();
         }
         let first = &self.scenarios[0];
-        let description =
-            format!("Synthetic OFDM, {}+{}, SNR {} dB: {}", first.fft, first.cp, first.snr_db, stretches.join(", "));
+        let link = if first.signals.is_empty() { link_in_words(first) } else { "a band".to_owned() };
+        let description = format!("Synthetic OFDM, {link}: {}", stretches.join(", "));
         let mut capture = json!({ "core:sample_start": 0 });
         if let Some(frequency) = self.center_frequency {
             capture["core:frequency"] = frequency.into();
@@ -100,9 +102,47 @@ impl Recording {
                 "core:description": description,
             },
             "captures": [capture],
-            "annotations": [],
+            "annotations": self.annotations(),
         })
     }
+
+    /// The truth where one label does not tell it: a box for each signal of a band and each allocation in use.
+    fn annotations(&self) -> Vec<Value> {
+        let (mut annotations, mut start) = (Vec::new(), 0);
+        for scenario in &self.scenarios {
+            for (link, whole) in scenario.transmissions() {
+                let comment = format!("sent with {}", link_in_words(&link));
+                let allocations = link.allocations(whole.samples.clone());
+                let signal = (link.schedule.is_empty() && !scenario.signals.is_empty()).then_some(whole);
+                let boxes = signal.into_iter().chain(allocations).take(MAX_ANNOTATIONS + 1);
+                let boxes: Vec<_> = boxes.collect();
+                if boxes.len() > MAX_ANNOTATIONS {
+                    tracing::warn!("only the first {MAX_ANNOTATIONS} allocations of a signal are annotated");
+                }
+                let sent = boxes.iter().take(MAX_ANNOTATIONS).filter(|sent| sent.code.is_some());
+                annotations.extend(sent.map(|sent| self.annotation(sent, start, &comment)));
+            }
+            start += scenario.samples();
+        }
+        annotations.sort_by_key(|annotation| annotation["core:sample_start"].as_u64());
+        annotations
+    }
+
+    fn annotation(&self, sent: &Transmission, start: u64, comment: &str) -> Value {
+        let hertz = |frequency: f64| self.center_frequency.unwrap_or(0.0) + frequency * self.sample_rate;
+        json!({
+            "core:sample_start": start + sent.samples.start,
+            "core:sample_count": sent.samples.end - sent.samples.start,
+            "core:freq_lower_edge": hertz(sent.frequencies.start),
+            "core:freq_upper_edge": hertz(sent.frequencies.end),
+            "core:label": sent.label(),
+            "core:comment": comment,
+        })
+    }
+}
+
+fn link_in_words(link: &Scenario) -> String {
+    format!("{}+{}, SNR {} dB", link.fft, link.cp, link.snr_db)
 }
 
 /// The data and metadata files of a name given with either ending or none.

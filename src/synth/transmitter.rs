@@ -7,7 +7,9 @@ use rustfft::{Fft, FftPlanner};
 
 use super::{
     Random, Scenario,
-    grid::{Cell, EMPTY, Grid, known_value},
+    encoder::{Cell, EMPTY},
+    gaussian,
+    grid::{Grid, known_value},
     phasor,
 };
 use crate::Sample;
@@ -16,12 +18,14 @@ use crate::Sample;
 pub(super) struct Transmitter {
     scenario: Scenario,
     carriers: Vec<i32>,
-    /// Absent when nothing is sent.
+    /// Absent when nothing is sent, or only noise.
     grid: Option<Grid>,
     inverse: Arc<dyn Fft<f32>>,
     cells: Vec<Cell>,
     body: Vec<Sample>,
     scratch: Vec<Sample>,
+    /// The code's transmit antennas. Cyclic delay diversity doubles them.
+    ports: usize,
     /// Samples that are made and not yet read, per antenna.
     queue: Vec<Vec<Sample>>,
     read: usize,
@@ -43,7 +47,8 @@ impl Transmitter {
             body: vec![Sample::ZERO; scenario.fft],
             scratch: vec![Sample::ZERO; inverse.get_inplace_scratch_len()],
             inverse,
-            queue: vec![Vec::new(); scenario.code.as_ref().map_or(0, |code| code.transmit_antennas())],
+            ports: scenario.code.as_ref().map_or(0, |code| code.transmit_antennas()),
+            queue: vec![Vec::new(); scenario.power_shares().len()],
             read: 0,
             symbol: 0,
             burst_phase: Sample::ONE,
@@ -60,6 +65,11 @@ impl Transmitter {
         }
         transmitter.read = skip as usize;
         transmitter
+    }
+
+    /// The same antennas, sending white noise instead.
+    pub fn into_noise(self) -> Self {
+        Self { grid: None, ..self }
     }
 
     /// Appends the next `count` samples to each antenna's vector.
@@ -84,9 +94,11 @@ impl Transmitter {
         if self.scenario.burst.is_some_and(|symbols| self.symbol % symbols as i64 == 0) {
             self.queue_burst_start();
         }
-        if let Some(grid) = &mut self.grid {
-            grid.fill(self.symbol, &mut self.cells);
-        }
+        let Some(grid) = &mut self.grid else {
+            let mut noise = || gaussian(&mut self.random) * std::f32::consts::FRAC_1_SQRT_2;
+            return self.queue.iter_mut().for_each(|queue| queue.extend(self.body.iter().map(|_| noise())));
+        };
+        grid.fill(self.symbol, &mut self.cells);
         self.modulate(self.prefix(), 1);
         self.symbol += 1;
     }
@@ -101,7 +113,7 @@ impl Transmitter {
         }
         self.burst_phase = phasor(self.random.random());
         for spacing in [4, 1] {
-            let size = (spacing as f32 / self.queue.len() as f32).sqrt();
+            let size = (spacing as f32 / self.ports as f32).sqrt();
             for (index, (cell, carrier)) in (0..).zip(self.cells.iter_mut().zip(&self.carriers)) {
                 let value = |antenna: usize| size * known_value([spacing as u64, antenna as u64, index]);
                 *cell = if carrier % spacing == 0 { std::array::from_fn(value) } else { EMPTY };
@@ -117,16 +129,34 @@ impl Transmitter {
     /// Queues the waveform of `cells`, `bodies` times over, behind a cyclic prefix.
     fn modulate(&mut self, prefix: usize, bodies: usize) {
         let fft = self.body.len();
-        let gain = self.burst_phase / (fft as f32).sqrt();
+        let gain = self.burst_phase / ((fft * self.queue.len() / self.ports) as f32).sqrt();
         for (antenna, queue) in self.queue.iter_mut().enumerate() {
             self.body.fill(Sample::ZERO);
             for (cell, &carrier) in self.cells.iter().zip(&self.carriers) {
                 let bin = if carrier < 0 { carrier + fft as i32 } else { carrier };
-                self.body[bin as usize] = cell[antenna] * gain;
+                self.body[bin as usize] = cell[antenna % self.ports] * gain;
             }
             self.inverse.process_with_scratch(&mut self.body, &mut self.scratch);
+            if antenna >= self.ports {
+                self.body.rotate_right(self.scenario.cyclic_delay.unwrap_or(0));
+            }
             queue.extend_from_slice(&self.body[fft - prefix % fft..]);
             (0..bodies + prefix / fft).for_each(|_| queue.extend_from_slice(&self.body));
+        }
+    }
+}
+
+impl Scenario {
+    /// Each transmit antenna's share of the power.
+    pub(super) fn power_shares(&self) -> Vec<f32> {
+        let Some(code) = &self.code else { return Vec::new() };
+        let shares = match self.schedule.is_empty() {
+            true => super::encoder::power_shares(code),
+            false => vec![1.0 / code.transmit_antennas() as f32; code.transmit_antennas()],
+        };
+        match self.cyclic_delay {
+            Some(_) => shares.repeat(2).into_iter().map(|share| share / 2.0).collect(),
+            None => shares,
         }
     }
 }

@@ -11,6 +11,7 @@ use crate::Sample;
 
 /// Under a Blackman window this many zero crossings a side keep 88% of the band flat, with images 74 dB down.
 const ZERO_CROSSINGS: f64 = 24.0;
+const FLAT_SHARE: f64 = 0.88;
 /// Straight lines between this many kernels a sample err by less than -70 dB.
 const PHASES: usize = 64;
 /// Independent sums, so that the compiler can use vectors.
@@ -24,13 +25,16 @@ pub(super) struct Tuning {
 }
 
 impl Tuning {
-    pub fn new(scenario: &Scenario, random: Random) -> Self {
+    /// With `is_filtered` the resampler is also the transmitter's channel filter.
+    pub fn new(scenario: &Scenario, is_filtered: bool, random: Random) -> Self {
         let ratio = scenario.rate_ratio();
+        let mask = if is_filtered { scenario.occupancy() / FLAT_SHARE } else { 1.0 };
+        let cutoff = ratio.min(mask).min(1.0);
         let stretch = ratio.max(1.0);
         let wander = scenario.phase_noise / ((scenario.fft + scenario.cp) as f64 * stretch).sqrt();
         let frequency = scenario.cfo / (scenario.fft as f64 * stretch);
         Self {
-            resampler: (ratio != 1.0).then(|| Resampler::new(ratio, scenario.antennas)),
+            resampler: (ratio != 1.0 || cutoff < 1.0).then(|| Resampler::new(ratio, cutoff, scenario.antennas)),
             oscillator: (frequency != 0.0 || wander > 0.0).then(|| Oscillator::new(frequency, wander, random)),
             mix_first: ratio < 1.0,
         }
@@ -57,7 +61,7 @@ impl Tuning {
         let Some(oscillator) = &mut self.oscillator else { return };
         let wave = oscillator.next(antennas[0].len());
         for block in antennas {
-            block.iter_mut().zip(wave).for_each(|(sample, turn)| *sample *= turn);
+            block.iter_mut().zip(wave).for_each(|(sample, phasor)| *sample *= phasor);
         }
     }
 }
@@ -92,7 +96,7 @@ impl Oscillator {
     }
 }
 
-/// Windowed-sinc interpolation at any ratio, low-pass at the lower of the two rates.
+/// Windowed-sinc interpolation at any ratio.
 struct Resampler {
     /// Input samples per output sample.
     step: f64,
@@ -105,8 +109,8 @@ struct Resampler {
 }
 
 impl Resampler {
-    fn new(ratio: f64, antennas: usize) -> Self {
-        let cutoff = ratio.min(1.0);
+    /// `cutoff` is the share of the input's band that passes.
+    fn new(ratio: f64, cutoff: f64, antennas: usize) -> Self {
         let width = ((2.0 * ZERO_CROSSINGS / cutoff).round() as usize).next_multiple_of(LANES);
         let half = width as f64 / 2.0;
         let weight = |index: usize| {

@@ -6,6 +6,7 @@ use self::scoreboard::Scoreboard;
 use super::{
     options::RunOptions,
     session::{self, Extras},
+    traffic::Traffic,
 };
 use crate::{
     Config, Result, Source,
@@ -25,41 +26,55 @@ const FREQUENCY_OFFSET: f64 = 2.2;
 const MIN_WINDOWS: usize = 3;
 /// The transmitter speeds up if the windows would stretch a step past this many seconds; seven then take under 15.
 const MAX_STRETCHED_STEP: f64 = 1.6;
+/// Seconds for each code in turn, and for a band or scheduled traffic, which is a single step.
+const STEP: f64 = 1.2;
+const ONLY_STEP: f64 = 5.0;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Args {
-    /// The codes to send in turn; none is noise
-    #[arg(long, value_name = "LABEL", value_delimiter = ',', default_values = PAPER_POOL)]
+    /// The codes to send in turn; none is noise [default: SA,AL,SM2,SM3,SFBC1,SFBC2,SFBC3]
+    #[arg(long, value_name = "LABEL", value_delimiter = ',')]
     code: Vec<String>,
-    /// How long each code is sent
-    #[arg(long, value_name = "SECONDS", default_value_t = 1.2)]
-    step: f64,
-    /// Signal over noise per antenna, inside the occupied band
-    #[arg(long, value_name = "DB", default_value_t = 10.0, allow_hyphen_values = true)]
-    snr: f64,
-    /// Receive antennas
-    #[arg(long, value_name = "N", default_value_t = 8)]
-    antennas: usize,
+    /// How long each code is sent [default: 1.2; 5 for a band or scheduled traffic]
+    #[arg(long, value_name = "SECONDS")]
+    step: Option<f64>,
+    /// Signal over noise per antenna, inside the occupied band [default: 10; 15 for scheduled traffic]
+    #[arg(long, value_name = "DB", allow_hyphen_values = true)]
+    snr: Option<f64>,
+    /// Receive antennas [default: 8; 4 for a band or scheduled traffic]
+    #[arg(long, value_name = "N")]
+    antennas: Option<usize>,
     /// The same seed gives the same channels and data
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
     #[command(flatten)]
+    traffic: Traffic,
+    #[command(flatten)]
     options: RunOptions,
+}
+
+impl Args {
+    fn has_one_step(&self) -> bool {
+        self.traffic.is_band() || self.traffic.schedule
+    }
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
     let config = args.options.load(|_| {})?;
-    within("--step", args.step, 0.01..=3600.0)?;
+    let step = args.step.unwrap_or(if args.has_one_step() { ONLY_STEP } else { STEP });
+    within("--step", step, 0.01..=3600.0)?;
     let link = link(&args, &config);
     link.check()?;
+    let steps = |windows: usize| {
+        let link = Scenario { symbols: windows * config.identify.symbols, ..link.clone() };
+        args.traffic.steps(&link, &args.code, &PAPER_POOL, &config, SAMPLE_RATE)
+    };
 
-    let window = config.identify.symbols;
-    let window_samples = (window * (link.fft + link.cp)) as f64;
-    let sample_rate = SAMPLE_RATE.max((MIN_WINDOWS as f64 * window_samples / MAX_STRETCHED_STEP / 1e5).ceil() * 1e5);
-    let windows = MIN_WINDOWS.max((args.step * sample_rate / window_samples).round() as usize);
-    let link = Scenario { symbols: windows * window, ..link };
-    let pool = config.identify.codebook()?.codes;
-    let steps = args.code.iter().map(|label| link.sending(label, &pool)).collect::<Result<_>>()?;
+    let window_samples = steps(1)?[0].samples() as f64;
+    let hurried = (MIN_WINDOWS as f64 * window_samples / MAX_STRETCHED_STEP / 1e5).ceil() * 1e5;
+    // A band's frequencies are given in Hz, so its rate must stay.
+    let sample_rate = if args.traffic.is_band() { SAMPLE_RATE } else { SAMPLE_RATE.max(hurried) };
+    let steps = steps(MIN_WINDOWS.max((step * sample_rate / window_samples).round() as usize))?;
     let script = Script { steps, repeat: config.serve.address.is_some() };
 
     let source = Synthetic::new(script.clone(), sample_rate, CENTER_FREQUENCY);
@@ -70,19 +85,21 @@ pub(super) fn run(args: Args) -> Result<()> {
 /// The paper's set-up with guard bands and a frequency offset. It follows `--fft` and `--cp`, so that hints are true.
 fn link(args: &Args, config: &Config) -> Scenario {
     let paper = Scenario::default();
+    // Scheduled traffic needs room for several allocations side by side.
+    let (usual_fft, usual_snr) = if args.traffic.schedule { (512, 15.0) } else { (paper.fft, 10.0) };
     let prefix = config.sync.cp.map(|cp| cp.round() as usize);
-    let fft = config.sync.fft.map_or(paper.fft.max(prefix.unwrap_or(0)), |fft| fft.round() as usize);
+    let fft = config.sync.fft.map_or(usual_fft.max(prefix.unwrap_or(0)), |fft| fft.round() as usize);
     let cp = prefix.unwrap_or((fft * paper.cp).div_ceil(paper.fft));
-    Scenario {
+    let link = Scenario {
         fft,
         cp,
-        // Three quarters of the band, in whole codewords on each side of DC.
-        used: Some((fft * 3 / 4 / 16 * 16).max(8)),
         taps: paper.taps.min(cp),
         cfo: FREQUENCY_OFFSET,
-        snr_db: args.snr,
-        antennas: args.antennas,
+        snr_db: args.snr.unwrap_or(usual_snr),
+        antennas: args.antennas.unwrap_or(if args.has_one_step() { 4 } else { paper.antennas }),
         seed: args.seed,
         ..paper
-    }
+    };
+    // Each signal of a band has guard bands that suit its own FFT size.
+    if args.traffic.is_band() { link } else { link.with_guard_bands() }
 }

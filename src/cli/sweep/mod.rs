@@ -5,9 +5,9 @@ pub(super) mod job;
 use std::path::PathBuf;
 
 use self::job::Job;
-use super::options::ConfigOptions;
+use super::{options::ConfigOptions, traffic};
 use crate::{
-    Error, Method, Result,
+    Code, Error, Method, Result,
     config::within,
     identify::code::PAPER_POOL,
     output::stdio,
@@ -19,7 +19,7 @@ const FILES: &str = "Files";
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Args {
-    /// What to vary: the option of that name, or the paper's false-alarm probability
+    /// What to vary: the option of that name, the paper's false-alarm probability, or the scene in a mix of random links
     #[arg(value_enum, ignore_case = true, default_value_t)]
     axis: Axis,
     /// Its values, such as 2,4,8 or FROM:STEP:TO [default: a range that suits the axis]
@@ -31,9 +31,12 @@ pub(super) struct Args {
     /// What the receiver knows of the signal; several give a curve each
     #[arg(long, value_delimiter = ',', ignore_case = true, default_value = "blind")]
     sync: Vec<Knowledge>,
-    /// The codes to send; none is noise
-    #[arg(long, value_name = "LABEL", value_delimiter = ',', default_values = PAPER_POOL)]
+    /// The codes to send; none is noise, and all is every built-in one [default: the paper's seven; all for mix]
+    #[arg(long, value_name = "LABEL", value_delimiter = ',')]
     code: Vec<String>,
+    /// Also give each code's own share right, and along snr where it reaches 90%
+    #[arg(long)]
+    by_code: bool,
     /// Trials of each code at each value
     #[arg(long, value_name = "N", default_value_t = 20)]
     trials: u32,
@@ -87,11 +90,12 @@ pub(super) fn run(args: Args) -> Result<()> {
 
 fn plan(args: &Args) -> Result<Plan> {
     let config = args.sources.load(|_| {})?;
-    let pool = config.identify.codebook()?.codes;
+    let pool = traffic::codes(&config)?;
     args.scenario.check()?;
     within("--trials", args.trials, 1..=10_000_000)?;
     within("--windows", args.windows, 1..=1000)?;
-    let scenarios: Vec<_> = args.code.iter().map(|label| args.scenario.sending(label, &pool)).collect::<Result<_>>()?;
+    let sending = |label: &String| args.scenario.sending(label, &pool);
+    let scenarios: Vec<_> = labels(args, &pool).iter().map(sending).collect::<Result<_>>()?;
     let with_each_method = |&knowledge| args.method.iter().map(move |&method| Curve { method, knowledge });
     let plan = Plan {
         axis: args.axis,
@@ -101,8 +105,24 @@ fn plan(args: &Args) -> Result<Plan> {
         config,
         trials: args.trials.into(),
         windows: args.windows,
+        by_code: args.by_code,
     };
     plan.check().map(|()| plan)
+}
+
+/// A code of the user's that is named `all` keeps its name.
+fn labels(args: &Args, pool: &[Code]) -> Vec<String> {
+    let built_in = || Code::built_in().iter().map(|code| code.name().to_owned()).collect();
+    let is_all = |name: &str| name.eq_ignore_ascii_case("all");
+    let expand = |label: &String| match is_all(label) && !pool.iter().any(|code| is_all(code.name())) {
+        true => built_in(),
+        false => vec![label.clone()],
+    };
+    match args.code.as_slice() {
+        [] if args.axis == Axis::Mix => built_in(),
+        [] => PAPER_POOL.map(str::to_owned).to_vec(),
+        given => given.iter().flat_map(expand).collect(),
+    }
 }
 
 fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {

@@ -85,3 +85,50 @@ fn bad_options_are_named_and_nothing_is_written() {
     }
     assert!(names(folder.path()).is_empty());
 }
+
+fn annotations(folder: &Path) -> Vec<Value> {
+    let meta: Value = serde_json::from_slice(&fs::read(folder.join("x.sigmf-meta")).unwrap()).unwrap();
+    meta["annotations"].as_array().unwrap().clone()
+}
+
+#[test]
+fn a_band_is_annotated_with_each_signals_time_and_frequencies() {
+    let folder = tempfile::tempdir().unwrap();
+    let words = "x --antennas 1 --symbols 10 --rate 7.68M --freq 800M --send STBC,at=-2M,spacing=15k,used=72,from=0.5 \
+                 --send SM2,at=1M,spacing=30k,fft=64";
+    synth(folder.path(), words).succeeded();
+    let describe = |sent: &Value| {
+        let kilohertz = |edge: &str| (sent[format!("core:freq_{edge}_edge")].as_f64().unwrap() / 1e2).round() / 10.0;
+        let (start, count) = (&sent["core:sample_start"], &sent["core:sample_count"]);
+        format!(
+            "{} {start}+{count} {} {}",
+            sent["core:label"].as_str().unwrap(),
+            kilohertz("lower"),
+            kilohertz("upper")
+        )
+    };
+    let truth: Vec<_> = annotations(folder.path()).iter().map(describe).collect();
+    assert_eq!(truth, ["SM2 0+5520 800265 801735", "STBC 2760+2760 797452.5 798547.5"]);
+    synth(folder.path(), "y --send AL,at=1M").refused(&["--send AL,at=1M", "edge of the band"]);
+}
+
+#[test]
+fn scheduled_traffic_is_annotated_block_by_block() {
+    let folder = tempfile::tempdir().unwrap();
+    synth(folder.path(), "x --schedule --code SA,AL --used 96 --symbols 70 --antennas 1").succeeded();
+    let truth = annotations(folder.path());
+    assert_eq!(truth.len(), 5 * 2);
+    assert!(truth.iter().all(|sent| sent["core:sample_count"] == 14 * 138));
+    assert!(["SA", "AL"].iter().all(|label| truth.iter().any(|sent| sent["core:label"] == *label)));
+}
+
+#[test]
+fn a_drawn_scene_is_made_again_by_the_options_that_it_prints() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = synth(folder.path(), "x --mix=neighbour --seed 7 --symbols 3").succeeded();
+    let options = run.stdout.lines().next().unwrap().strip_prefix("Drew ").unwrap();
+    synth(folder.path(), &format!("y --seed 7 --symbols 3 {options}")).succeeded();
+    let data = |name: &str| fs::read(folder.path().join(name)).unwrap();
+    assert!(options.contains("--neighbour") && data("x.sigmf-data") == data("y.sigmf-data"));
+    synth(folder.path(), "z --mix --snr 3").refused(&["--snr"]);
+}

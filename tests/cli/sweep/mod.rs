@@ -95,3 +95,22 @@ fn a_sweep_that_cannot_finish_is_refused_before_it_starts() {
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
     assert_eq!(fs::read_to_string(folder.path().join("old.csv")).unwrap(), "mine");
 }
+
+#[test]
+fn the_mix_sends_every_code_on_random_links() {
+    let folder = tempfile::tempdir().unwrap();
+    let words = "mix --values plain,neighbour --method pooled --trials 1 --symbols 30 --by-code --csv a.csv";
+    let run = sweep(folder.path(), words).succeeded();
+    assert_eq!(columns(&folder.path().join("a.csv"), "mix trials"), ["plain 10", "neighbour 10"]);
+    for text in ["Every built-in code; 30 symbols", "STBC", "Stated"] {
+        assert!(run.stdout.contains(text), "{}", run.stdout);
+    }
+}
+
+#[test]
+fn one_antenna_never_gets_a_count_of_streams() {
+    let folder = tempfile::tempdir().unwrap();
+    let words = "antennas --values 1 --code SM2 --snr 15 --sync blind,perfect --trials 2 --csv a.csv";
+    sweep(folder.path(), words).succeeded();
+    assert_eq!(columns(&folder.path().join("a.csv"), "unknown"), ["1.000000"; 4]);
+}

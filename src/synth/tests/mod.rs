@@ -1,5 +1,8 @@
 //! Each property is measured on the samples, as a receiver would see it.
 
+mod outdoors;
+mod traffic;
+
 use std::f32::consts::TAU;
 
 use proptest::prelude::*;
@@ -39,9 +42,9 @@ fn spectrum(samples: &[Sample]) -> Vec<Sample> {
 }
 
 /// The cells that the grid sends, by symbol and carrier.
-fn cells(scenario: &Scenario) -> Vec<Vec<grid::Cell>> {
+fn cells(scenario: &Scenario) -> Vec<Vec<encoder::Cell>> {
     let mut grid = grid::Grid::new(scenario, scenario.code.as_ref().unwrap(), Random::seed_from_u64(3));
-    let mut row = vec![grid::EMPTY; scenario.carriers().len()];
+    let mut row = vec![encoder::EMPTY; scenario.carriers().len()];
     let symbol = |symbol| {
         grid.fill(symbol, &mut row);
         row.clone()
@@ -49,7 +52,7 @@ fn cells(scenario: &Scenario) -> Vec<Vec<grid::Cell>> {
     (0..scenario.symbols as i64).map(symbol).collect()
 }
 
-fn is_alamouti(low: &grid::Cell, high: &grid::Cell) -> bool {
+fn is_alamouti(low: &encoder::Cell, high: &encoder::Cell) -> bool {
     high[0] == -low[1].conj() && high[1] == low[0].conj()
 }
 
@@ -113,7 +116,7 @@ fn the_lte_grid_pairs_carriers_around_its_reference_signals() {
 #[test]
 fn scattered_pilots_repeat_every_fourth_symbol_and_data_pairs_skip_them() {
     let rows = cells(&Scenario { grid: Layout::Scattered, used: Some(120), ..Scenario::default() });
-    let is_pilot = |cell: &grid::Cell| cell[0].im == 0.0;
+    let is_pilot = |cell: &encoder::Cell| cell[0].im == 0.0;
     for (symbol, (row, later)) in rows.iter().zip(&rows[4..]).enumerate() {
         assert!((3 * (symbol % 4)..120).step_by(12).all(|at| is_pilot(&row[at]) && row[at] == later[at]));
         let data: Vec<_> = row.iter().filter(|cell| !is_pilot(cell)).collect();
@@ -124,7 +127,7 @@ fn scattered_pilots_repeat_every_fourth_symbol_and_data_pairs_skip_them() {
 #[test]
 fn light_load_empties_that_share_of_the_grid() {
     let rows = cells(&Scenario { load: 0.2, symbols: 1400, ..Scenario::default() });
-    let busy = rows.iter().flatten().filter(|&&cell| cell != grid::EMPTY).count();
+    let busy = rows.iter().flatten().filter(|&&cell| cell != encoder::EMPTY).count();
     assert!((busy as f32 / (1400.0 * 128.0) - 0.2).abs() < 0.04, "{busy}");
 }
 
@@ -258,11 +261,13 @@ proptest! {
 
     #[test]
     fn any_scenario_is_finite_and_the_same_at_any_read_size(
-        (seed, code, layout) in (any::<u64>(), 0..10usize, 0..3usize),
+        (seed, code, layout) in (any::<u64>(), 0..11usize, 0..3usize),
         (fft, prefix, used) in (16..200usize, 0.0..=1.0, proptest::option::of(2..16usize)),
         (taps, doppler) in (1..=256usize, prop_oneof![Just(0.0), Just(1e-3)]),
         oversample in prop_oneof![Just(1.0), Just(0.05), 0.05..8.0],
         (burst, timing_offset, read) in (proptest::option::of(1..5usize), -500..500i64, 1..400usize),
+        (rician_db, neighbour_db) in (proptest::option::of(-10.0..40.0), proptest::option::of(-20.0..0.0)),
+        (echo, cyclic_delay) in (proptest::option::of(0..300usize), proptest::option::of(0..16usize)),
     ) {
         let scenario = Scenario {
             code: Code::built_in().get(code).cloned(),
@@ -270,6 +275,7 @@ proptest! {
             cp: (prefix * fft as f64) as usize,
             antennas: 2, symbols: 8, burst_gap: 1, cfo: 0.3, phase_noise: 0.1, tone_db: Some(-5.0),
             seed, fft, used, taps, doppler, oversample, burst, timing_offset,
+            rician_db, neighbour_db, echo, cyclic_delay, noise_source_db: neighbour_db,
             ..Scenario::default()
         };
         let whole = scenario.render().unwrap().remove(1);
