@@ -1,9 +1,9 @@
 //! Turns the deserialiser's complaints into the user's terms, with a remedy.
 
-use super::{BadValue, keys, print::may_be_secret};
+use super::{BadValue, deserialize::Error, keys, print::may_be_secret};
 
 /// Rust's names for types, as they end a message, and the user's.
-const TYPE_WORDS: [(&[&str], &str); 8] = [
+const TYPE_WORDS: [(&[&str], &str); 7] = [
     (&["usize", "u64", "u32", "u16", "u8"], "a whole number, 0 or more"),
     (&["isize", "i64", "i32", "i16", "i8"], "a whole number"),
     (&["f64", "f32"], "a number"),
@@ -11,26 +11,22 @@ const TYPE_WORDS: [(&[&str], &str); 8] = [
     (&["a string"], "text in quotes"),
     (&["path string"], "a path in quotes"),
     (&["a sequence"], "a list in square brackets, or a table headed [[like.this]]"),
-    (&["string or table", "string only"], "one of its choices, in quotes"),
 ];
 
-pub(super) type Refusal = serde_path_to_error::Error<toml::de::Error>;
-
-pub(super) fn is_unknown_key(refusal: &Refusal) -> bool {
-    refusal.inner().message().starts_with("unknown field")
+pub(super) fn is_unknown_key(error: &Error) -> bool {
+    error.message.starts_with("unknown field")
 }
 
-pub(super) fn refusal(refusal: &Refusal) -> BadValue {
-    let key = refusal.path().to_string();
-    let message = refusal.inner().message();
-    let problem = if is_unknown_key(refusal) {
-        unknown_key(&key, message)
+pub(super) fn bad_value(error: &Error) -> BadValue {
+    let Error { key, message, .. } = error;
+    let problem = if is_unknown_key(error) {
+        unknown_key(key, message)
     } else if let Some(rest) = message.strip_prefix("unknown variant ") {
         unknown_choice(rest)
     } else if let Some(name) = message.strip_prefix("missing field ") {
         format!("{name} is missing; add it")
     } else {
-        wrong_type(&key, message).unwrap_or_else(|| message.to_owned())
+        wrong_type(key, message).unwrap_or_else(|| message.to_owned())
     };
     BadValue::new(key, problem)
 }

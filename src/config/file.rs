@@ -7,9 +7,12 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use toml::de::{DeTable, DeValue, Deserializer};
+use toml::{
+    Value,
+    de::{DeTable, DeValue},
+};
 
-use super::{BadValue, Config, explain};
+use super::{BadValue, Config, assign, deserialize, explain};
 use crate::{Error, Result, text};
 
 /// Fifty times the documented defaults. It stops a recording given by mistake from being read whole.
@@ -43,10 +46,10 @@ impl ConfigFile {
     fn parse(path: Option<&Path>, text: &str) -> Result<Self> {
         let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
         let mut file = Self { path: path.map(Path::to_owned), text, settings: Config::default() };
-        let document = Deserializer::parse(&file.text).map_err(|error| file.not_toml(&error))?;
-        file.settings = serde_path_to_error::deserialize(document).map_err(|refusal| {
-            let bad = explain::refusal(&refusal);
-            file.error_at(refusal.inner().span().map(|span| span.start).or_else(|| file.position_of(&bad.key)), bad)
+        let document = Value::Table(file.text.parse().map_err(|error| file.not_toml(&error))?);
+        file.settings = deserialize::config(&document).map_err(|error| {
+            let steps: Vec<&str> = error.steps.iter().map(String::as_str).collect();
+            file.error_at(file.position_of(&steps), explain::bad_value(&error))
         })?;
         Ok(file)
     }
@@ -58,12 +61,12 @@ impl ConfigFile {
 
     /// Whether the file holds the value that `config` has for `key`, or the command line overrode it.
     pub fn is_origin_of(&self, key: &str, config: &Config) -> bool {
-        self.position_of(key).is_some() && self.settings.written(key) == config.written(key)
+        self.position_of(&assign::steps(key)).is_some() && self.settings.written(key) == config.written(key)
     }
 
     /// Adds the place where the value stands.
     pub fn locate(&self, bad: &BadValue) -> Error {
-        self.error_at(self.position_of(&bad.key), bad)
+        self.error_at(self.position_of(&assign::steps(&bad.key)), bad)
     }
 
     fn not_toml(&self, error: &toml::de::Error) -> Error {
@@ -85,11 +88,11 @@ impl ConfigFile {
         1 + self.text.bytes().take(position).filter(|&byte| byte == b'\n').count()
     }
 
-    fn position_of(&self, key: &str) -> Option<usize> {
+    fn position_of(&self, steps: &[&str]) -> Option<usize> {
         let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
         let (mut value, mut position) = (&root, None);
-        for step in super::assign::steps(key) {
-            let inner = step.parse::<usize>().map_or_else(|_| value.get(step), |index| value.get(index))?;
+        for &step in steps {
+            let inner = value.get(step).or_else(|| value.get(step.parse::<usize>().ok()?))?;
             (value, position) = (inner.get_ref(), Some(inner.span().start));
         }
         position
@@ -120,6 +123,8 @@ mod tests {
             ("[identify]\nsymbols = 50\nsymbols = 60", "line 3: not valid TOML (duplicate key); give each key once"),
             ("[sync]\nband_width = \"wide\"", "line 2: sync.band_width: \"wide\" is not a frequency"),
             ("```toml\n[identify]\n```", "remove the ``` lines"),
+            ("[identify]\nmethod = 2", "line 2: identify.method: 2 does not fit; give one of its choices"),
+            ("\n'sync.fft' = 64", "line 2: sync.fft: unknown key"),
             ("sync = 5", "line 1: sync: 5 does not fit; give a table of keys"),
             ("[[identify.codes]]\nname = \"x\"", "line 1: identify.codes[0]: `table` is missing"),
             ("[[identify.codes]]\nname = \"x\"\ntabel = []", "line 3: identify.codes[0].tabel: unknown key; did you"),

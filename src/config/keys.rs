@@ -2,7 +2,7 @@
 
 use toml::{Table, Value};
 
-use super::Config;
+use super::deserialize;
 
 /// Of 1: "simbols" scores 0.86 against "symbols", and "rate" 0.5 against "table".
 const MIN_SIMILARITY: f64 = 0.6;
@@ -16,8 +16,8 @@ pub(super) fn all() -> Vec<String> {
 
 /// `place` puts a value where `prefix` points. A table answers an impossible key with a list of its real ones.
 fn collect(prefix: &str, place: &dyn Fn(Value) -> Value, keys: &mut Vec<String>) {
-    let Err(refusal) = place(table_of("?", Value::Boolean(true))).try_into::<Config>() else { return };
-    let Some(expected) = refusal.message().strip_prefix("unknown field `?`") else { return };
+    let Err(error) = deserialize::config(&place(table_of("?", Value::Boolean(true)))) else { return };
+    let Some(expected) = error.message.strip_prefix("unknown field `?`") else { return };
     for name in quoted_names(expected) {
         keys.push(format!("{prefix}{name}"));
         let prefix = format!("{prefix}{name}.");
@@ -70,7 +70,7 @@ fn similarity(written: &str, real: &str) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::config::DOCUMENTED_DEFAULTS;
+    use crate::{Config, config::DOCUMENTED_DEFAULTS};
 
     /// The documented defaults with their commented-out headings and examples switched on.
     fn with_examples() -> String {
@@ -87,7 +87,7 @@ mod tests {
     #[test]
     fn every_key_is_documented_with_a_value_of_its_type() {
         let documented: Value = toml::from_str(&with_examples()).unwrap();
-        documented.clone().try_into::<Config>().unwrap();
+        deserialize::config(&documented).unwrap();
         let is_documented = |key: &String| {
             key.split('.').try_fold(&documented, |value, name| value.get(0).unwrap_or(value).get(name)).is_some()
         };

@@ -1,6 +1,7 @@
 //! Every tunable, as TOML. `config/default.toml` documents each key.
 
 mod assign;
+mod deserialize;
 mod explain;
 pub(crate) mod file;
 pub(crate) mod health;

@@ -1,6 +1,6 @@
 //! The configuration as TOML that loads again, less its secrets.
 
-use toml_edit::{DocumentMut, Item, Table, Value};
+use toml::{Table, Value};
 
 use super::Config;
 use crate::{Error, Result};
@@ -10,8 +10,7 @@ const SECRET_NAMES: [&str; 5] = ["password", "passwd", "token", "secret", "nkey"
 
 impl Config {
     pub(crate) fn to_toml_without_secrets(&self) -> Result<String> {
-        let text = toml::to_string(self).map_err(|error| Error::input(format!("cannot write TOML: {error}")))?;
-        let mut document: DocumentMut = text.parse().map_err(Error::runtime)?;
+        let mut document = self.to_table().map_err(|problem| Error::input(format!("cannot write TOML: {problem}")))?;
         let mut redacted = Vec::new();
         redact_table(&mut document, "", &mut redacted);
         let notes: String = redacted.iter().map(|key| format!("# The secret in {key} is left out.\n")).collect();
@@ -29,24 +28,21 @@ fn is_secret(name: &str) -> bool {
 }
 
 fn redact_table(table: &mut Table, prefix: &str, redacted: &mut Vec<String>) {
-    table.retain(|name, item| {
+    table.retain(|name, value| {
         let key = format!("{prefix}{name}");
-        let is_dropped = is_secret(name);
-        match item {
-            _ if is_dropped => redacted.push(key),
-            Item::Table(inner) => redact_table(inner, &format!("{key}."), redacted),
-            Item::ArrayOfTables(tables) => {
-                tables.iter_mut().for_each(|inner| redact_table(inner, &format!("{key}."), redacted));
-            }
-            Item::Value(value) => redact_value(value, &key, redacted),
-            Item::None => {}
+        if is_secret(name) {
+            redacted.push(key);
+            return false;
         }
-        !is_dropped
+        redact_value(value, &key, redacted);
+        true
     });
 }
 
 fn redact_value(value: &mut Value, key: &str, redacted: &mut Vec<String>) {
-    if let Some(items) = value.as_array_mut() {
+    if let Some(table) = value.as_table_mut() {
+        redact_table(table, &format!("{key}."), redacted);
+    } else if let Some(items) = value.as_array_mut() {
         items.iter_mut().for_each(|item| redact_value(item, key, redacted));
     } else if let Some(text) = value.as_str() {
         let public = if key.ends_with("url") { without_login(text) } else { without_secret_arguments(text) };
@@ -85,10 +81,10 @@ mod tests {
     fn secrets_go_and_the_rest_stays() {
         let text =
             "[a]\ntoken = 'hush'\ntoken_file = 'f'\nurl = 'tls://me:hu/s@h@127.0.0.1:1'\nb = ['x=1,Password=hush']";
-        let mut document: DocumentMut = text.parse().unwrap();
+        let mut document: Table = text.parse().unwrap();
         let mut redacted = Vec::new();
         redact_table(&mut document, "", &mut redacted);
-        assert_eq!(document.to_string(), "[a]\ntoken_file = 'f'\nurl = \"tls://127.0.0.1:1\"\nb = [\"x=1\"]\n");
+        assert_eq!(document.to_string(), "[a]\ntoken_file = \"f\"\nurl = \"tls://127.0.0.1:1\"\nb = [\"x=1\"]\n");
         assert_eq!(redacted, ["a.token", "a.url", "a.b"]);
         assert_eq!(without_login("hush@127.0.0.1:1"), "127.0.0.1:1");
     }
