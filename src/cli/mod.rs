@@ -64,9 +64,17 @@ enum Command {
     Man(manual::ManArgs),
 }
 
+/// clap quotes an argument that it refuses, so the refusal is made again from arguments that are safe to show.
+fn parse() -> Cli {
+    Cli::try_parse_from(std::env::args_os().collect::<Vec<_>>()).unwrap_or_else(|error| {
+        let shown = std::env::args_os().map(|argument| text::printable(&argument.to_string_lossy()).into());
+        Cli::try_parse_from(shown.collect::<Vec<std::ffi::OsString>>()).err().unwrap_or(error).exit()
+    })
+}
+
 /// Runs the command line and returns its exit status.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = parse();
     logging::start(&cli.verbosity);
     let outcome = match cli.command {
         Command::Demo(args) => demo::run(args),
@@ -81,8 +89,8 @@ pub fn main() -> ExitCode {
         Command::Man(args) => manual::man(args),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
-    let lines: Vec<String> = error.to_string().lines().map(text::printable).collect();
-    let _ = writeln!(Log, "{} {}", console::style("error:").for_stderr().red().bold(), lines.join("\n"));
+    let _ =
+        writeln!(Log, "{} {}", console::style("error:").for_stderr().red().bold(), text::printable(&error.to_string()));
     ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
 }
 

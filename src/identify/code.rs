@@ -81,7 +81,7 @@ impl Code {
     /// ```
     pub fn new(name: &str, rows: &[impl AsRef<str>]) -> Result<Self> {
         let refuse = |problem: String| Err(Error::input(format!("code {name:?}: {problem}")));
-        if name.trim().is_empty() || name.chars().count() > MAX_NAME || name.contains(char::is_control) {
+        if name.trim().is_empty() || name.chars().count() > MAX_NAME || name.contains(crate::text::is_steering) {
             return refuse(format!("give it a name of 1 to {MAX_NAME} printable characters"));
         }
         if [NONE, UNKNOWN].iter().any(|reserved| name.eq_ignore_ascii_case(reserved)) {
