@@ -7,7 +7,7 @@ mod datatype;
 mod parse;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    let Ok(document) = parse::sigmf::document(text) else { return };
+    let Ok(document) = parse::json::checked(text.to_owned()) else { return };
     if let Ok(metadata) = parse::sigmf::metadata(&document) {
         assert!(metadata.captures.is_sorted_by_key(|capture| capture.sample_start));
         assert!(

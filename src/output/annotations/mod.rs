@@ -138,7 +138,7 @@ impl Sink for Annotations {
         }
         // Read again, so that edits made during the run are kept.
         let mut document = self.target.document(&self.description)?;
-        let metadata = sigmf::metadata(&document).unwrap_or_default();
+        let metadata = sigmf::metadata(&document.to_string()).unwrap_or_default();
         let added = merge(&mut document, self.spans.iter().map(|span| self.annotation(span, &metadata)));
         self.target.write(document, &self.description, added)
     }

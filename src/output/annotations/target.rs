@@ -38,13 +38,14 @@ impl Target {
         Ok(target)
     }
 
-    /// What is in the file, or else the description's metadata. A file that is about other samples is refused.
+    /// What is in the file, or else the recording's metadata. A file that is about other samples is refused.
     pub fn document(&self, description: &Description) -> Result<Value> {
         let refuse = |cause: String| Error::in_file(&self.path, format!("{cause}; give --annotate another name"));
         let exists = self.path.exists();
-        let document = if exists { sigmf::read_document(&self.path)? } else { description.document.clone() };
-        let theirs = metadata(&document).map_err(refuse)?;
-        let ours = metadata(&description.document).unwrap_or_default();
+        let text = if exists { sigmf::read_text(&self.path)? } else { description.text()? };
+        let theirs = metadata(&text).map_err(refuse)?;
+        let ours = metadata(&description.text()?).unwrap_or_default();
+        let document: Value = serde_json::from_str(&text).map_err(Error::runtime)?;
         let data = self.data_path(&document);
         let has_same_samples = match (&description.data, data.exists()) {
             (Some(ours), true) => same_samples(ours, &data),

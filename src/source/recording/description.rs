@@ -10,9 +10,9 @@ use std::{
 
 use serde_json::{Value, json};
 
-use super::{layout::Track, player::Playlist};
+use super::{blob::Blob, layout::Track, player::Playlist, sigmf};
 use crate::{
-    SourceInfo,
+    Result, SourceInfo,
     datatype::{Datatype, Number},
 };
 
@@ -20,10 +20,10 @@ use crate::{
 pub(crate) const SIGMF_VERSION: &str = "1.2.5";
 
 /// The file that holds the first antenna replayed.
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub(crate) struct Description {
-    /// Its own metadata, or what is known of it.
-    pub document: Value,
+    /// Its own metadata, or what is known of it. It may be large, so it is read when it is needed.
+    metadata: Blob,
     /// The data file, if there is one that SigMF readers can use as it is.
     pub data: Option<PathBuf>,
     /// The rate at which it is replayed.
@@ -43,17 +43,25 @@ impl Description {
             .iter()
             .map(|stretch| (stretch.position, stretch.places[0].index.saturating_add(first_index)));
         let starts: Vec<_> = starts.collect();
-        let (document, data) = match &track.sigmf {
-            Some(sigmf) => (sigmf.document.clone(), sigmf.data.clone()),
-            None => describe(track, info, starts[0].1),
+        let (metadata, data) = match &track.sigmf {
+            Some(sigmf) => (sigmf.metadata.clone(), sigmf.data.clone()),
+            None => {
+                let (document, data) = describe(track, info, starts[0].1);
+                (stored(&document, info), data)
+            }
         };
-        Self { document, data, rate: info.sample_rate, starts, skipped: Arc::default() }
+        Self { metadata, data, rate: info.sample_rate, starts, skipped: Arc::default() }
     }
 
     /// Samples that no SigMF reader can reach, counted from `first` with the lost ones included.
     pub(super) fn without_data(info: &SourceInfo, first: u64) -> Self {
-        let document = outline(Datatype::little(Number::F32), info.antennas, info, first);
-        Self { document, data: None, rate: info.sample_rate, starts: vec![(0, first)], skipped: Arc::default() }
+        let metadata = stored(&outline(Datatype::little(Number::F32), info.antennas, info, first), info);
+        Self { metadata, data: None, rate: info.sample_rate, starts: vec![(0, first)], skipped: Arc::default() }
+    }
+
+    /// The metadata as valid JSON.
+    pub fn text(&self) -> Result<String> {
+        sigmf::text_of(&self.metadata)
     }
 
     /// What annotations call the sample at this position of the replay.
@@ -63,6 +71,10 @@ impl Description {
         let (start, index) = self.starts[stretch];
         index.saturating_add(position.saturating_sub(start))
     }
+}
+
+fn stored(document: &Value, info: &SourceInfo) -> Blob {
+    Blob::in_memory(format!("{document:#}").into_bytes(), info.name.clone())
 }
 
 fn describe(track: &Track, info: &SourceInfo, first: u64) -> (Value, Option<PathBuf>) {

@@ -11,7 +11,7 @@ use super::{
     datatype_guess,
     folder::{Folder, split_member},
     layout::{BY_FLAG, BY_NAME, Recording, Track, stated},
-    parse::{mat, name, npy, wav},
+    parse::{self, mat, name, npy, wav},
     sigmf::{self, COLLECTION, DATA, META, strip},
     unpack::Codec,
 };
@@ -60,7 +60,7 @@ fn metadata_for<'a>(path: &Path, file_name: &'a str, folder: &Folder) -> Result<
     // A non-conforming dataset usually shares its stem with the metadata that names it. An array's own header says
     // more, since SigMF cannot describe antennas that follow one another.
     let names_it =
-        |meta: &Blob| sigmf::document(meta).is_ok_and(|document| document["global"]["core:dataset"] == *file_name);
+        |meta: &Blob| sigmf::text_of(meta).is_ok_and(|text| parse::sigmf::dataset(&text).as_deref() == Some(file_name));
     match file_name.rsplit_once('.') {
         Some((stem, _)) if !Blob::at(path)?.head(SIGNATURE_BYTES)?.starts_with(npy::MAGIC) => {
             Ok(beside(stem)?.filter(|(meta, _)| names_it(meta)))

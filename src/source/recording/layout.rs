@@ -4,7 +4,11 @@ use std::{collections::HashSet, path::PathBuf, sync::Arc};
 
 use jiff::Timestamp;
 
-use super::{blob::Blob, decode::Encoding, parse::sigmf::Capture};
+use super::{
+    blob::Blob,
+    decode::Encoding,
+    parse::sigmf::{Capture, MAX_CAPTURES, too_many_captures},
+};
 use crate::{
     Result,
     config::replay::ReplayConfig,
@@ -69,7 +73,7 @@ pub(super) fn stated<T>(value: Option<T>, by: &'static str) -> Option<Stated<T>>
 
 /// The SigMF metadata of a track.
 pub(super) struct SigmfOrigin {
-    pub document: serde_json::Value,
+    pub metadata: Blob,
     /// The data file; absent inside an archive.
     pub data: Option<PathBuf>,
     /// What annotations call the first sample.
@@ -129,6 +133,9 @@ impl Recording {
                     self.blob().name
                 )));
             }
+        }
+        if self.tracks.iter().chain(&other.tracks).map(|track| track.captures.len()).sum::<usize>() > MAX_CAPTURES {
+            return Err(other.blob().error(too_many_captures()));
         }
         self.tracks.extend(other.tracks);
         self.rate = self.rate.or(other.rate);

@@ -2,7 +2,6 @@
 
 use std::{io::Read, path::Path, sync::Arc};
 
-use serde_json::Value;
 use sha2::{Digest, Sha512};
 use tracing::{info, warn};
 
@@ -10,7 +9,10 @@ use super::{
     blob::Blob,
     folder::{Folder, split_member, stays_inside},
     layout::{BY_FLAG, Recording, SigmfOrigin, Track, stated},
-    parse::sigmf::{self, Metadata},
+    parse::{
+        json,
+        sigmf::{self, Metadata},
+    },
 };
 use crate::{
     Result,
@@ -21,8 +23,8 @@ use crate::{
 pub(crate) const META: &str = ".sigmf-meta";
 pub(crate) const DATA: &str = ".sigmf-data";
 pub(super) const COLLECTION: &str = ".sigmf-collection";
-/// Room for about 200,000 annotations.
-pub(super) const MAX_METADATA_BYTES: u64 = 64 << 20;
+/// Room for 200,000 of our annotations, or a million short ones.
+pub(crate) const MAX_METADATA_BYTES: u64 = 64 << 20;
 const BY_METADATA: &str = "the SigMF metadata";
 /// Extensions that only describe a recording, so that its samples mean the same without them.
 const DESCRIPTIVE_EXTENSIONS: [&str; 8] =
@@ -34,22 +36,22 @@ pub(crate) fn strip<'a>(name: &'a str, suffix: &str) -> Option<&'a str> {
     end.eq_ignore_ascii_case(suffix).then_some(stem)
 }
 
-pub(crate) fn read_document(path: &Path) -> Result<Value> {
-    document(&Blob::at(path)?)
+/// A metadata file as [checked](json::checked) JSON.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    text_of(&Blob::at(path)?)
 }
 
-pub(super) fn document(blob: &Blob) -> Result<Value> {
+pub(super) fn text_of(blob: &Blob) -> Result<String> {
     let bytes = if blob.len > Some(MAX_METADATA_BYTES) { None } else { Some(blob.head(MAX_METADATA_BYTES + 1)?) };
     let Some(bytes) = bytes.filter(|bytes| bytes.len() as u64 <= MAX_METADATA_BYTES) else {
         return Err(blob.error(format!("metadata may be {} MiB at most; remove annotations", MAX_METADATA_BYTES >> 20)));
     };
-    text::decode(&bytes).and_then(|text| sigmf::document(&text)).map_err(|problem| blob.error(problem))
+    text::decode(&bytes).and_then(json::checked).map_err(|problem| blob.error(problem))
 }
 
 /// The recording that the metadata `meta`, called `stem` in `folder`, describes.
 pub(super) fn recording(meta: &Blob, stem: &str, folder: &Folder, options: &ReplayConfig) -> Result<Recording> {
-    let document = document(meta)?;
-    let metadata = sigmf::metadata(&document).map_err(|problem| meta.error(problem))?;
+    let metadata = sigmf::metadata(&text_of(meta)?).map_err(|problem| meta.error(problem))?;
     metadata.warnings.iter().for_each(|warning| warn!("{}: {warning}", meta.name));
     let (datatype, datatype_by) = match (options.format, &metadata.datatype) {
         (Some(format), _) => (format, BY_FLAG),
@@ -74,15 +76,16 @@ pub(super) fn recording(meta: &Blob, stem: &str, folder: &Folder, options: &Repl
     let samples = data.part(0, data.len.map(|len| len.saturating_sub(metadata.trailing_bytes)));
     let antennas = options.antennas.map(|antennas| antennas as u64).or(metadata.channels).unwrap_or(1);
     let data = data.on_disk().filter(|(_, start)| *start == 0).map(|(path, _)| path.to_owned());
+    let (frequency, start_time) = metadata.captures.first().map_or((None, None), |first| (first.frequency, first.time));
     let track = Track {
-        captures: metadata.captures.clone(),
-        sigmf: Some(Arc::new(SigmfOrigin { document, data, first_index: metadata.first_index })),
+        captures: metadata.captures,
+        sigmf: Some(Arc::new(SigmfOrigin { metadata: meta.clone(), data, first_index: metadata.first_index })),
         ..Track::new(samples, datatype, antennas)?
     };
     Ok(Recording {
         rate: stated(metadata.rate, BY_METADATA),
-        frequency: stated(metadata.captures.first().and_then(|first| first.frequency), BY_METADATA),
-        start_time: metadata.captures.first().and_then(|first| first.time),
+        frequency: stated(frequency, BY_METADATA),
+        start_time,
         ..Recording::new(vec![track], datatype_by)
     }
     .overridden(options))
@@ -108,7 +111,7 @@ fn dataset(meta: &Blob, metadata: &Metadata, stem: &str, folder: &Folder) -> Res
 
 /// The recordings that a collection lists, as the antennas of one.
 pub(super) fn collection(list: &Blob, folder: &Folder, options: &ReplayConfig) -> Result<Recording> {
-    let streams = sigmf::streams(&document(list)?).map_err(|problem| list.error(problem))?;
+    let streams = sigmf::streams(&text_of(list)?).map_err(|problem| list.error(problem))?;
     Recording::join_all(streams.iter().map(|stream| {
         let name = strip(&stream.name, META).unwrap_or(&stream.name);
         if !stays_inside(name) {

@@ -2,6 +2,7 @@
 //!
 //! An error gives the cause and the remedy; the caller adds the file's name.
 
+pub(crate) mod json;
 pub(crate) mod mat;
 pub(crate) mod name;
 pub(crate) mod npy;

@@ -1,9 +1,14 @@
 //! SigMF metadata and collections, read leniently where the meaning is clear.
 
 use jiff::{Timestamp, civil::DateTime, tz::Offset};
-use serde_json::{Map, Value};
 
+use super::json;
 use crate::datatype::MAX_STORED_ANTENNAS;
+
+/// Each takes up to 600 bytes of memory during replay. A collection's recordings share the limit.
+pub(crate) const MAX_CAPTURES: usize = 250_000;
+/// Real files require one at most.
+const MAX_REQUIRED_EXTENSIONS: usize = 100;
 
 /// The fields of a `.sigmf-meta` file that replay needs.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -45,96 +50,96 @@ pub(crate) struct Stream {
     pub hash: Option<String>,
 }
 
-/// Parses JSON; serde_json refuses more than 128 levels of nesting.
-pub(crate) fn document(text: &str) -> Result<Value, String> {
-    // Recorders that reserve the file's size leave NUL bytes after the text.
-    let text = text.trim_end_matches('\0');
-    if text.trim().is_empty() {
-        return Err("the file is empty; restore it, or replay the data file with --format and --antennas".into());
-    }
-    if let Ok(document) = serde_json::from_str(text) {
-        return Ok(document);
-    }
-    let json = without_python_numbers(text);
-    serde_json::from_str(&json).map_err(|error| format!("not valid JSON: {error}; {}", syntax_remedy(&json, &error)))
-}
-
-/// A remedy for the usual slips of editing by hand, from what stands where the parser stopped.
-fn syntax_remedy(json: &str, error: &serde_json::Error) -> &'static str {
-    let line = json.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
-    let rest = &line[line.floor_char_boundary(error.column().saturating_sub(1))..];
-    match rest.chars().next() {
-        _ if error.is_eof() => "the text ends too soon, so restore the file or close its brackets",
-        Some('`') => "remove the ``` lines around the text",
-        Some('/' | '#') => "remove the comment, which JSON does not allow",
-        Some('\'' | '“' | '”' | '‘' | '’' | '„') => "put keys and text in straight double quotes (\")",
-        Some('\u{a0}') => "replace the no-break space with a plain one",
-        _ if error.to_string().starts_with("trailing comma") => "remove the comma before that bracket",
-        _ if error.to_string().starts_with("invalid escape") => "write each backslash in text twice",
-        _ => "correct the file there",
-    }
-}
-
-/// Python's `json` module writes `NaN` and `Infinity`, which JSON lacks. They become `null`.
-fn without_python_numbers(mut text: &str) -> String {
-    let (mut json, mut in_string, mut escaped) = (String::new(), false, false);
-    while let Some(character) = text.chars().next() {
-        if !in_string
-            && let Some(rest) = ["NaN", "Infinity", "-Infinity"].iter().find_map(|word| text.strip_prefix(word))
-        {
-            json.push_str("null");
-            text = rest;
-            continue;
-        }
-        in_string ^= character == '"' && !escaped;
-        escaped = character == '\\' && !escaped;
-        json.push(character);
-        text = &text[character.len_utf8()..];
-    }
-    json
-}
-
-pub(crate) fn metadata(document: &Value) -> Result<Metadata, String> {
-    let global =
-        Fields::of(&document["global"]).ok_or("there is no \"global\" object, so this is not SigMF metadata")?;
+/// `document` is [checked](json::checked) JSON. Annotations, and whatever else replay does not need, are passed over.
+pub(crate) fn metadata(document: &str) -> Result<Metadata, String> {
+    let [global, listed] = json::members(document, ["global", "captures"]);
+    let global = global
+        .filter(|global| global.starts_with('{'))
+        .ok_or("there is no \"global\" object, so this is not SigMF metadata")?;
+    let [datatype, rate, channels, dataset, metadata_only, trailing_bytes, sha512, offset, extensions] = fields(
+        global,
+        [
+            "core:datatype",
+            "core:sample_rate",
+            "core:num_channels",
+            "core:dataset",
+            "core:metadata_only",
+            "core:trailing_bytes",
+            "core:sha512",
+            "core:offset",
+            "core:extensions",
+        ],
+    );
     let mut warnings = Vec::new();
-    let first_index = global.count("core:offset")?.unwrap_or(0);
-    let required = global.list("core:extensions").iter().filter(|extension| extension["optional"] == false);
+    let first_index = offset.count()?.unwrap_or(0);
     Ok(Metadata {
-        datatype: global.text("core:datatype")?,
-        rate: global.number("core:sample_rate")?,
-        channels: global.count("core:num_channels")?,
-        dataset: global.text("core:dataset")?,
-        metadata_only: global.get("core:metadata_only").is_some_and(|value| value == true),
-        trailing_bytes: global.count("core:trailing_bytes")?.unwrap_or(0),
-        sha512: global.text("core:sha512")?,
+        datatype: datatype.text()?,
+        rate: rate.number()?,
+        channels: channels.count()?,
+        dataset: dataset.text()?,
+        metadata_only: metadata_only.value == Some("true"),
+        trailing_bytes: trailing_bytes.count()?.unwrap_or(0),
+        sha512: sha512.text()?,
         first_index,
-        captures: captures(&document["captures"], first_index, &mut warnings)?,
-        required_extensions: required.filter_map(|extension| Some(extension["name"].as_str()?.to_owned())).collect(),
+        captures: captures(listed, first_index, &mut warnings)?,
+        required_extensions: required_extensions(extensions.value)?,
         warnings,
     })
 }
 
-fn captures(list: &Value, first_index: u64, warnings: &mut Vec<String>) -> Result<Vec<Capture>, String> {
+/// `core:dataset`, whatever else may be wrong with the metadata.
+pub(crate) fn dataset(document: &str) -> Option<String> {
+    let [global] = json::members(document, ["global"]);
+    json::string(json::members(global?, ["core:dataset"])[0]?)
+}
+
+fn required_extensions(list: Option<&str>) -> Result<Vec<String>, String> {
+    let mut names = Vec::new();
+    json::each_item(list, &mut |_, extension| {
+        if let [Some(name), Some("false")] = json::members(extension, ["name", "optional"]) {
+            names.extend(json::string(name));
+        }
+        if names.len() > MAX_REQUIRED_EXTENSIONS {
+            return Err(format!("it requires more than {MAX_REQUIRED_EXTENSIONS} extensions; mark them optional"));
+        }
+        Ok(())
+    })?;
+    Ok(names)
+}
+
+fn captures(list: Option<&str>, first_index: u64, warnings: &mut Vec<String>) -> Result<Vec<Capture>, String> {
     let mut captures = Vec::new();
     let mut bad_time = None;
-    for (index, entry) in entries(list).iter().enumerate() {
-        let fields =
-            Fields::of(entry).ok_or_else(|| format!("capture {index} is not an object; correct or remove it"))?;
-        let time = fields.get("core:datetime").and_then(|written| {
-            let time = written.as_str().and_then(timestamp);
-            bad_time = bad_time.or(time.is_none().then_some(written));
-            time
-        });
+    json::each_item(list, &mut |_, entry| {
+        if !entry.starts_with('{') {
+            return Err(format!("capture {} is not an object; correct or remove it", captures.len()));
+        }
+        if captures.len() == MAX_CAPTURES {
+            return Err(too_many_captures());
+        }
+        let [start, header_bytes, global_index, frequency, datetime, discontinuity] = fields(
+            entry,
+            [
+                "core:sample_start",
+                "core:header_bytes",
+                "core:global_index",
+                "core:frequency",
+                "core:datetime",
+                "sfbcscope:discontinuity",
+            ],
+        );
+        let time = datetime.value.and_then(json::string).and_then(|text| timestamp(&text));
+        bad_time = bad_time.or(datetime.value.filter(|_| time.is_none()));
         captures.push(Capture {
-            sample_start: fields.count("core:sample_start")?.unwrap_or(0),
-            header_bytes: fields.count("core:header_bytes")?.unwrap_or(0),
-            global_index: fields.count("core:global_index")?,
-            frequency: fields.number("core:frequency")?,
+            sample_start: start.count()?.unwrap_or(0),
+            header_bytes: header_bytes.count()?.unwrap_or(0),
+            global_index: global_index.count()?,
+            frequency: frequency.number()?,
             time,
-            discontinuity: entry["sfbcscope:discontinuity"] == true,
+            discontinuity: discontinuity.value == Some("true"),
         });
-    }
+        Ok(())
+    })?;
     if let Some(written) = bad_time {
         warnings
             .push(format!("core:datetime {} is not a time like 2024-01-31T12:00:00Z and is ignored", brief(written)));
@@ -147,89 +152,107 @@ fn captures(list: &Value, first_index: u64, warnings: &mut Vec<String>) -> Resul
     Ok(captures)
 }
 
+pub(crate) fn too_many_captures() -> String {
+    format!("the recording has more than {MAX_CAPTURES} captures; split it, or remove those that mark no change")
+}
+
 /// RFC 3339. Without a zone it is UTC, the only one that SigMF allows.
-fn timestamp(text: &str) -> Option<Timestamp> {
+pub(super) fn timestamp(text: &str) -> Option<Timestamp> {
     let text = text.trim();
     text.parse().ok().or_else(|| Offset::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok())
 }
 
-/// The recordings of a collection, in order.
-pub(crate) fn streams(document: &Value) -> Result<Vec<Stream>, String> {
-    let listed = Fields::of(&document["collection"]).map_or(&[][..], |fields| fields.list("core:streams"));
-    if !(1..=MAX_STORED_ANTENNAS).contains(&listed.len()) {
-        let count = listed.len();
+/// The recordings of a collection, in order. `document` is [checked](json::checked) JSON.
+pub(crate) fn streams(document: &str) -> Result<Vec<Stream>, String> {
+    let [collection] = json::members(document, ["collection"]);
+    let [listed] = json::members(collection.unwrap_or_default(), ["core:streams"]);
+    let (mut streams, mut count) = (Vec::new(), 0);
+    json::each_item(listed, &mut |_, entry| {
+        count += 1;
+        if count <= MAX_STORED_ANTENNAS {
+            streams.push(stream(entry)?);
+        }
+        Ok(())
+    })?;
+    if !(1..=MAX_STORED_ANTENNAS).contains(&count) {
         return Err(format!("core:streams lists {count} recordings; a collection needs 1 to {MAX_STORED_ANTENNAS}"));
     }
-    let stream = |entry: &Value| {
+    Ok(streams)
+}
+
+fn stream(entry: &str) -> Result<Stream, String> {
+    let mut fields = json::members(entry, ["name", "hash"]);
+    if !entry.starts_with('{') {
         // Before version 1.2 an entry was a two-item array.
-        let field = |key: &str, index: usize| entry[key].as_str().or(entry[index].as_str()).map(str::to_owned);
-        let name = field("name", 0).or(entry.as_str().map(str::to_owned));
-        let name = name.ok_or_else(|| format!("the stream {} has no name; add one", brief(entry)))?;
-        Ok(Stream { name, hash: field("hash", 1) })
-    };
-    listed.iter().map(stream).collect()
+        let mut slots = fields.iter_mut();
+        json::each_item(Some(entry), &mut |_, item| {
+            slots.next().into_iter().for_each(|slot| *slot = Some(item));
+            Ok(())
+        })?;
+    }
+    let [name, hash] = fields.map(|field| json::string(field?));
+    Ok(Stream { name: name.ok_or_else(|| format!("the stream {} has no name; add one", brief(entry)))?, hash })
 }
 
 /// A list's items. MATLAB's `jsonencode` writes a list of one as the item itself.
-pub(crate) fn entries(list: &Value) -> &[Value] {
+pub(crate) fn entries(list: &serde_json::Value) -> &[serde_json::Value] {
     match list {
-        Value::Array(items) => items,
-        Value::Null => &[],
+        serde_json::Value::Array(items) => items,
+        serde_json::Value::Null => &[],
         item => std::slice::from_ref(item),
     }
 }
 
-/// An object in which `null` means absent, and numbers may be quoted or written as floats.
-struct Fields<'a>(&'a Map<String, Value>);
+/// A member of an object. A number may be quoted, and a count written as a float.
+struct Field<'a> {
+    key: &'static str,
+    value: Option<&'a str>,
+}
 
-impl<'a> Fields<'a> {
-    fn of(value: &'a Value) -> Option<Self> {
-        value.as_object().map(Self)
+fn fields<'a, const N: usize>(object: &'a str, keys: [&'static str; N]) -> [Field<'a>; N] {
+    let values = json::members(object, keys);
+    std::array::from_fn(|index| Field { key: keys[index], value: values[index] })
+}
+
+impl Field<'_> {
+    fn typed<T>(&self, kind: &str, read: fn(&str) -> Option<T>) -> Result<Option<T>, String> {
+        let checked =
+            |value| read(value).ok_or_else(|| format!("{} is {}; write it as {kind}", self.key, brief(value)));
+        self.value.map(checked).transpose()
     }
 
-    fn get(&self, key: &str) -> Option<&'a Value> {
-        self.0.get(key).filter(|value| !value.is_null())
+    fn text(&self) -> Result<Option<String>, String> {
+        self.typed("a line of text in quotes", json::string)
     }
 
-    fn list(&self, key: &str) -> &'a [Value] {
-        self.get(key).map_or(&[], entries)
+    fn number(&self) -> Result<Option<f64>, String> {
+        self.typed("a plain number", number)
     }
 
-    fn typed<T>(&self, key: &str, kind: &str, read: impl Fn(&Value) -> Option<T>) -> Result<Option<T>, String> {
-        let checked = |value| read(value).ok_or_else(|| format!("{key} is {}; write it as {kind}", brief(value)));
-        self.get(key).map(checked).transpose()
-    }
-
-    fn text(&self, key: &str) -> Result<Option<String>, String> {
-        self.typed(key, "text in quotes", |value| value.as_str().map(str::to_owned))
-    }
-
-    fn number(&self, key: &str) -> Result<Option<f64>, String> {
-        self.typed(key, "a plain number", number)
-    }
-
-    fn count(&self, key: &str) -> Result<Option<u64>, String> {
-        let whole = |value: &f64| value.fract() == 0.0 && (0.0..u64::MAX as f64).contains(value);
-        self.typed(key, "a whole number, 0 or more", |value| {
-            value.as_u64().or_else(|| Some(number(value).filter(whole)? as u64))
+    fn count(&self) -> Result<Option<u64>, String> {
+        self.typed("a whole number, 0 or more", |value| {
+            let whole = |value: &f64| value.fract() == 0.0 && (0.0..u64::MAX as f64).contains(value);
+            value.parse().ok().or_else(|| Some(number(value).filter(whole)? as u64))
         })
     }
 }
 
-fn number(value: &Value) -> Option<f64> {
-    value.as_f64().or_else(|| value.as_str()?.trim().parse().ok()).filter(|number| number.is_finite())
+fn number(value: &str) -> Option<f64> {
+    value.parse().ok().or_else(|| json::string(value)?.trim().parse().ok()).filter(|number: &f64| number.is_finite())
 }
 
 /// Enough of a value to recognise it in a message.
-fn brief(value: &Value) -> String {
-    value.to_string().chars().take(60).collect()
+fn brief(value: &str) -> String {
+    value.chars().take(60).map(|character| if character.is_whitespace() { ' ' } else { character }).collect()
 }
 
 #[cfg(test)]
 mod tests {
     use serde_json::json;
 
-    use super::{document, metadata, streams};
+    fn metadata(document: &serde_json::Value) -> Result<super::Metadata, String> {
+        super::metadata(&document.to_string())
+    }
 
     #[test]
     fn loosely_typed_values_keep_their_meaning() {
@@ -258,41 +281,18 @@ mod tests {
     }
 
     #[test]
-    fn python_s_numbers_are_null_outside_strings() {
-        let read = document(r#"["a\"NaN\\", NaN, -Infinity, "é"]"#);
-        assert_eq!(read, Ok(json!(["a\"NaN\\", null, null, "é"])));
-    }
-
-    #[test]
-    fn each_slip_of_the_hand_gets_its_line_and_remedy() {
-        let cases = [
-            ("```json\n{}\n```", 1, "remove the ``` lines"),
-            ("{}\n```", 2, "remove the ``` lines"),
-            ("// roof\n{}", 1, "remove the comment"),
-            ("{\r\n\"é\": NaN # Hz\r\n}", 2, "remove the comment"),
-            ("{'global': {}}", 1, "double quotes"),
-            ("{\"a\":\n“b”}", 2, "double quotes"),
-            ("{\"a\"\u{a0}: 1}", 1, "no-break space"),
-            ("{\"a\": 1,\n}", 2, "remove the comma"),
-            (r#"{"a": "C:\data"}"#, 1, "backslash"),
-            ("{\"a\": [1,\n", 2, "ends too soon"),
-            ("{\"a\": \"http://é\" 1}", 1, "correct the file there"),
-        ];
-        for (text, line, remedy) in cases {
-            let message = document(text).unwrap_err();
-            assert!(message.contains(&format!("line {line} ")) && message.contains(remedy), "{text:?}: {message}");
-        }
-    }
-
-    #[test]
-    fn deep_nesting_is_refused() {
-        assert!(document(&"[".repeat(100_000)).unwrap_err().contains("recursion limit"));
+    fn lists_that_would_fill_the_memory_are_refused_with_their_limit() {
+        let list = |count| vec!["{}"; count].join(",");
+        let captures = format!(r#"{{"global": {{}}, "captures": [{}]}}"#, list(super::MAX_CAPTURES + 1));
+        assert!(super::metadata(&captures).unwrap_err().contains("more than 250000 captures"));
+        let streams = format!(r#"{{"collection": {{"core:streams": [{}]}}}}"#, list(1025).replace("{}", "\"a\""));
+        assert!(super::streams(&streams).unwrap_err().contains("lists 1025 recordings"));
     }
 
     #[test]
     fn streams_may_be_objects_or_pairs() {
         let listed =
-            streams(&json!({"collection": {"core:streams": [{"name": "a", "hash": "1"}, ["b", "2"]]}})).unwrap();
+            super::streams(r#"{"collection": {"core:streams": [{"name": "a", "hash": "1"}, ["b", "2"]]}}"#).unwrap();
         let pairs: Vec<_> = listed.iter().map(|stream| (stream.name.as_str(), stream.hash.as_deref())).collect();
         assert_eq!(pairs, [("a", Some("1")), ("b", Some("2"))]);
     }
