@@ -6,7 +6,7 @@ use crate::{
     covariance::{BlockCovariance, Stacked, Statistics},
     identify::{Codebook, paper::Paper, pooled},
     sync::{
-        Hints, Segment, Synchroniser,
+        FrontEnd, Hints, InlineSearcher, Intervals, Plan, Segment, Synchroniser,
         carriers::{Demodulator, Grid, Occupancy},
         fine::{Drift, FineSync},
     },
@@ -40,18 +40,21 @@ pub fn each_kernel(isa: Isa, antennas: usize, fft: usize, measure: &mut Measure)
     let count = antennas * samples[0].len();
 
     let hints = Hints { false_alarm: 1e-5, sample_rate: Some(15e3 * fft as f64), ..Hints::default() };
-    let (mut synchroniser, mut steps) = (Synchroniser::new(isa, antennas, hints.clone(), 0.0, 100), Vec::new());
-    measure("track", count, &mut || {
-        steps.clear();
-        synchroniser.push(&slices, &mut steps);
-    });
+    let (sample_rate, intervals) = (15e3 * fft as f64, Intervals { shortest: 131_072.0, longest: 131_072.0 });
+    let plan = Plan { isa, antennas, hints, sample_rate, center_frequency: None, intervals, signals: 1, live: false };
+    let mut feed = |name: &str, plan: Plan, samples: &[&[Sample]]| {
+        let (mut front_end, searcher) = (FrontEnd::new(isa, antennas), InlineSearcher::boxed(plan.detector()));
+        let mut synchroniser = Synchroniser::new(plan, searcher, 100);
+        measure(name, antennas * samples[0].len(), &mut || {
+            let mut done = 0;
+            while let Some(block) = front_end.take(samples, &mut done) {
+                synchroniser.push(block.into(), &mut Vec::new());
+            }
+        });
+    };
+    feed("track", Plan { intervals: Intervals { longest: f64::MAX, ..intervals }, ..plan.clone() }, &slices);
     let noise = signal(antennas, 1024, 120, 1.0, true);
-    let noise: Vec<&[Sample]> = noise.iter().map(|antenna| &antenna[..1 << 17]).collect();
-    let mut synchroniser = Synchroniser::new(isa, antennas, hints, f64::from(1 << 17), 100);
-    measure("search", antennas << 17, &mut || {
-        steps.clear();
-        synchroniser.push(&noise, &mut steps);
-    });
+    feed("search", plan, &noise.iter().map(|antenna| &antenna[..1 << 17]).collect::<Vec<_>>());
 
     let (segment, mut demodulator) = (Segment::synchronised(isa, &slices, fft, cp), Demodulator::new(isa));
     let mut grid = demodulator.demodulate(&segment, Grid::default());

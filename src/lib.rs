@@ -41,5 +41,8 @@ pub use source::{Delivery, Source, SourceInfo};
 /// One complex baseband sample. Radios and integer recordings put full scale at 1.
 pub type Sample = num_complex::Complex<f32>;
 
+/// One sample as a converter gives it: I and then Q, with full scale at 32768. See [`Source::read_ci16`].
+pub type Ci16 = [i16; 2];
+
 /// The most antennas the receiver combines.
 pub const MAX_ANTENNAS: usize = 16;

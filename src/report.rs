@@ -267,6 +267,12 @@ pub struct Event {
     /// For a `lock` or an `unlock`, as in [`Decision::signal`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub signal: Option<u32>,
+    /// When that sample was taken, if the source knows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<Timestamp>,
+    /// For `skipped`, how many windows were not analysed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub skipped_windows: Option<u64>,
 }
 
 impl Event {
@@ -302,9 +308,12 @@ pub struct Summary {
     /// Signal time over the time the run took. Absent without a sample rate or a threaded pipeline.
     #[serde(default)]
     pub real_time_factor: Option<f64>,
-    /// The verdict on each signal, by number.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    /// The verdict on each signal, by number. Beyond 256, those that were heard least are left out.
+    #[serde(default)]
     pub signals: Vec<SignalSummary>,
+    /// Windows of a live source that were not analysed, because the receiver had fallen behind.
+    #[serde(default)]
+    pub skipped_windows: u64,
 }
 
 /// The verdict on one signal over the whole input.

@@ -10,14 +10,18 @@ pub(crate) struct Status {
     pub samples: u64,
     /// Samples lost per antenna.
     pub dropped_samples: u64,
+    /// Windows that were not analysed, because the receiver had fallen behind.
+    pub skipped_windows: u64,
     /// Samples arrived within the last second.
     pub flowing: bool,
     pub locked: bool,
     pub center_frequency: Option<f64>,
-    /// How full the antenna rings are, from 0 to 1.
+    /// How full the queue of samples is, from 0 to 1.
     pub ring_fill: f64,
-    /// Processing time over signal time and threads; above 1 the receiver falls behind.
+    /// The busiest stage's processing time over signal time and its threads; above 1 the receiver falls behind.
     pub load: Option<f64>,
+    /// Which that is: `capture`, `synchroniser`, `search` or `analysis`.
+    pub busiest: Option<String>,
     /// Seconds from the arrival of a window's last sample to its decision, for each since the previous snapshot.
     pub latencies: Vec<f64>,
     pub antennas: Vec<AntennaHealth>,

@@ -6,7 +6,7 @@ use clap::ValueHint;
 
 use crate::{
     Config, Error, Method, Result,
-    config::{file::ConfigFile, print::may_be_secret},
+    config::{file::ConfigFile, print::may_be_secret, signals::SignalLimit},
 };
 
 /// Where the configuration comes from.
@@ -72,6 +72,9 @@ pub(super) struct RunOptions {
     /// The mean cyclic prefix in input samples [default: found blindly]
     #[arg(long, value_name = "N", help_heading = "Settings")]
     pub cp: Option<f64>,
+    /// How many signals to follow at once: 1 to 16, or all [default: 1, the strongest]
+    #[arg(long, value_name = "N|all", help_heading = "Settings")]
+    pub signals: Option<SignalLimit>,
     /// Print one JSON object per line
     #[arg(long, help_heading = "Output")]
     pub json: bool,
@@ -95,6 +98,7 @@ impl RunOptions {
             config.identify.evidence |= self.evidence;
             config.sync.fft = self.fft.or(config.sync.fft);
             config.sync.cp = self.cp.or(config.sync.cp);
+            config.sync.signals = self.signals.unwrap_or(config.sync.signals);
             config.serve.address = self.serve.clone().or(config.serve.address.take());
             config.nats.url = self.nats.clone().or(config.nats.url.take());
             flags(config);

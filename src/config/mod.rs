@@ -15,6 +15,7 @@ pub(crate) mod receiver;
 pub(crate) mod record;
 pub(crate) mod replay;
 pub(crate) mod serve;
+pub(crate) mod signals;
 pub(crate) mod units;
 
 use std::{fmt::Debug, ops::RangeInclusive, path::Path};

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{BadValue, units::Hertz, within};
+use super::{BadValue, signals::SignalLimit, units::Hertz, within};
 use crate::{Code, Method, identify::Codebook};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -14,11 +14,22 @@ pub(crate) struct SyncConfig {
     pub band_width: Option<Hertz>,
     pub false_alarm: f64,
     pub search_interval: f64,
+    pub max_search_interval: f64,
+    pub signals: SignalLimit,
 }
 
 impl Default for SyncConfig {
     fn default() -> Self {
-        Self { fft: None, cp: None, band_offset: None, band_width: None, false_alarm: 1e-5, search_interval: 0.04 }
+        Self {
+            fft: None,
+            cp: None,
+            band_offset: None,
+            band_width: None,
+            false_alarm: 1e-5,
+            search_interval: 0.04,
+            max_search_interval: 1.0,
+            signals: SignalLimit(1),
+        }
     }
 }
 
@@ -40,7 +51,8 @@ impl SyncConfig {
             (None, None) => {}
         }
         within("sync.false_alarm", self.false_alarm, 1e-12..=1e-2)?;
-        within("sync.search_interval", self.search_interval, 0.0..=10.0)
+        within("sync.search_interval", self.search_interval, 0.0..=10.0)?;
+        within("sync.max_search_interval", self.max_search_interval, 0.0..=60.0)
     }
 }
 

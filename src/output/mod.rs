@@ -27,8 +27,8 @@ pub(crate) trait Sink: Send {
 
 /// A consumer of the raw samples. It runs on the capture thread, so it must never wait.
 pub(crate) trait Tap: Send {
-    /// Takes the samples from position `start` on, one slice per antenna.
-    fn samples(&mut self, start: u64, antennas: &[&[Sample]]);
+    /// Takes the samples from position `start` on, one slice per antenna, and the `time` of the first if it is known.
+    fn samples(&mut self, start: u64, time: Option<jiff::Timestamp>, antennas: &[&[Sample]]);
 
     /// The next samples do not follow the previous ones.
     fn gap(&mut self);

@@ -2,73 +2,86 @@
 
 use std::{sync::Arc, time::Instant};
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
-use super::{Control, gauges::Gauges, spectrum::Spectrum};
+use super::{Control, Shared, gauges::Stage, spectrum::Spectrum};
 use crate::{
-    Config, Delivery, Error, Event, Result, Sample, Source, SourceInfo, output::Tap, simd::Aligned,
-    source::health::HealthMonitor,
+    Config, Delivery, Error, Event, Result, Sample, Source,
+    output::Tap,
+    simd::Isa,
+    source::{health::HealthMonitor, samples::Samples},
+    sync::{Block, FrontEnd},
 };
 
-/// Samples asked of the source at a time: one block of the synchroniser's.
-pub(super) const READ_LEN: usize = crate::sync::BLOCK_LEN;
-const BEHIND: &str = "the receiver cannot keep up; lower the sample rate, use fewer antennas, raise pipeline.threads or \
-                      sync.search_interval, or raise pipeline.buffer if this is rare";
+/// Once the queue is full, blocks are dropped until it is this empty: one long gap spoils fewer windows than many.
+const RESUME_FILL: f64 = 0.5;
 
-/// What a source has to say between its samples.
+/// What the synchroniser's thread is handed, in the order of the input.
 pub(super) enum Message {
+    /// With when its last sample arrived.
+    Block(Arc<Block>, Instant),
     Gap {
         lost: Option<u64>,
         reason: String,
     },
-    Event(Event),
-    /// When sample 0 was taken.
-    Began(Timestamp),
+    Retuned(f64),
+    Event(Box<Event>),
     /// The source is closed.
     End(Result<()>),
 }
 
-/// The way to the synchroniser. `write` and `send` wait if they must, and are false once nothing listens.
+/// The way to the synchroniser.
 pub(super) trait Feed: Send {
-    /// How full it would be with `more` samples. Above 1, writing them would wait.
-    fn fill(&self, more: usize) -> f64;
-    fn write(&mut self, antennas: &[&[Sample]], arrived: Instant) -> bool;
+    /// Waits if it must, and is false once nothing listens.
     fn send(&mut self, message: Message) -> bool;
 }
 
 pub(super) struct Capture {
     source: Box<dyn Source>,
     taps: Vec<Box<dyn Tap>>,
-    info: SourceInfo,
     feed: Box<dyn Feed>,
     control: Control,
-    gauges: Arc<Gauges>,
+    shared: Arc<Shared>,
+    front_end: FrontEnd,
     health: HealthMonitor,
     spectrum: Spectrum,
+    /// Integers as floats, for the taps.
+    widened: Vec<Vec<Sample>>,
     /// Of the next sample.
     position: u64,
-    /// Samples dropped since the rings filled, which no gap has reported yet.
+    /// Samples dropped since the queue filled, which no gap has reported yet.
     dropped: u64,
 }
 
 impl Capture {
     pub fn new(
         config: &Config,
-        info: &SourceInfo,
         source: Box<dyn Source>,
         taps: Vec<Box<dyn Tap>>,
         feed: Box<dyn Feed>,
         control: Control,
-        gauges: Arc<Gauges>,
+        shared: Arc<Shared>,
     ) -> Self {
-        let (health, spectrum) = (HealthMonitor::new(&config.health, info), Spectrum::new(info.antennas));
-        Self { source, taps, info: info.clone(), feed, control, gauges, health, spectrum, position: 0, dropped: 0 }
+        let antennas = shared.source.antennas;
+        Self {
+            source,
+            taps,
+            feed,
+            control,
+            front_end: FrontEnd::new(Isa::best(), antennas),
+            health: HealthMonitor::new(&config.health, &shared.source),
+            spectrum: Spectrum::new(antennas),
+            widened: vec![Vec::new(); antennas],
+            shared,
+            position: 0,
+            dropped: 0,
+        }
     }
 
     /// The source's error travels with the samples, so that it comes after them.
     pub fn run(mut self) -> Result<()> {
         let outcome = self.read_all();
-        self.report_dropped();
+        self.flush();
         // The radio and the recorder close before the run is seen to end.
         drop((self.source, self.taps));
         self.feed.send(Message::End(outcome));
@@ -76,28 +89,19 @@ impl Capture {
     }
 
     fn read_all(&mut self) -> Result<()> {
-        // A cache line between them keeps the buffers out of each other's cache sets.
-        let stride = READ_LEN + 8;
-        let mut storage = Aligned::zeros(self.info.antennas * stride);
-        let mut buffers: Vec<_> = storage.chunks_exact_mut(stride).map(|buffer| &mut buffer[..READ_LEN]).collect();
         while !self.control.is_stopped() {
-            match self.source.read(&mut buffers)? {
-                Delivery::Samples(count) if count > READ_LEN => {
-                    return Err(Error::runtime(format!("the source claims {count} samples in buffers of {READ_LEN}")));
+            let integers = self.front_end.integer_room().and_then(|mut room| self.source.read_ci16(&mut room));
+            let room = self.front_end.missing();
+            match integers.unwrap_or_else(|| self.source.read(&mut self.front_end.float_room()))? {
+                Delivery::Samples(count) if count > room => {
+                    return Err(Error::runtime(format!("the source claims {count} samples in buffers of {room}")));
                 }
-                Delivery::Samples(count) => {
-                    self.samples(&buffers.iter().map(|buffer| &buffer[..count]).collect::<Vec<_>>())
-                }
-                Delivery::Gap { lost, reason } => {
-                    self.report_dropped();
-                    self.taps.iter_mut().for_each(|tap| tap.gap());
-                    self.position = self.position.saturating_add(lost.unwrap_or(0));
-                    self.gauges.dropped(lost.unwrap_or(0));
-                    self.send(Message::Gap { lost, reason });
-                }
+                Delivery::Samples(count) => self.samples(count),
+                Delivery::Gap { lost, reason } => self.gap(lost, reason),
                 Delivery::Retuned(frequency) => {
                     self.taps.iter_mut().for_each(|tap| tap.retuned(frequency));
-                    self.gauges.retuned(frequency);
+                    self.shared.gauges.retuned(frequency);
+                    self.send(Message::Retuned(frequency));
                 }
                 Delivery::Notice { kind, message } => self.event(Event::new(kind, self.position, message)),
                 Delivery::Idle => self.report_dropped(),
@@ -109,62 +113,75 @@ impl Capture {
         Ok(())
     }
 
-    fn samples(&mut self, antennas: &[&[Sample]]) {
-        let (start, count, arrived) = (self.position, antennas[0].len(), Instant::now());
+    fn samples(&mut self, count: usize) {
+        let (start, arrived) = (self.position, Instant::now());
         self.position += count as u64;
-        if self.info.live && self.info.start_time.is_none() {
-            let elapsed = self
-                .info
-                .sample_rate
-                .and_then(|rate| SignedDuration::try_from_secs_f64(self.position as f64 / rate).ok());
-            let began = Timestamp::now().checked_sub(elapsed.unwrap_or_default()).unwrap_or_default();
-            self.info.start_time = Some(began);
-            self.send(Message::Began(began));
+        if self.shared.source.live && count > 0 {
+            self.shared.clock.arrived(start..self.position, Timestamp::now());
         }
-        self.taps.iter_mut().for_each(|tap| tap.samples(start, antennas));
-        let warnings = self.health.observe(start, antennas);
-        if self.gauges.wants_view()
-            && let Some(spectrum) = self.spectrum.add(antennas)
-        {
-            self.gauges.show(spectrum, self.health.antennas());
-        }
+        let Self { front_end, taps, widened, health, spectrum, shared, .. } = self;
+        let mut warnings = front_end.inspect(count, |samples| {
+            if !taps.is_empty() {
+                let time = shared.clock.time_of(start);
+                as_floats(samples, widened, |antennas| {
+                    taps.iter_mut().for_each(|tap| tap.samples(start, time, antennas))
+                });
+            }
+            let warnings = health.observe(start, samples);
+            if shared.gauges.wants_view()
+                && let Some(spectrum) = spectrum.add(samples)
+            {
+                shared.gauges.show(spectrum, health.antennas());
+            }
+            warnings
+        });
+        let block = self.front_end.commit(count);
+        self.shared.gauges.arrived(count as u64, self.shared.backlog.fill(), arrived);
 
-        let fill = self.feed.fill(count);
-        // Once full, wait for half the rings: one long gap spoils fewer windows than many short ones.
-        if self.info.live && fill > if self.dropped > 0 { 0.5 } else { 1.0 } {
-            self.dropped += count as u64;
-            self.gauges.dropped(count as u64);
-            self.gauges.arrived(0, fill, arrived);
-            return warnings.into_iter().for_each(|warning| self.event(warning));
-        }
-        self.report_dropped();
-        self.gauges.arrived(count as u64, fill, arrived);
-        // Each warning goes between the samples at its own position, whatever the size of the read.
-        let mut done = 0;
-        for warning in warnings {
-            let before = (warning.sample.saturating_sub(start) as usize).clamp(done, count);
-            self.write(antennas, std::mem::replace(&mut done, before)..before, arrived);
-            self.event(warning);
-        }
-        self.write(antennas, done..count, arrived);
+        // A warning goes before the block that it lies in, whatever the size of the read.
+        let later = warnings.split_off(warnings.partition_point(|warning| warning.sample < self.position));
+        warnings.into_iter().for_each(|warning| self.event(warning));
+        block.into_iter().for_each(|block| self.offer(block, arrived));
+        later.into_iter().for_each(|warning| self.event(warning));
     }
 
-    fn write(&mut self, antennas: &[&[Sample]], range: std::ops::Range<usize>, arrived: Instant) {
-        let part: Vec<_> = antennas.iter().map(|samples| &samples[range.clone()]).collect();
-        if !range.is_empty() && !self.feed.write(&part, arrived) {
-            self.control.stop();
+    fn offer(&mut self, block: Block, arrived: Instant) {
+        let most = if self.dropped > 0 { RESUME_FILL } else { 1.0 };
+        if self.shared.source.live && self.shared.backlog.fill() >= most {
+            self.dropped += block.len as u64;
+            return self.shared.gauges.discarded(block.len as u64);
         }
+        self.report_dropped();
+        self.send(Message::Block(Arc::new(block), arrived));
+    }
+
+    /// Hands on what does not fill a block.
+    fn flush(&mut self) {
+        self.front_end.flush().into_iter().for_each(|block| self.offer(block, Instant::now()));
+        self.report_dropped();
+    }
+
+    fn gap(&mut self, lost: Option<u64>, reason: String) {
+        self.flush();
+        self.taps.iter_mut().for_each(|tap| tap.gap());
+        if lost.is_none() && self.shared.source.live {
+            self.shared.clock.interrupt();
+        }
+        self.position = self.position.saturating_add(lost.unwrap_or(0));
+        self.shared.gauges.lost(lost.unwrap_or(0));
+        self.send(Message::Gap { lost, reason });
     }
 
     fn report_dropped(&mut self) {
         if self.dropped > 0 {
             let lost = Some(std::mem::take(&mut self.dropped));
-            self.send(Message::Gap { lost, reason: BEHIND.to_owned() });
+            let reason = format!("the receiver cannot keep up; {}", Stage::advice(self.shared.gauges.bottleneck()));
+            self.send(Message::Gap { lost, reason });
         }
     }
 
     fn event(&mut self, event: Event) {
-        self.send(Message::Event(event));
+        self.send(Message::Event(Box::new(event)));
     }
 
     fn send(&mut self, message: Message) {
@@ -172,4 +189,16 @@ impl Capture {
             self.control.stop();
         }
     }
+}
+
+/// Shows `samples` as floats, by way of `widened` if they are not.
+fn as_floats(samples: Samples, widened: &mut [Vec<Sample>], look: impl FnOnce(&[&[Sample]])) {
+    if let Samples::Float(antennas) = samples {
+        return look(antennas);
+    }
+    for (antenna, floats) in widened.iter_mut().enumerate() {
+        floats.clear();
+        samples.append(antenna, 0..samples.len(), floats);
+    }
+    look(&widened.iter().map(Vec::as_slice).collect::<Vec<_>>());
 }

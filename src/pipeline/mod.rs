@@ -1,26 +1,32 @@
 //! Joins the stages: without threads as a [`Receiver`], with them as a [`Pipeline`].
 //!
 //! ```text
-//! capture -> antenna rings -> synchroniser -> workers -> reporter -> sinks
+//! capture -> queue -> synchroniser -> workers -> reporter -> sinks
+//!                      |      ^
+//!                      v      |
+//!                      searcher
 //! ```
 //!
-//! Each name is a thread, and there may be several workers. The reporter takes their results in the order in which
-//! the windows were cut, so the reports do not depend on how many there are.
+//! Each name but the queue is a thread, and there may be several workers. The reporter takes their results in the order
+//! in which the windows were cut, so the reports do not depend on how many there are.
 
 mod capture;
+mod clock;
 mod control;
 mod gauges;
+mod queue;
 mod receiver;
+mod report_stage;
 mod reporter;
-mod rings;
+mod search_thread;
 mod settings;
 mod spectrum;
-mod stages;
 mod sync_stage;
 mod tally;
 #[cfg(test)]
 mod tests;
 mod worker;
+mod workers;
 
 use std::{
     sync::Arc,
@@ -32,17 +38,22 @@ use crossbeam_channel::{RecvTimeoutError, bounded};
 
 use self::{
     capture::{Capture, Feed},
+    clock::Clock,
     control::Command,
     gauges::Gauges,
+    queue::Backlog,
+    reporter::Reporter,
+    search_thread::SearchThread,
     settings::Settings,
     sync_stage::SyncStage,
+    workers::Workers,
 };
 pub use self::{control::Control, receiver::Receiver};
 use crate::{
     Config, Error, Report, Result, Source, SourceInfo, Summary,
     output::{Sink, Tap},
     status::Status,
-    sync::Synchroniser,
+    sync::{Plan, Synchroniser},
 };
 
 /// One synchroniser keeps about this many workers busy, and each holds a window's worth of memory.
@@ -51,6 +62,26 @@ const MOST_USUAL_THREADS: usize = 4;
 const STATUS_PERIOD: Duration = Duration::from_millis(100);
 /// Reports that may wait for a slow sink: minutes of a narrow signal, seconds of the widest.
 const WAITING_REPORTS: usize = 8192;
+/// Steps and events that may wait for the analysis of a window before them.
+const WAITING_ENTRIES: usize = 1024;
+
+/// What the threads of a run have in common.
+struct Shared {
+    source: SourceInfo,
+    clock: Clock,
+    gauges: Gauges,
+    backlog: Backlog,
+    workers: Workers,
+}
+
+/// Ends the workers' threads when it is dropped.
+struct Closing(Arc<Shared>);
+
+impl Drop for Closing {
+    fn drop(&mut self) {
+        self.0.workers.close();
+    }
+}
 
 /// The receiver on threads, fed by a [`Source`].
 ///
@@ -65,7 +96,7 @@ pub struct Pipeline {
     config: Config,
     source: Box<dyn Source>,
     info: SourceInfo,
-    synchroniser: Synchroniser,
+    plan: Plan,
     control: Control,
     commands: crossbeam_channel::Receiver<Command>,
     taps: Vec<Box<dyn Tap>>,
@@ -79,9 +110,9 @@ impl Pipeline {
     /// As [`Receiver::new`].
     pub fn new(config: &Config, source: Box<dyn Source>) -> Result<Self> {
         let info = source.info();
-        let synchroniser = settings::synchroniser(config, &info)?;
+        let plan = settings::plan(config, &info)?;
         let (control, commands) = Control::new();
-        Ok(Self { config: config.clone(), source, info, synchroniser, control, commands, taps: Vec::new() })
+        Ok(Self { config: config.clone(), source, info, plan, control, commands, taps: Vec::new() })
     }
 
     /// A handle that stops the run.
@@ -123,38 +154,43 @@ impl Pipeline {
     }
 
     fn drive(self, listener: &mut dyn FnMut(Heard) -> Result<()>) -> Result<Summary> {
-        let Self { config, source, info, synchroniser, control, commands, taps } = self;
+        let Self { config, source, info, plan, control, commands, taps } = self;
         let threads = match config.pipeline.threads {
             0 => thread::available_parallelism().map_or(1, usize::from).min(MOST_USUAL_THREADS),
             threads => threads,
         };
-        let gauges = Arc::new(Gauges::new(&info, threads));
-        let (jobs_in, jobs) = bounded(threads);
-        let (entries_in, entries) = bounded(16 * threads);
-        let (reports_in, reports) = bounded(WAITING_REPORTS);
-        let sync_stage = SyncStage::new(&config, synchroniser, commands, jobs_in, entries_in, gauges.clone())?;
-
-        let mut stages = Vec::new();
-        for _ in 0..threads {
-            let (jobs, gauges) = (jobs.clone(), gauges.clone());
-            stages.push(spawn("worker", move || stages::analyse(&jobs, &gauges))?);
+        let shared = Arc::new(Shared {
+            clock: Clock::new(&info),
+            gauges: Gauges::new(&info, threads),
+            backlog: Backlog::new(&info, config.pipeline.buffer),
+            workers: Workers::new(threads),
+            source: info.clone(),
+        });
+        let (mut stages, closing) = (Vec::new(), Closing(shared.clone()));
+        for shared in std::iter::repeat_n(shared.clone(), threads) {
+            stages.push(spawn("worker", move || shared.workers.serve(&shared.gauges))?);
         }
-        drop(jobs);
-        // A file neither overflows nor blocks, and rings would add two copies and a tenth to its time.
+        let (searcher, search) = SearchThread::new(plan.detector(), shared.clone(), control.clone());
+        stages.push(spawn("searcher", search)?);
+
+        let ((entries_in, entries), (reports_in, reports)) = (bounded(WAITING_ENTRIES), bounded(WAITING_REPORTS));
+        let synchroniser = Synchroniser::new(plan, Box::new(searcher), config.identify.symbols);
+        let sync_stage = SyncStage::new(synchroniser, Settings::of(&config)?, commands, entries_in, shared.clone());
+        // A file neither overflows nor blocks, and each block is then tracked while it is still in the cache.
         let feed: Box<dyn Feed> = if !info.live && info.total_samples.is_some() {
             Box::new(sync_stage)
         } else {
-            let (writer, reader) = rings::open(&info, config.pipeline.buffer);
+            let (writer, reader) = queue::open(shared.backlog.clone(), info.live);
             stages.push(spawn("synchroniser", move || {
                 reader.drain_into(sync_stage);
                 Ok(())
             })?);
             Box::new(writer)
         };
-        let (own_info, own_gauges, method) = (info.clone(), gauges.clone(), config.identify.method);
-        stages.push(spawn("reporter", move || stages::report(own_info, method, &entries, &reports_in, &own_gauges))?);
+        let (reporter, own) = (Reporter::new(info, config.identify.method, shared.clock.clone()), shared.clone());
+        stages.push(spawn("reporter", move || report_stage::run(reporter, &entries, &reports_in, &own))?);
         // It is never joined, since a source may block for ever, as a silent pipe does.
-        let capture = Capture::new(&config, &info, source, taps, feed, control.clone(), gauges.clone());
+        let capture = Capture::new(&config, source, taps, feed, control.clone(), shared.clone());
         spawn("capture", move || capture.run())?;
 
         let (mut summary, mut outcome, mut due) = (None, Ok(()), Instant::now() + STATUS_PERIOD);
@@ -162,7 +198,7 @@ impl Pipeline {
             let received = reports.recv_deadline(due);
             if Instant::now() >= due || matches!(received, Ok(Report::Summary(_))) {
                 due = Instant::now() + STATUS_PERIOD;
-                outcome = outcome.and(listener(Heard::Status(&gauges.status())));
+                outcome = outcome.and(listener(Heard::Status(&shared.gauges.status())));
             }
             match received {
                 Ok(report) => {
@@ -176,6 +212,7 @@ impl Pipeline {
             }
         }
         control.stop();
+        drop(closing);
         let ended = stages.into_iter().map(join).fold(Ok(()), Result::and);
         ended.and(outcome).and(summary.ok_or_else(|| broken("reporter")))
     }
@@ -190,7 +227,10 @@ enum Heard<'a> {
 
 fn spawn(name: &str, stage: impl FnOnce() -> Result<()> + Send + 'static) -> Result<JoinHandle<Result<()>>> {
     let refused = |error| Error::runtime(format!("cannot start the {name} thread: {error}; lower pipeline.threads"));
-    thread::Builder::new().name(name.to_owned()).spawn(stage).map_err(refused)
+    thread::Builder::new()
+        .name(name.to_owned())
+        .spawn(Box::new(stage) as Box<dyn FnOnce() -> Result<()> + Send>)
+        .map_err(refused)
 }
 
 fn join(stage: JoinHandle<Result<()>>) -> Result<()> {

@@ -2,17 +2,16 @@
 
 use std::sync::Arc;
 
-use super::{Settings, reporter::Reporter, settings, worker::WindowWorker};
+use super::{Settings, clock::Clock, reporter::Reporter, settings, worker::WindowWorker};
 use crate::{
     Config, Decision, Error, Event, Report, Result, Sample, SourceInfo,
     simd::Isa,
-    sync::{Segment, Step, Synchroniser, Tuning, Window},
+    sync::{FrontEnd, InlineSearcher, Segment, Step, Synchroniser, Tuning, Window},
 };
 
-/// Samples taken at a time, so that windows are analysed and let go of however many samples are pushed.
-const PIECE: usize = 1 << 16;
-
 /// Samples in, reports out, on the caller's thread. The reports do not depend on how the samples are cut up.
+///
+/// It follows as many signals at once as `sync.signals` says; [`Decision::signal`] tells their decisions apart.
 ///
 /// ```
 /// use sfbcscope::{Config, Receiver, Report, Sample, SourceInfo};
@@ -25,11 +24,11 @@ const PIECE: usize = 1 << 16;
 /// # Ok::<(), sfbcscope::Error>(())
 /// ```
 pub struct Receiver {
+    front_end: FrontEnd,
     synchroniser: Synchroniser,
     worker: WindowWorker,
     reporter: Reporter,
     settings: Arc<Settings>,
-    steps: Vec<Step>,
 }
 
 impl Receiver {
@@ -39,12 +38,14 @@ impl Receiver {
     ///
     /// [`Error::Input`] if the antennas are not 1 to 16, or the sample rate does not suit the configured band.
     pub fn new(config: &Config, source: &SourceInfo) -> Result<Self> {
+        let plan = settings::plan(config, source)?;
+        let searcher = InlineSearcher::boxed(plan.detector());
         Ok(Self {
-            synchroniser: settings::synchroniser(config, source)?,
+            front_end: FrontEnd::new(plan.isa, plan.antennas),
+            synchroniser: Synchroniser::new(plan, searcher, config.identify.symbols),
             worker: WindowWorker::new(),
-            reporter: Reporter::new(source.clone(), config.identify.method),
+            reporter: Reporter::new(source.clone(), config.identify.method, Clock::new(source)),
             settings: Settings::of(config)?,
-            steps: Vec::new(),
         })
     }
 
@@ -59,36 +60,47 @@ impl Receiver {
             let lengths: Vec<usize> = antennas.iter().map(|samples| samples.len()).collect();
             return Err(Error::input(format!("got slices of {lengths:?} samples; give {expected} of one length")));
         }
-        let mut reports = Vec::new();
-        for start in (0..antennas[0].len()).step_by(PIECE) {
-            let piece: Vec<_> =
-                antennas.iter().map(|samples| &samples[start..samples.len().min(start + PIECE)]).collect();
-            self.synchroniser.push(&piece, &mut self.steps);
-            reports.extend(self.take_steps());
+        let (mut reports, mut done) = (Vec::new(), 0);
+        // A block at a time, so that windows are analysed and let go of however many samples are pushed.
+        while let Some(block) = self.front_end.take(antennas, &mut done) {
+            let mut steps = Vec::new();
+            self.synchroniser.push(Arc::new(block), &mut steps);
+            reports.extend(self.report(steps));
         }
         Ok(reports)
     }
 
     /// Says that the next samples do not follow the previous ones, with the number `lost` per antenna if it is known.
+    ///
+    /// The signals that are followed are kept, and across a known loss so is the evidence on them.
     pub fn gap(&mut self, lost: Option<u64>) -> Vec<Report> {
-        let sample = self.synchroniser.interrupt(lost.unwrap_or(0), &mut self.steps);
-        let event = Event::gap(sample, lost, "the samples do not follow on");
-        self.take_steps().chain([Report::Event(event)]).collect()
+        let mut steps = self.flush();
+        let sample = self.synchroniser.interrupt(lost, &mut steps);
+        let mut reports = self.report(steps);
+        reports.push(self.reporter.event(Event::gap(sample, lost, "the samples do not follow on")));
+        reports
     }
 
     /// Decides on what remains. The summary is last.
     pub fn finish(mut self) -> Vec<Report> {
-        self.synchroniser.interrupt(0, &mut self.steps);
-        let mut reports: Vec<Report> = self.take_steps().collect();
-        let (samples, dropped) = self.synchroniser.counts();
+        let mut steps = self.flush();
+        self.synchroniser.finish(&mut steps);
+        let (mut reports, (samples, dropped)) = (self.report(steps), self.synchroniser.counts());
         reports.push(Report::Summary(self.reporter.summary(samples, dropped)));
         reports
     }
 
-    fn take_steps(&mut self) -> impl Iterator<Item = Report> {
-        self.steps
-            .drain(..)
-            .map(|step| self.reporter.step(step.map(|window| self.worker.analyse(window, self.settings.clone(), None))))
+    fn flush(&mut self) -> Vec<Step> {
+        let mut steps = Vec::new();
+        self.front_end.flush().into_iter().for_each(|block| self.synchroniser.push(Arc::new(block), &mut steps));
+        steps
+    }
+
+    fn report(&mut self, steps: Vec<Step>) -> Vec<Report> {
+        let report = |step: Step| {
+            self.reporter.step(step.map(|window| self.worker.analyse(window, self.settings.clone(), None)))
+        };
+        steps.into_iter().map(report).collect()
     }
 
     /// Perfect synchronisation, for comparison with the paper: the samples start on a symbol's prefix, have no
@@ -106,6 +118,7 @@ impl Receiver {
             span: 0..antennas[0].len() as u64,
         };
         let analysis = WindowWorker::new().analyse(window, Settings::of(config)?, Some(carriers));
-        Ok(Reporter::new(SourceInfo::new(antennas.len(), None), config.identify.method).decide(analysis))
+        let source = SourceInfo::new(antennas.len(), None);
+        Ok(Reporter::new(source.clone(), config.identify.method, Clock::new(&source)).decide(1, analysis))
     }
 }

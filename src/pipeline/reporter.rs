@@ -1,17 +1,19 @@
 //! Turns what the stages found, in order, into reports.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use super::{
     Settings,
+    clock::Clock,
     tally::Tally,
     worker::{Analysis, Shape, Verdict},
 };
 use crate::{
     Decision, Event, Evidence, Method, Ofdm, Report, SourceInfo, Summary,
+    config::units::Hertz,
     identify::pooled::Memory,
     report::NONE,
-    sync::{Step, families::looks_like},
+    sync::{Outline, Step, families::looks_like},
 };
 
 /// Signal over noise is reported from here up, where a signal could still be locked to.
@@ -20,32 +22,67 @@ const LEAST_SNR: f32 = 1e-3;
 pub(super) struct Reporter {
     pub source: SourceInfo,
     pub method: Method,
-    memory: Memory,
-    /// The settings that the memory was filled under.
+    clock: Clock,
+    /// The evidence of each followed signal's latest windows.
+    memories: BTreeMap<u32, Memory>,
+    /// The settings that the memories were filled under.
     remembered: Option<Arc<Settings>>,
     tally: Tally,
 }
 
 impl Reporter {
-    pub fn new(source: SourceInfo, method: Method) -> Self {
-        Self { source, method, memory: Memory::default(), remembered: None, tally: Tally::default() }
+    pub fn new(source: SourceInfo, method: Method, clock: Clock) -> Self {
+        Self { source, method, clock, memories: BTreeMap::new(), remembered: None, tally: Tally::default() }
     }
 
     pub fn step(&mut self, step: Step<Analysis>) -> Report {
+        let about = |signal, event| Event { signal: Some(signal), ..event };
         let decision = match step {
-            Step::Locked { sample, fft, prefix } => {
-                self.memory.forget();
-                let message = format!("found OFDM: FFT size {}, prefix {}", rounded(fft, 1), rounded(prefix, 1));
-                return Report::Event(Event::new("lock", sample, message));
+            Step::Locked { signal, sample, outline } => {
+                let message = format!("found OFDM: {}", numerology(&outline));
+                return self.event(about(signal, Event::new("lock", sample, message)));
             }
-            Step::Unlocked { sample } => {
-                return Report::Event(Event::new("unlock", sample, "the signal has gone or changed; searching"));
+            Step::Unlocked { signal, sample, displaced } => {
+                self.memories.remove(&signal);
+                let message = match displaced {
+                    true => "a stronger signal is followed instead; --signals all follows both",
+                    false => "the signal has gone or changed; searching",
+                };
+                return self.event(about(signal, Event::new("unlock", sample, message)));
+            }
+            Step::Others { sample, outlines } => {
+                return self.event(Event::new("other_signals", sample, self.others(&outlines)));
             }
             Step::Empty(span) => Decision { label: NONE.to_owned(), ..self.blank(span) },
-            Step::Window(analysis) => self.decide(analysis),
+            Step::Window { signal, window } => self.decide(signal, window),
         };
         self.tally.count(&decision);
         Report::Decision(decision)
+    }
+
+    /// Dates an event.
+    pub fn event(&mut self, event: Event) -> Report {
+        // After a gap of unknown length, it may be another transmitter that has the same numerology.
+        if event.kind == "gap" && event.lost_samples.is_none() {
+            self.memories.values_mut().for_each(Memory::forget);
+        }
+        Report::Event(Event { time: self.clock.time_of(event.sample), ..event })
+    }
+
+    fn others(&self, outlines: &[Outline]) -> String {
+        let describe = |outline: &Outline| {
+            let (width, centre) =
+                (outline.band.end - outline.band.start, (outline.band.start + outline.band.end) / 2.0);
+            let band = match self.source.sample_rate {
+                Some(rate) => format!("{:.2} wide at an offset of {:.2}", Hertz(width * rate), Hertz(centre * rate)),
+                None => format!("{width:.3} of the sample rate wide at an offset of {centre:.3}"),
+            };
+            format!("{band} ({})", numerology(outline))
+        };
+        let (count, each) = (outlines.len(), outlines.iter().map(describe).collect::<Vec<_>>().join(", "));
+        let more =
+            if count == 1 { "1 more OFDM signal is".to_owned() } else { format!("{count} more OFDM signals are") };
+        format!("{more} not followed: {each}; give --signals all to follow up to 16 at once")
     }
 
     pub fn summary(&self, samples: u64, dropped_samples: u64) -> Summary {
@@ -57,7 +94,7 @@ impl Reporter {
         Decision {
             start_sample,
             sample_count,
-            time: self.source.time_of(start_sample),
+            time: self.clock.time_of(start_sample),
             method: self.method,
             ..Decision::default()
         }
@@ -65,15 +102,17 @@ impl Reporter {
 
     pub fn decide(
         &mut self,
+        signal: u32,
         Analysis { span, shape, snr, symbols, eigenvalues, verdict, settings }: Analysis,
     ) -> Decision {
         self.method = settings.method;
         if self.remembered.replace(settings.clone()).is_none_or(|before| !Arc::ptr_eq(&before, &settings)) {
-            self.memory.forget();
+            self.memories.values_mut().for_each(Memory::forget);
         }
         let decibels = |ratio: f32| rounded(10.0 * f64::from(ratio.max(LEAST_SNR)).log10(), 2);
         let evidence = settings.evidence.then(Evidence::default);
         let mut decision = Decision {
+            signal: Some(signal),
             snr_db: Some(decibels(snr)),
             ofdm: Some(self.ofdm(shape)),
             symbols,
@@ -81,7 +120,12 @@ impl Reporter {
             ..self.blank(span)
         };
         match verdict {
-            Verdict::Pooled(opinion) => self.memory.decide(*opinion, &settings.codebook, settings.rules, &mut decision),
+            Verdict::Pooled(opinion) => self.memories.entry(signal).or_default().decide(
+                *opinion,
+                &settings.codebook,
+                settings.rules,
+                &mut decision,
+            ),
             Verdict::Paper(verdict) => {
                 (decision.label, decision.confidence) = (verdict.label.to_owned(), verdict.confidence);
                 decision.evidence = settings.evidence.then_some(verdict.evidence);
@@ -109,9 +153,14 @@ impl Reporter {
             looks_like: spacing
                 .and_then(|spacing| looks_like(spacing, shape.prefix / shape.fft, shape.width, cut))
                 .map(str::to_owned),
-            ..Ofdm::default()
+            relative_offset: Some(rounded(shape.centre, 8)),
+            relative_bandwidth: Some(rounded(shape.width as f64 / shape.fft, 8)),
         }
     }
+}
+
+fn numerology(outline: &Outline) -> String {
+    format!("FFT size {}, prefix {}", rounded(outline.fft, 1), rounded(outline.prefix, 1))
 }
 
 /// More digits than are known would only lengthen every line.

@@ -6,10 +6,10 @@ use crate::{
     Config, Error, MAX_ANTENNAS, Method, Result, SourceInfo,
     identify::{Codebook, pooled::Rules},
     simd::Isa,
-    sync::{Band, Hints, Synchroniser},
+    sync::{Band, Hints, Intervals, Plan},
 };
 
-/// What `sync.search_interval` is multiplied by for a source with no sample rate: LTE's at 5 MHz.
+/// What times in seconds are multiplied by for a source with no sample rate: LTE's at 5 MHz.
 const ASSUMED_RATE: f64 = 7.68e6;
 
 /// The `[identify]` table, ready for use. Each window carries the one in force when it was cut.
@@ -39,7 +39,7 @@ impl Settings {
     }
 }
 
-pub(super) fn synchroniser(config: &Config, source: &SourceInfo) -> Result<Synchroniser> {
+pub(super) fn plan(config: &Config, source: &SourceInfo) -> Result<Plan> {
     let (table, antennas, sample_rate) = (&config.sync, source.antennas, source.sample_rate);
     if !(1..=MAX_ANTENNAS).contains(&antennas) {
         return Err(Error::input(format!("the source has {antennas} antennas; give it 1 to {MAX_ANTENNAS}")));
@@ -52,8 +52,17 @@ pub(super) fn synchroniser(config: &Config, source: &SourceInfo) -> Result<Synch
         .map(|width| band(table.band_offset.map_or(0.0, |offset| offset.0), width.0, sample_rate))
         .transpose()?;
     let hints = Hints { fft: table.fft, cp: table.cp, band, sample_rate, false_alarm: table.false_alarm };
-    let interval = table.search_interval * sample_rate.unwrap_or(ASSUMED_RATE);
-    Ok(Synchroniser::new(Isa::best(), antennas, hints, interval, config.identify.symbols))
+    let rate = sample_rate.unwrap_or(ASSUMED_RATE);
+    Ok(Plan {
+        isa: Isa::best(),
+        antennas,
+        hints,
+        sample_rate: rate,
+        center_frequency: source.center_frequency,
+        intervals: Intervals { shortest: table.search_interval * rate, longest: table.max_search_interval * rate },
+        signals: table.signals.0,
+        live: source.live,
+    })
 }
 
 fn band(offset: f64, width: f64, sample_rate: Option<f64>) -> Result<Band> {

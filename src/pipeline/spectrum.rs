@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustfft::{Fft, FftPlanner};
 
-use crate::Sample;
+use crate::{Sample, source::samples::Samples};
 
 /// About one per pixel of the page.
 const BINS: usize = 1024;
@@ -31,9 +31,9 @@ impl Spectrum {
     }
 
     /// Once it has been given enough, the power summed over antennas in dBFS, lowest frequency first.
-    pub fn add(&mut self, antennas: &[&[Sample]]) -> Option<Vec<f32>> {
-        for (gathered, samples) in self.gathered.iter_mut().zip(antennas) {
-            gathered.extend(samples.iter().take(TRANSFORMS * BINS - gathered.len()));
+    pub fn add(&mut self, samples: Samples) -> Option<Vec<f32>> {
+        for (antenna, gathered) in self.gathered.iter_mut().enumerate() {
+            samples.append(antenna, 0..samples.len().min(TRANSFORMS * BINS - gathered.len()), gathered);
         }
         if self.gathered[0].len() < TRANSFORMS * BINS {
             return None;
@@ -64,7 +64,7 @@ mod tests {
     fn a_full_scale_tone_reads_zero_at_its_frequency_however_it_arrives() {
         let tone: Vec<Sample> = (0..5000).map(|n| crate::stats::phasor(f64::from(n) / 4.0)).collect();
         let mut spectrum = Spectrum::new(1);
-        let shown = tone.chunks(100).find_map(|piece| spectrum.add(&[piece])).unwrap();
+        let shown = tone.chunks(100).find_map(|piece| spectrum.add(Samples::Float(&[piece]))).unwrap();
         let (bin, level) = crate::stats::peak(shown);
         assert!(bin == 3 * BINS / 4 && level.abs() < 0.01, "{level} dB in bin {bin}");
     }

@@ -1,63 +1,57 @@
 //! Runs the synchroniser on what the source delivers, and hands its windows to the workers.
 
-use std::{collections::VecDeque, sync::Arc, time::Instant};
+use std::{
+    collections::VecDeque,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::{
-    Settings,
+    Settings, Shared,
     capture::{Feed, Message},
     control::Command,
-    gauges::Gauges,
-    stages::{Entry, Job},
+    gauges::Stage,
+    report_stage::{Entry, Promise},
+    workers::Job,
 };
 use crate::{
-    Config, Event, Result, Sample,
-    sync::{BLOCK_LEN, Step, Synchroniser},
+    Event,
+    sync::{Step, Synchroniser, Window},
 };
 
-/// Reads whose arrival is remembered for the latency: more than lie between a window's end and its being cut.
-const REMEMBERED_READS: usize = 1024;
+/// Blocks whose arrival is remembered for the latency: more than lie between a window's end and its being cut.
+const REMEMBERED_BLOCKS: usize = 1024;
+/// From this fill of a live source's queue on, a window is skipped rather than waited with. From the second on it is
+/// skipped even if a worker is free, since the processor is then needed to take samples in.
+const SKIP_FILLS: [f64; 2] = [0.25, 0.6];
+/// How often the queue is looked at while the workers have no room.
+const POLL: Duration = Duration::from_millis(2);
 
 pub(super) struct SyncStage {
     pub commands: Receiver<Command>,
     pub stopping: bool,
     synchroniser: Synchroniser,
     settings: Arc<Settings>,
-    jobs: Sender<Job>,
     entries: Sender<Entry>,
-    gauges: Arc<Gauges>,
-    steps: Vec<Step>,
-    /// Where each recent read ended, and when it arrived.
+    shared: Arc<Shared>,
+    /// Where each recent block ended, and when it arrived.
     arrivals: VecDeque<(u64, Instant)>,
-
     /// The later stages are still there.
     heard: bool,
 }
 
 impl SyncStage {
     pub fn new(
-        config: &Config,
         synchroniser: Synchroniser,
+        settings: Arc<Settings>,
         commands: Receiver<Command>,
-        jobs: Sender<Job>,
         entries: Sender<Entry>,
-        gauges: Arc<Gauges>,
-    ) -> Result<Self> {
-        let settings = Settings::of(config)?;
-        let (steps, arrivals) = Default::default();
-        Ok(Self {
-            commands,
-            stopping: false,
-            synchroniser,
-            settings,
-            jobs,
-            entries,
-            gauges,
-            steps,
-            arrivals,
-            heard: true,
-        })
+        shared: Arc<Shared>,
+    ) -> Self {
+        let arrivals = VecDeque::new();
+        Self { commands, stopping: false, synchroniser, settings, entries, shared, arrivals, heard: true }
     }
 
     pub fn obey(&mut self, command: Command) {
@@ -75,29 +69,47 @@ impl SyncStage {
         }
     }
 
-    /// The most of `count` further samples that end on a block of the synchroniser's.
-    pub fn completing_blocks(&self, count: usize) -> usize {
-        count.saturating_sub((self.synchroniser.pending() + count) % BLOCK_LEN)
+    /// Lets the synchroniser do something, and hands on the steps that come of it.
+    fn drive<T>(&mut self, act: impl FnOnce(&mut Synchroniser, &mut Vec<Step>) -> T) -> T {
+        let mut steps = Vec::new();
+        let result = self.shared.gauges.time(Stage::Sync, || act(&mut self.synchroniser, &mut steps));
+        self.hand_on(steps);
+        result
     }
 
-    fn interrupt(&mut self, lost: u64) -> u64 {
-        let began = self.gauges.time(|| self.synchroniser.interrupt(lost, &mut self.steps));
-        self.hand_on();
-        began
-    }
-
-    fn hand_on(&mut self) {
-        for step in std::mem::take(&mut self.steps) {
-            self.gauges.locked(matches!(step, Step::Locked { .. } | Step::Window(_)));
-            let step = step.map(|window| {
-                let arrival = self.arrivals.get(self.arrivals.partition_point(|(end, _)| *end < window.span.end));
-                let (done, promise) = bounded(1);
-                // If the workers have gone, the broken promise tells the reporter.
-                _ = self.jobs.send(Job { window, settings: self.settings.clone(), done });
-                (promise, arrival.map(|(_, arrived)| *arrived))
-            });
-            self.tell(Entry::Step(step));
+    fn hand_on(&mut self, steps: Vec<Step>) {
+        if !steps.is_empty() {
+            self.shared.gauges.locked(self.synchroniser.is_locked());
         }
+        for step in steps {
+            let entry = match step {
+                Step::Window { window, .. } if !self.wait_for_room(&window) => {
+                    self.shared.gauges.skipped();
+                    Entry::Skipped(window.span)
+                }
+                step => Entry::Step(step.map(|window| self.submit(window))),
+            };
+            self.tell(entry);
+        }
+    }
+
+    /// False if a live source's samples would be lost by analysing the window.
+    fn wait_for_room(&self, window: &Window) -> bool {
+        let Shared { source, backlog, workers, .. } = &*self.shared;
+        let is_behind = |fill: f64| source.live && backlog.fill() >= fill;
+        while !is_behind(SKIP_FILLS[0]) {
+            if workers.has_room(window, if source.live { POLL } else { 500 * POLL }) {
+                return true;
+            }
+        }
+        !is_behind(SKIP_FILLS[1]) && workers.has_room(window, Duration::ZERO)
+    }
+
+    fn submit(&self, window: Window) -> Promise {
+        let arrival = self.arrivals.get(self.arrivals.partition_point(|(end, _)| *end < window.span.end));
+        let (done, analysis) = bounded(1);
+        self.shared.workers.submit(Job { window, settings: self.settings.clone(), done });
+        Promise { analysis, arrived: arrival.map(|(_, arrived)| *arrived) }
     }
 
     fn tell(&mut self, entry: Entry) {
@@ -106,35 +118,30 @@ impl SyncStage {
 }
 
 impl Feed for SyncStage {
-    fn fill(&self, _more: usize) -> f64 {
-        0.0
-    }
-
-    fn write(&mut self, antennas: &[&[Sample]], arrived: Instant) -> bool {
+    fn send(&mut self, message: Message) -> bool {
         while let Ok(command) = self.commands.try_recv() {
             self.obey(command);
         }
-        self.gauges.time(|| self.synchroniser.push(antennas, &mut self.steps));
-        if self.arrivals.len() == REMEMBERED_READS {
-            self.arrivals.pop_front();
-        }
-        self.arrivals.push_back((self.synchroniser.position(), arrived));
-        self.hand_on();
-        self.heard
-    }
-
-    fn send(&mut self, message: Message) -> bool {
-        let entry = match message {
-            Message::Gap { lost, reason } => Entry::Event(Event::gap(self.interrupt(lost.unwrap_or(0)), lost, reason)),
-            Message::Event(event) => Entry::Event(event),
-            Message::Began(time) => Entry::Began(time),
-            Message::End(outcome) => {
-                self.interrupt(0);
-                let (samples, dropped) = self.synchroniser.counts();
-                Entry::End { samples, dropped, outcome }
+        match message {
+            Message::Block(block, arrived) => {
+                if self.arrivals.len() == REMEMBERED_BLOCKS {
+                    self.arrivals.pop_front();
+                }
+                self.arrivals.push_back((self.synchroniser.position() + block.len as u64, arrived));
+                self.drive(|synchroniser, steps| synchroniser.push(block, steps));
             }
-        };
-        self.tell(entry);
+            Message::Gap { lost, reason } => {
+                let sample = self.drive(|synchroniser, steps| synchroniser.interrupt(lost, steps));
+                self.tell(Entry::Event(Event::gap(sample, lost, reason)));
+            }
+            Message::Retuned(frequency) => self.drive(|synchroniser, steps| synchroniser.retune(frequency, steps)),
+            Message::Event(event) => self.tell(Entry::Event(*event)),
+            Message::End(outcome) => {
+                self.drive(Synchroniser::finish);
+                let (samples, dropped) = self.synchroniser.counts();
+                self.tell(Entry::End { samples, dropped, outcome });
+            }
+        }
         self.heard
     }
 }

@@ -1,14 +1,19 @@
-//! Keeps, in bounded memory, what the summary needs: how long each label and numerology held.
+//! Keeps, in bounded memory, what the summary needs: how long each label and numerology held for each signal.
+
+use std::collections::BTreeMap;
 
 use crate::{
-    Decision, Ofdm, Summary,
+    Decision, Ofdm, SignalSummary, Summary,
     report::{NONE, UNKNOWN},
 };
 
-/// Kinds of decision that are kept apart. Beyond that, the one that held least is forgotten.
-const MOST_KINDS: usize = 256;
+/// Signals that are kept, and kinds of decision for each. Beyond that, the one that held least is forgotten.
+const MOST_SIGNALS: usize = 256;
+const MOST_KINDS: usize = 32;
+/// So many of the signals heard last are safe from that, or a newcomer could never come to hold longer than another.
+const RECENT_SIGNALS: usize = 64;
 
-/// Decisions with one label and numerology.
+/// One signal's decisions with one label and numerology.
 #[derive(Debug)]
 struct Kind {
     samples: u64,
@@ -16,43 +21,94 @@ struct Kind {
     example: Decision,
 }
 
-#[derive(Debug, Default)]
-pub(super) struct Tally {
-    decisions: u64,
+#[derive(Debug)]
+struct SignalTally {
+    /// From the start of its first window to the end of its last.
+    start: u64,
+    end: u64,
     kinds: Vec<Kind>,
 }
 
-impl Tally {
-    pub fn count(&mut self, decision: &Decision) {
-        self.decisions += 1;
-        let Some(ofdm) = &decision.ofdm else { return };
+impl SignalTally {
+    fn count(&mut self, decision: &Decision, ofdm: &Ofdm) {
+        self.end = self.end.max(decision.start_sample + decision.sample_count);
+        let example = || Decision { evidence: None, regions: None, ..decision.clone() };
         let is_same = |kind: &&mut Kind| {
             kind.example.label == decision.label && kind.example.ofdm.as_ref().is_some_and(|other| alike(ofdm, other))
         };
         if let Some(kind) = self.kinds.iter_mut().find(is_same) {
             kind.samples += decision.sample_count;
             if decision.symbols >= kind.example.symbols {
-                kind.example.clone_from(decision);
+                kind.example = example();
             }
             return;
         }
-        self.kinds.sort_by_key(|kind| std::cmp::Reverse(kind.samples));
-        self.kinds.truncate(MOST_KINDS - 1);
-        self.kinds.push(Kind { samples: decision.sample_count, example: decision.clone() });
+        let least = (0..self.kinds.len()).min_by_key(|&index| self.kinds[index].samples);
+        least.filter(|_| self.kinds.len() == MOST_KINDS).map(|least| self.kinds.remove(least));
+        self.kinds.push(Kind { samples: decision.sample_count, example: example() });
     }
 
-    /// Without the counts of samples.
+    fn held(&self, label: &str) -> u64 {
+        self.kinds.iter().filter(|kind| kind.example.label == label).map(|kind| kind.samples).sum()
+    }
+
+    /// The decision that speaks for the signal: of the code that held longest, or failing any code of `unknown`, the
+    /// numerology that held longest.
+    fn verdict(&self) -> Option<&Decision> {
+        let rank = |kind: &&Kind| (kind.example.label != UNKNOWN, self.held(&kind.example.label), kind.samples);
+        self.kinds.iter().max_by_key(rank).map(|kind| &kind.example)
+    }
+
+    fn summary(&self, signal: u32) -> Option<SignalSummary> {
+        let Decision { label, lower_bound, reason, ofdm, .. } = self.verdict()?.clone();
+        let (start_sample, sample_count) = (self.start, self.end - self.start);
+        Some(SignalSummary { signal, label, lower_bound, reason, ofdm: ofdm?, start_sample, sample_count })
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Tally {
+    decisions: u64,
+    signals: BTreeMap<u32, SignalTally>,
+}
+
+impl Tally {
+    pub fn count(&mut self, decision: &Decision) {
+        self.decisions += 1;
+        let (Some(signal), Some(ofdm)) = (decision.signal, &decision.ofdm) else { return };
+        if self.signals.len() == MOST_SIGNALS && !self.signals.contains_key(&signal) {
+            self.forget_one();
+        }
+        let start = decision.start_sample;
+        self.signals
+            .entry(signal)
+            .or_insert(SignalTally { start, end: start, kinds: Vec::new() })
+            .count(decision, ofdm);
+    }
+
+    fn forget_one(&mut self) {
+        let is_older =
+            |own: &SignalTally| self.signals.values().filter(|other| other.end >= own.end).count() > RECENT_SIGNALS;
+        let older = self.signals.iter().filter(|(_, tally)| is_older(tally));
+        let least = older.min_by_key(|(_, tally)| tally.kinds.iter().map(|kind| kind.samples).sum::<u64>());
+        least.map(|(&signal, _)| signal).map(|signal| self.signals.remove(&signal));
+    }
+
+    /// Without the counts of samples. Its own verdict is that of the signal whose code held longest over all of them,
+    /// and among equals of the first.
     pub fn summary(&self) -> Summary {
-        let held = |label: &str| {
-            self.kinds.iter().filter(|kind| kind.example.label == label).map(|kind| kind.samples).sum::<u64>()
+        let signals: Vec<_> = self.signals.iter().filter_map(|(&signal, tally)| tally.summary(signal)).collect();
+        let rank = |one: &&SignalSummary| {
+            let overall: u64 = self.signals.values().map(|tally| tally.held(&one.label)).sum();
+            (one.label != UNKNOWN, overall, self.signals[&one.signal].held(&one.label))
         };
-        let longest = self
-            .kinds
-            .iter()
-            .max_by_key(|kind| (kind.example.label != UNKNOWN, held(&kind.example.label), kind.samples));
-        let Decision { label, ofdm, lower_bound, reason, .. } = longest
-            .map_or_else(|| Decision { label: NONE.to_owned(), ..Decision::default() }, |kind| kind.example.clone());
-        Summary { label, ofdm, lower_bound, reason, decisions: self.decisions, ..Summary::default() }
+        let summary = match signals.iter().rev().max_by_key(rank).cloned() {
+            Some(SignalSummary { label, lower_bound, reason, ofdm, .. }) => {
+                Summary { label, lower_bound, reason, ofdm: Some(ofdm), ..Summary::default() }
+            }
+            None => Summary { label: NONE.to_owned(), ..Summary::default() },
+        };
+        Summary { signals, decisions: self.decisions, ..summary }
     }
 }
 
@@ -65,21 +121,51 @@ fn alike(a: &Ofdm, b: &Ofdm) -> bool {
 mod tests {
     use super::*;
 
-    fn summary(decisions: &[(&str, f64, u64)]) -> (String, Option<f64>) {
-        let mut tally = Tally::default();
-        for &(label, fft_size, sample_count) in decisions {
-            let ofdm = (label != NONE).then(|| Ofdm { fft_size, ..Ofdm::default() });
-            tally.count(&Decision { label: label.to_owned(), ofdm, sample_count, ..Decision::default() });
+    /// Of decisions that follow each other: their signal (0 for none), label, FFT size and length.
+    fn summary(decisions: &[(u32, &str, f64, u64)]) -> Summary {
+        let (mut tally, mut start_sample) = (Tally::default(), 0);
+        for &(signal, label, fft_size, sample_count) in decisions {
+            let (signal, ofdm) = (signal > 0).then(|| (signal, Ofdm { fft_size, ..Ofdm::default() })).unzip();
+            let label = label.to_owned();
+            tally.count(&Decision { signal, label, ofdm, start_sample, sample_count, ..Decision::default() });
+            start_sample += sample_count;
         }
-        (tally.summary().label, tally.summary().ofdm.map(|ofdm| ofdm.fft_size))
+        tally.summary()
     }
+
+    const DECISIONS: [(u32, &str, f64, u64); 6] = [
+        (0, "none", 0.0, 900),
+        (1, "unknown", 64.0, 800),
+        (1, "SA", 64.0, 50),
+        (2, "AL", 128.0, 20),
+        (3, "AL", 256.0, 40),
+        (1, "AL", 64.0, 5),
+    ];
 
     #[test]
     fn the_code_that_held_longest_wins_with_its_longest_numerology() {
-        let decisions =
-            [("none", 0.0, 900), ("unknown", 64.0, 800), ("SA", 64.0, 50), ("AL", 128.0, 20), ("AL", 256.0, 40)];
-        assert_eq!(summary(&decisions), ("AL".to_owned(), Some(256.0)));
-        assert_eq!(summary(&decisions[..2]), ("unknown".to_owned(), Some(64.0)));
-        assert_eq!(summary(&decisions[..1]), ("none".to_owned(), None));
+        let verdict = |count: usize| {
+            let summary = summary(&DECISIONS[..count]);
+            (summary.label, summary.ofdm.map(|ofdm| ofdm.fft_size))
+        };
+        assert_eq!(verdict(6), ("AL".to_owned(), Some(256.0)));
+        assert_eq!(verdict(2), ("unknown".to_owned(), Some(64.0)));
+        assert_eq!(verdict(1), ("none".to_owned(), None));
+    }
+
+    #[test]
+    fn each_signal_has_its_own_verdict_and_span() {
+        let signals = summary(&DECISIONS).signals;
+        let told: Vec<_> =
+            signals.iter().map(|one| (one.signal, &*one.label, one.start_sample, one.sample_count)).collect();
+        assert_eq!(told, [(1, "SA", 900, 915), (2, "AL", 1750, 20), (3, "AL", 1770, 40)]);
+    }
+
+    #[test]
+    fn among_endless_signals_those_that_held_longest_and_the_latest_are_kept() {
+        let length = |signal: u32| if signal == 7 { 5000 } else { 1000 - u64::from(signal) };
+        let summary = summary(&(1..=400).map(|signal| (signal, "SA", 64.0, length(signal))).collect::<Vec<_>>());
+        let kept: Vec<u32> = summary.signals.iter().map(|one| one.signal).collect();
+        assert!(kept.len() == MOST_SIGNALS && [7, 350, 400].iter().all(|signal| kept.contains(signal)), "{kept:?}");
     }
 }

@@ -5,11 +5,12 @@ pub(crate) mod health;
 pub(crate) mod kraken;
 pub(crate) mod radio;
 pub(crate) mod recording;
+pub(crate) mod samples;
 pub(crate) mod synthetic;
 
 use jiff::Timestamp;
 
-use crate::{Result, Sample};
+use crate::{Ci16, Result, Sample};
 
 /// A stream of time-aligned samples from 1 to 16 antennas.
 pub trait Source: Send {
@@ -21,6 +22,14 @@ pub trait Source: Send {
     /// There is one buffer per antenna, all of one non-zero length. A live source that has nothing returns
     /// [`Delivery::Idle`] within about 100 ms, so that the run can be stopped.
     fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery>;
+
+    /// As [`read`](Self::read), for a source that has its samples as integers of up to 16 bits. The receiver keeps
+    /// them as they are, which is faster.
+    ///
+    /// It is asked first. `None` means that nothing was read, and that `read` is to be used from now on.
+    fn read_ci16(&mut self, _antennas: &mut [&mut [Ci16]]) -> Option<Result<Delivery>> {
+        None
+    }
 }
 
 /// The outcome of one [`Source::read`].

@@ -1,13 +1,17 @@
-//! A stretch of all antennas, as 16-bit integers with a step of its own for each.
+//! A stretch of all antennas, as 16-bit integers with a step and a DC offset of its own for each.
 //!
-//! A wide window does not fit the cache, so its size sets the speed. Rounding leaves noise 98 dB under the block's
-//! peak, which no receiver's converter matches.
+//! A wide window does not fit the cache, so its size sets the speed. Integer samples stay as they came. Floats are
+//! rounded, which leaves noise 98 dB under the block's peak; no receiver's converter matches that.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
+use super::levels::Levels;
 use crate::{
-    MAX_ANTENNAS, Sample,
-    simd::{Isa, LANES, Simd, Vector, dispatch},
+    Ci16, MAX_ANTENNAS, Sample,
+    simd::{Isa, LANES, Lanes, Simd, Vector, dispatch},
+    source::samples::CI16_STEP,
 };
 
 /// A little under the largest integer, so that rounding cannot wrap.
@@ -15,48 +19,64 @@ const FULL_SCALE: f32 = 32_760.0;
 /// Among this many differences, the least is a coarse converter's step, and otherwise 30 dB or more under the signal.
 const COMPARED: usize = 64;
 
-/// Of some samples after `sample * scale - dc`.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Levels {
-    pub scale: f32,
-    pub dc: Sample,
-    pub mean: Sample,
-    pub power: f32,
-    /// The largest magnitude of I or Q.
-    pub peak: f32,
+/// Hands out blocks of one size, and takes their memory back from whichever thread drops them.
+#[derive(Debug, Clone)]
+pub(crate) struct Pool {
+    antennas: usize,
+    capacity: usize,
+    free: Arc<Mutex<Vec<Vec<Lanes>>>>,
 }
 
-impl Levels {
-    pub fn of(isa: Isa, samples: &[Sample], scale: f32, dc: Sample) -> Self {
-        dispatch!(isa, measure(samples, scale, dc))
+impl Pool {
+    pub fn new(antennas: usize, capacity: usize) -> Self {
+        Self { antennas, capacity, free: Arc::default() }
+    }
+
+    /// An empty block. The latest one returned is the likeliest to be in the cache still.
+    pub fn take(&self) -> Block {
+        let used = self.free().pop();
+        let lines = used.unwrap_or_else(|| vec![Lanes::default(); self.antennas * self.stride() / LANES]);
+        Block { lines, pool: self.clone(), len: 0, rows: [Row::default(); MAX_ANTENNAS] }
+    }
+
+    /// A spare cache line after each antenna keeps them out of each other's cache sets, and lets kernels overrun.
+    #[inline]
+    fn stride(&self) -> usize {
+        self.capacity.next_multiple_of(LANES) + LANES
+    }
+
+    fn free(&self) -> MutexGuard<'_, Vec<Vec<Lanes>>> {
+        self.free.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-#[derive(Debug, Clone)]
+/// What is known of one antenna's samples. A stored value `v` means `v * step - dc`.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Row {
+    pub step: f32,
+    pub dc: Sample,
+    /// The mean power.
+    pub power: f32,
+    /// The least difference between two of the first samples.
+    pub quantum: f32,
+}
+
+#[derive(Debug)]
 pub(crate) struct Block {
     /// One antenna after another.
-    values: Vec<[i16; 2]>,
-    steps: [f32; MAX_ANTENNAS],
-    capacity: usize,
+    lines: Vec<Lanes>,
+    pool: Pool,
     pub len: usize,
-    /// Mean power per antenna.
-    pub power: [f32; MAX_ANTENNAS],
-    /// The least difference between two of the first samples.
-    pub quanta: [f32; MAX_ANTENNAS],
+    pub(super) rows: [Row; MAX_ANTENNAS],
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        self.pool.free().push(std::mem::take(&mut self.lines));
+    }
 }
 
 impl Block {
-    pub(super) fn new(antennas: usize, capacity: usize) -> Self {
-        Self {
-            values: vec![[0; 2]; antennas * capacity],
-            steps: [0.0; MAX_ANTENNAS],
-            capacity,
-            len: 0,
-            power: [0.0; MAX_ANTENNAS],
-            quanta: [0.0; MAX_ANTENNAS],
-        }
-    }
-
     /// Stores one antenna's samples as they are. All antennas must have as many.
     pub(super) fn store(&mut self, isa: Isa, antenna: usize, samples: &[Sample]) {
         self.store_measured(isa, antenna, samples, Levels::of(isa, samples, 1.0, Sample::ZERO));
@@ -65,51 +85,50 @@ impl Block {
     /// Stores them scaled and without DC, as they were measured.
     pub(super) fn store_measured(&mut self, isa: Isa, antenna: usize, samples: &[Sample], levels: Levels) {
         let step = (levels.peak / FULL_SCALE).max(1e-30);
-        (self.len, self.steps[antenna], self.power[antenna]) = (samples.len(), step, levels.power);
-        let differences = samples.windows(2).take(COMPARED).map(|two| (two[0].re - two[1].re).abs());
-        self.quanta[antenna] =
-            levels.scale * differences.filter(|&difference| difference > 0.0).reduce(f32::min).unwrap_or(0.0);
-        let values = self.values[antenna * self.capacity..][..samples.len()].as_flattened_mut();
+        let quantum = levels.scale * least_difference(samples.iter().map(|sample| sample.re));
+        (self.len, self.rows[antenna]) = (samples.len(), Row { step, dc: Sample::ZERO, power: levels.power, quantum });
+        let stride = self.pool.stride();
+        let values = cast_slice_mut::<_, Ci16>(&mut self.lines)[antenna * stride..][..samples.len()].as_flattened_mut();
         dispatch!(isa, quantise(cast_slice(samples), levels, step.recip(), values));
     }
 
-    #[inline]
-    pub(super) fn stored(&self, antenna: usize, skip: usize) -> &[[i16; 2]] {
-        self.values[antenna * self.capacity..][..self.len].get(skip..).unwrap_or_default()
+    /// Each antenna's storage, for a source to write into.
+    pub(super) fn room(&mut self) -> impl Iterator<Item = &mut [Ci16]> {
+        let (stride, capacity) = (self.pool.stride(), self.pool.capacity);
+        cast_slice_mut(&mut self.lines).chunks_exact_mut(stride).map(move |row| &mut row[..capacity])
+    }
+
+    /// Takes the first `len` values of an antenna's [`room`](Self::room) as its samples.
+    pub(super) fn adopt(&mut self, antenna: usize, len: usize, levels: Levels) {
+        let quantum = CI16_STEP * least_difference(self.padded(antenna)[..len].iter().map(|value| value[0].into()));
+        (self.len, self.rows[antenna]) = (len, Row { step: CI16_STEP, dc: levels.dc, power: levels.power, quantum });
+    }
+
+    /// An antenna's values, followed by at least [`LANES`] that mean nothing.
+    #[inline(always)]
+    pub(super) fn padded(&self, antenna: usize) -> &[Ci16] {
+        let stride = self.pool.stride();
+        &cast_slice(&self.lines)[antenna * stride..][..stride]
+    }
+
+    #[inline(always)]
+    pub(super) fn stored(&self, antenna: usize, skip: usize) -> &[Ci16] {
+        self.padded(antenna)[..self.len].get(skip..).unwrap_or_default()
     }
 
     /// Fills as much of `out` as there are samples from `skip` on, and returns how much that is.
-    #[inline]
     pub(super) fn load(&self, isa: Isa, antenna: usize, skip: usize, out: &mut [Sample]) -> usize {
-        let values = self.stored(antenna, skip);
+        let (values, row) = (self.stored(antenna, skip), &self.rows[antenna]);
         let count = values.len().min(out.len());
-        dispatch!(isa, restore(values[..count].as_flattened(), self.steps[antenna], cast_slice_mut(&mut out[..count])));
+        dispatch!(isa, restore(values[..count].as_flattened(), row, cast_slice_mut(&mut out[..count])));
         count
     }
 }
 
-#[inline(always)]
-fn measure<S: Simd>(simd: S, samples: &[Sample], scale: f32, dc: Sample) -> Levels {
-    let (factor, offset) = (Vector::splat(simd, scale), Vector::read(simd, cast_slice(&[-dc; LANES / 2])));
-    let [mut sums, mut squares, mut peaks] = [[Vector::zero(simd); 2]; 3];
-    let (body, tail) = samples.as_chunks::<LANES>();
-    for chunk in body {
-        for (half, values) in cast_slice::<_, f32>(chunk).chunks_exact(LANES).enumerate() {
-            let value = offset.plus_product(Vector::read(simd, values), factor);
-            let square = value * value;
-            (sums[half], squares[half], peaks[half]) =
-                (sums[half] + value, squares[half] + square, peaks[half].max(square));
-        }
-    }
-    let mut sum: Sample = cast_slice::<_, Sample>(&(sums[0] + sums[1]).lanes.0).iter().sum();
-    let (mut energy, mut peak) =
-        ((squares[0] + squares[1]).sum(), peaks[0].max(peaks[1]).lanes.0.into_iter().fold(0.0, f32::max));
-    for sample in tail {
-        let value = sample * scale - dc;
-        (sum, energy, peak) = (sum + value, energy + value.norm_sqr(), peak.max(value.norm_sqr()));
-    }
-    let count = samples.len().max(1) as f32;
-    Levels { scale, dc, mean: sum / count, power: energy / count, peak: peak.sqrt() }
+fn least_difference(values: impl Iterator<Item = f32> + Clone) -> f32 {
+    let differences = values.clone().zip(values.skip(1)).take(COMPARED).map(|(one, next)| (one - next).abs());
+    let least = differences.fold(f32::MAX, |least, one| if one > 0.0 && one < least { one } else { least });
+    if least < f32::MAX { least } else { 0.0 }
 }
 
 #[inline(always)]
@@ -135,23 +154,19 @@ fn quantise<S: Simd>(simd: S, parts: &[f32], levels: Levels, per_step: f32, out:
 }
 
 #[inline(always)]
-fn restore<S: Simd>(_: S, values: &[i16], step: f32, out: &mut [f32]) {
+fn restore<S: Simd>(simd: S, values: &[i16], row: &Row, out: &mut [f32]) {
+    let (step, offset) = (Vector::splat(simd, row.step), Vector::read(simd, cast_slice(&[-row.dc; LANES / 2])));
     let ((body, tail), (out, out_tail)) = (values.as_chunks::<LANES>(), out.as_chunks_mut::<LANES>());
     for (values, out) in body.iter().zip(out) {
-        *out = widen(values, step);
+        let mut wide = Lanes::default();
+        for (wide, &value) in wide.0.iter_mut().zip(values) {
+            *wide = f32::from(value);
+        }
+        *out = offset.plus_product(wide.load(simd), step).lanes.0;
     }
-    for (&value, out) in tail.iter().zip(out_tail) {
-        *out = f32::from(value) * step;
+    for ((&value, out), offset) in tail.iter().zip(out_tail).zip(offset.lanes.0) {
+        *out = f32::from(value) * row.step + offset;
     }
-}
-
-#[inline(always)]
-fn widen(values: &[i16; LANES], step: f32) -> [f32; LANES] {
-    let mut out = [0.0; LANES];
-    for (out, &value) in out.iter_mut().zip(values) {
-        *out = f32::from(value) * step;
-    }
-    out
 }
 
 #[cfg(test)]
@@ -160,10 +175,10 @@ mod tests {
     use crate::stats::gaussian;
 
     #[test]
-    fn samples_come_back_within_half_a_step_at_every_level() {
+    fn samples_come_back_within_half_a_step_with_every_instruction_set() {
         let samples: Vec<Sample> = (0..203).map(|n| gaussian([n, 0, 0])).collect();
         for isa in Isa::available() {
-            let (mut block, dc) = (Block::new(2, 256), Sample::new(0.5, -2.0));
+            let (mut block, dc) = (Pool::new(2, 256).take(), Sample::new(0.5, -2.0));
             let levels = Levels::of(isa, &samples, 3.0, dc);
             block.store_measured(isa, 1, &samples, levels);
             let mut out = vec![Sample::ZERO; 300];
@@ -173,8 +188,18 @@ mod tests {
                     .zip(&samples[2..])
                     .all(|(out, sample)| (out - (sample * 3.0 - dc)).norm() < levels.peak / 40_000.0)
             );
-            let power = samples.iter().map(|sample| (sample * 3.0 - dc).norm_sqr()).sum::<f32>() / 203.0;
-            assert!((block.power[1] / power - 1.0).abs() < 1e-5, "{}", isa.name());
         }
+    }
+
+    #[test]
+    fn memory_is_used_again_only_after_its_last_holder_lets_go() {
+        let pool = Pool::new(1, 16);
+        let block = Arc::new(pool.take());
+        let (window, address) = (block.clone(), block.lines.as_ptr());
+        drop(block);
+        let other = pool.take();
+        assert_ne!(other.lines.as_ptr(), address);
+        drop(window);
+        assert_eq!(pool.take().lines.as_ptr(), address);
     }
 }

@@ -1,60 +1,99 @@
-//! Finds the numerology, tracks time and frequency, and yields the carrier grid.
+//! Finds each signal's numerology, tracks its time and frequency, and yields the carrier grid.
 //!
-//! The [`Synchroniser`] works on blocks at fixed positions, so what it finds does not depend on how samples arrive.
+//! The [`Synchroniser`] works on blocks at fixed positions, and a search's result takes effect at one, so what it finds
+//! in a recording depends neither on how samples arrive nor on how long a search takes.
 
 mod block;
 pub(crate) mod carriers;
 pub(crate) mod families;
 pub(crate) mod fine;
+mod followed;
 mod frame;
 mod front_end;
 mod lag;
+mod levels;
+mod rise;
+mod roster;
 mod schedule;
 mod search;
+mod searcher;
 mod timeline;
+mod track;
 mod tuner;
 mod window;
 
-use self::{
-    frame::{Progress, Tracker},
-    front_end::FrontEnd,
-    schedule::Schedule,
-    search::{Detector, Effort},
-    timeline::Timeline,
-    tuner::Tuner,
-};
+use std::sync::Arc;
+
 pub(crate) use self::{
-    front_end::BLOCK_LEN,
-    search::Hints,
+    block::Block,
+    front_end::{BLOCK_LEN, FrontEnd},
+    roster::Outline,
+    schedule::Intervals,
+    search::{Detector, Findings, Hints},
+    searcher::{InlineSearcher, Query, Searcher},
     tuner::{Band, Tuning},
     window::{Segment, Step, Window},
 };
-use crate::{Sample, simd::Isa};
+use self::{
+    followed::{Ending, Followed},
+    schedule::{Room, Schedule, Search},
+    search::Effort,
+    timeline::Timeline,
+};
+use crate::simd::Isa;
 
-/// The most samples of all antennas in one window (128 MiB), unless it has no more than the usual 100 symbols.
-const MOST_WINDOW_SAMPLES: f64 = 16_777_216.0;
+/// The most signals that can be followed at once.
+pub(crate) const MOST_SIGNALS: usize = 16;
+/// The most samples of all antennas that are kept (256 MiB), whatever a tracker would like to go back to.
+const MOST_HISTORY: usize = 1 << 26;
+/// The most that may pile up behind a search: of a recording (16 MiB), and of a live source (64 MiB).
+const MOST_PILED: [usize; 2] = [1 << 22, 1 << 24];
+/// The seconds of a recording that are taken in during a search, and during a routine one.
+const SEARCH_SECONDS: [f64; 2] = [0.02, 0.1];
 
-struct Lock {
-    tracker: Tracker,
-    tuner: Option<Tuner>,
-    period: f64,
-    /// It has given a window, so the user has been told of it.
-    announced: bool,
-    /// The end of the search that found it.
-    searched_to: i64,
+/// What the synchroniser is asked to do.
+#[derive(Debug, Clone)]
+pub(crate) struct Plan {
+    pub isa: Isa,
+    pub antennas: usize,
+    pub hints: Hints,
+    /// In Hz, given or assumed.
+    pub sample_rate: f64,
+    pub center_frequency: Option<f64>,
+    pub intervals: Intervals,
+    /// How many signals to follow at once.
+    pub signals: usize,
+    /// The input cannot wait, so a search takes effect as soon as it is done.
+    pub live: bool,
+}
+
+impl Plan {
+    pub fn detector(&self) -> Detector {
+        Detector::new(self.isa, self.hints.clone())
+    }
+}
+
+/// A search that has been started.
+struct Pending {
+    search: Search,
+    /// The input's, in its range.
+    power: f32,
+    /// The earliest position from which a signal that it finds is followed.
+    from: i64,
+    /// Where a recording waits for it, and where its range is no longer kept for it.
+    due: i64,
+    kept_until: i64,
 }
 
 pub(crate) struct Synchroniser {
-    isa: Isa,
-    front_end: FrontEnd,
+    plan: Plan,
     input: Timeline,
     schedule: Schedule,
-    searcher: Detector,
-    lock: Option<Lock>,
-    /// Steps have covered the input up to here.
-    reported: i64,
-    /// A gap ended the latest lock, and whether the signal goes on is not known yet.
-    cut_short: bool,
+    searcher: Box<dyn Searcher>,
+    pending: Option<Pending>,
+    followed: Followed,
+    /// Some search has found a signal.
+    has_found: bool,
     /// The samples per antenna that gaps have skipped.
     dropped: u64,
     /// Symbols per window.
@@ -62,43 +101,25 @@ pub(crate) struct Synchroniser {
 }
 
 impl Synchroniser {
-    /// `search_interval` is in samples.
-    pub fn new(isa: Isa, antennas: usize, hints: Hints, search_interval: f64, symbols: usize) -> Self {
+    pub fn new(plan: Plan, searcher: Box<dyn Searcher>, symbols: usize) -> Self {
+        let mut followed = Followed::new(plan.signals);
+        followed.roster.tuned = plan.center_frequency;
         Self {
-            isa,
-            front_end: FrontEnd::new(isa, antennas),
-            input: Timeline::new(isa, antennas, BLOCK_LEN, 0),
-            schedule: Schedule::new(search_interval, hints.fft),
-            searcher: Detector::new(isa, hints),
-            lock: None,
-            reported: 0,
-            cut_short: false,
+            input: Timeline::new(plan.isa, plan.antennas, BLOCK_LEN, 0),
+            schedule: Schedule::new(plan.intervals, plan.hints.fft),
+            plan,
+            searcher,
+            pending: None,
+            followed,
+            has_found: false,
             dropped: 0,
             symbols,
         }
     }
 
-    /// The position of the next sample.
+    /// The position of the next block.
     pub fn position(&self) -> u64 {
-        self.input.end() as u64 + self.front_end.pending() as u64
-    }
-
-    /// The samples taken that do not fill a block yet.
-    pub fn pending(&self) -> usize {
-        self.front_end.pending()
-    }
-
-    /// Takes the next samples, one slice per antenna, and adds the steps that they complete.
-    pub fn push(&mut self, antennas: &[&[Sample]], steps: &mut Vec<Step>) {
-        let mut offset = 0;
-        while offset < antennas[0].len() {
-            let block = self.input.end();
-            offset += self.front_end.take(antennas, offset, &mut self.input);
-            if self.front_end.pending() == 0 {
-                self.schedule.notice(block, self.input.power(block..block + 1).iter().sum());
-                self.work(false, steps);
-            }
-        }
+        self.input.end() as u64
     }
 
     /// The samples per antenna that it has taken, and those that were lost.
@@ -106,114 +127,125 @@ impl Synchroniser {
         (self.position() - self.dropped, self.dropped)
     }
 
-    /// Finishes with what it has, and takes the next sample to lie `lost` samples further on. Returns where the gap begins.
-    pub fn interrupt(&mut self, lost: u64, steps: &mut Vec<Step>) -> u64 {
+    pub fn is_locked(&self) -> bool {
+        self.followed.is_locked()
+    }
+
+    /// Takes the next block and adds the steps that it completes. Only a gap or the end may follow a short one.
+    pub fn push(&mut self, block: Arc<Block>, steps: &mut Vec<Step>) {
+        let (start, whole) = (self.input.end(), block.len == BLOCK_LEN);
+        self.input.push(block);
+        if whole {
+            self.schedule.notice(start, self.input.power(start..start + 1).iter().sum(), self.followed.room());
+            self.work(None, steps);
+            self.trim(steps);
+        }
+    }
+
+    /// Finishes with what it has, and takes the next block to lie `lost` samples further on. The signals are kept.
+    /// Returns where the gap begins.
+    pub fn interrupt(&mut self, lost: Option<u64>, steps: &mut Vec<Step>) -> u64 {
         let began = self.position();
-        self.front_end.flush(&mut self.input);
-        self.work(true, steps);
-        self.report_empty(self.input.end(), steps);
-        self.reported = self.input.end().saturating_add_unsigned(lost.min(1 << 48));
-        self.input.restart(self.reported);
-        self.schedule.restart(self.reported);
+        self.close(Ending::Gap, steps);
+        self.input.restart(self.input.end().saturating_add_unsigned(lost.unwrap_or(0).min(1 << 48)));
+        self.followed.resume(&self.input, lost.is_some());
+        self.schedule.resume(self.input.start());
+        // Overload must not add searches. Any other gap may hide a new signal, but the known ones are tried first.
+        if !(self.plan.live && lost.is_some()) && self.followed.room() == Room::Free {
+            self.schedule.restart(self.input.start(), false);
+        }
         self.dropped += self.position() - began;
         began
     }
 
-    fn work(&mut self, ended: bool, steps: &mut Vec<Step>) {
-        while match self.lock.take() {
-            Some(lock) => self.follow(lock, ended, steps),
-            None => self.search(ended, steps),
-        } {}
-        let needed = match &mut self.lock {
-            Some(Lock { tracker, tuner: Some(tuner), .. }) => {
-                tuner.output.discard_before(tracker.needs_from());
-                tuner.needs_from().min(tuner.tuning.to_input(tracker.needs_from() as f64))
-            }
-            Some(lock) => lock.tracker.needs_from(),
-            None => self.schedule.needs_from(self.input.end()),
-        };
-        self.input.discard_before(needed);
+    /// Takes in that the samples after a gap come from around another frequency, in Hz.
+    pub fn retune(&mut self, center_frequency: f64, steps: &mut Vec<Step>) {
+        if self.followed.roster.tuned.replace(center_frequency).is_some_and(|before| before != center_frequency) {
+            self.pending.take().map(|_| self.searcher.finish());
+            self.followed.clear(steps);
+            self.schedule.restart(self.input.end(), false);
+        }
     }
 
-    /// Makes the next search that is due, and says whether there was one.
-    fn search(&mut self, ended: bool, steps: &mut Vec<Step>) -> bool {
-        let Some(search) = self.schedule.next(self.input.end(), ended) else { return false };
-        let range = search.range.start.max(self.input.start())..search.range.end;
-        let effort = if search.least_symbols > schedule::FULL_SYMBOLS { Effort::Quick } else { Effort::Regular };
-        match self.searcher.detect(&self.input, range, effort, &[], 1).signals.pop() {
-            Some(mut found) => {
-                let tune = |band| Tuner::new(&mut rustfft::FftPlanner::new(), band, &self.input, found.tuning.origin);
-                let tuner = found.filter.as_ref().map(tune);
-                if tuner.is_none() {
-                    found.acquisition.from = self.reported.max(self.input.start());
-                }
-                let period = found.acquisition.period;
-                let tracker = Tracker::new(self.isa, found.acquisition);
-                self.lock = Some(Lock { tracker, tuner, period, announced: false, searched_to: search.range.end });
-            }
-            None => self.report_empty(search.clears, steps),
-        }
-        true
+    /// Finishes with what it has.
+    pub fn finish(&mut self, steps: &mut Vec<Step>) {
+        self.close(Ending::End, steps);
     }
 
-    /// Takes every window that is complete, and says whether the lock ended.
-    fn follow(&mut self, mut lock: Lock, ended: bool, steps: &mut Vec<Step>) -> bool {
-        if let Some(tuner) = &mut lock.tuner {
-            tuner.run(&self.input, ended);
-        }
-        let tuning = lock.tuner.as_ref().map_or(Tuning::DIRECT, |tuner| tuner.tuning);
-        let fitting = MOST_WINDOW_SAMPLES / (lock.period * (tuning.decimation * self.input.antennas()) as f64);
-        let symbols = self.symbols.min((fitting as usize).max(100));
+    fn close(&mut self, ending: Ending, steps: &mut Vec<Step>) {
+        self.work(Some(ending), steps);
+        self.followed.report_empty(self.input.end(), steps);
+    }
+
+    fn work(&mut self, ending: Option<Ending>, steps: &mut Vec<Step>) {
         loop {
-            match lock.tracker.advance(lock.tuner.as_ref().map_or(&self.input, |tuner| &tuner.output), ended, symbols) {
-                Progress::Window(segments) => self.report_window(segments, tuning, &mut lock.announced, steps),
-                Progress::Waiting => {
-                    self.lock = Some(lock);
-                    return false;
-                }
-                Progress::Gone => break,
+            self.collect_search(ending, steps);
+            match self.followed.advance(&self.input, ending, self.symbols, steps) {
+                Some(lost) => lost.into_iter().for_each(|from| self.schedule.restart(from, self.plan.signals > 1)),
+                None if self.start_search(ending) => {}
+                None if ending.is_some() && self.followed.is_provisional() => self.followed.release(),
+                None => return,
             }
         }
-        if lock.announced {
-            if ended && self.reported + 16 * (lock.period as i64 * tuning.decimation as i64) >= self.input.end() {
-                // The signal lasted to the end, so the few symbols left over are not an empty band.
-                (self.reported, self.cut_short) = (self.input.end(), true);
-            } else {
-                steps.push(Step::Unlocked { sample: self.reported as u64 });
-            }
-            self.schedule.restart(tuning.to_input(lock.tracker.settled() as f64).max(self.reported));
-        } else {
-            // Nothing came of it, and the same search would find it again.
-            self.report_empty(self.schedule.needs_from(lock.searched_to), steps);
+    }
+
+    /// Starts the next search if one is due and none is running, and says whether it did.
+    fn start_search(&mut self, ending: Option<Ending>) -> bool {
+        if self.followed.is_locked() {
+            self.schedule.succeed();
         }
+        let (held, room) = (self.input.start()..self.input.end(), self.followed.room());
+        let next = self.pending.is_none().then(|| self.schedule.next(held.clone(), ending.is_some(), room));
+        let Some(mut search) = next.flatten() else { return false };
+        if ending == Some(Ending::End) && search.range.end == held.end && !self.has_found {
+            search.effort = if search.effort == Effort::Quick { Effort::Quick } else { Effort::Thorough };
+        }
+        // With the room taken for good, it can hardly do more than name other signals.
+        search.routine |= room != Room::Free && !self.followed.is_provisional();
+        let Search { range, effort, routine } = search.clone();
+        let followed = self.followed.outlines().map(|outline| outline.band.clone()).collect();
+        self.searcher.start(Query { input: self.input.excerpt(range.clone()), range: range.clone(), effort, followed });
+
+        let piled = (MOST_PILED[usize::from(self.plan.live)] / self.plan.antennas) as i64;
+        let taken_in = (SEARCH_SECONDS[usize::from(routine)] * self.plan.sample_rate).min(1e12) as i64;
+        let taken_in = match effort {
+            Effort::Quick => 0,
+            _ if routine => taken_in,
+            _ => taken_in.min(piled),
+        };
+        let (from, power) = (range.start - self.schedule.len(), self.input.power(range.clone()).iter().sum());
+        self.pending = Some(Pending { search, power, from, due: range.end + taken_in, kept_until: held.end + piled });
         true
     }
 
-    fn report_window(&mut self, segments: Vec<Segment>, tuning: Tuning, announced: &mut bool, steps: &mut Vec<Step>) {
-        let (Some(first), Some(last)) = (segments.first(), segments.last()) else { return };
-        let (mut start, end) = (tuning.to_input(first.start()).max(self.reported), tuning.to_input(last.end()));
-        let scale = tuning.decimation as f64;
-        // Pauses between bursts, and the partial symbol before the first, belong to the signal.
-        if *announced || ((start - self.reported) as f64) < 16.0 * first.period * scale {
-            start = if *announced { self.reported } else { start };
-        } else {
-            self.report_empty(start, steps);
+    /// Lets the running search take effect, if its time has come.
+    fn collect_search(&mut self, ending: Option<Ending>, steps: &mut Vec<Step>) {
+        let end = self.input.end();
+        let is_due = |pending: &mut Pending| match self.plan.live {
+            true => ending == Some(Ending::End) || self.searcher.is_done(),
+            false => ending.is_some() || end >= pending.due || self.schedule.is_pressing(end, self.followed.room()),
+        };
+        let Some(Pending { search, power, from, .. }) = self.pending.take_if(is_due) else { return };
+        let Findings { signals, unexplained } = self.searcher.finish();
+        self.has_found |= !signals.is_empty();
+        let glimpse = search.effort == Effort::Quick;
+        if glimpse && !signals.is_empty() {
+            self.schedule.follow_up(search.range.start);
         }
-        self.cut_short = false;
-        if !std::mem::replace(announced, true) {
-            steps.push(Step::Locked { sample: start as u64, fft: first.fft * scale, prefix: first.prefix() * scale });
-        }
-        self.reported = end.clamp(start, self.input.end().max(start));
-        steps.push(Step::Window(Window { segments, tuning, span: start as u64..self.reported as u64 }));
+        self.followed.admit(&self.input, signals, power, from, glimpse, steps);
+        self.schedule.conclude(&search, unexplained && self.followed.outlines().len() == 0);
     }
 
-    fn report_empty(&mut self, to: i64, steps: &mut Vec<Step>) {
-        if to > self.reported {
-            if std::mem::take(&mut self.cut_short) {
-                steps.push(Step::Unlocked { sample: self.reported as u64 });
-            }
-            steps.push(Step::Empty(self.reported as u64..to as u64));
-            self.reported = to;
+    /// Lets go of the input that nothing will read again, and reports what of it was empty.
+    fn trim(&mut self, steps: &mut Vec<Step>) {
+        let end = self.input.end();
+        let kept =
+            self.pending.as_ref().filter(|pending| end <= pending.kept_until).map(|pending| pending.search.range.start);
+        let searched = self.schedule.needs_from(end, self.followed.room()).min(kept.unwrap_or(end));
+        if searched - self.followed.covered() >= self.schedule.shortest() {
+            self.followed.report_empty(searched, steps);
         }
+        let needed = searched.min(self.followed.trim(MOST_HISTORY).unwrap_or(end));
+        self.input.discard_before(needed.max(end - (MOST_HISTORY / self.plan.antennas) as i64));
     }
 }

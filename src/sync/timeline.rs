@@ -2,8 +2,8 @@
 
 use std::{collections::VecDeque, ops::Range, sync::Arc};
 
-use super::block::Block;
-use crate::{Sample, simd::Isa};
+use super::block::{Block, Pool};
+use crate::{Ci16, Sample, simd::Isa};
 
 /// Contiguous blocks of one power-of-two length; only the last may be short.
 #[derive(Debug, Clone)]
@@ -13,24 +13,20 @@ pub(crate) struct Timeline {
     block_shift: u32,
     start: i64,
     blocks: VecDeque<Arc<Block>>,
-    /// Discarded blocks, to be filled again once no window holds them.
-    spare: Vec<Arc<Block>>,
 }
 
 impl Timeline {
     pub fn new(isa: Isa, antennas: usize, block_len: usize, start: i64) -> Self {
-        Self { isa, antennas, block_shift: block_len.ilog2(), start, blocks: VecDeque::new(), spare: Vec::new() }
+        Self { isa, antennas, block_shift: block_len.ilog2(), start, blocks: VecDeque::new() }
     }
 
     /// These samples as they are, from position 0.
     pub fn of(isa: Isa, antennas: &[&[Sample]]) -> Self {
         let len = antennas[0].len();
         let mut timeline = Self::new(isa, antennas.len(), len.next_power_of_two(), 0);
-        let mut shared = timeline.blank();
-        for (antenna, samples) in antennas.iter().enumerate() {
-            Arc::make_mut(&mut shared).store(isa, antenna, samples);
-        }
-        timeline.push(shared);
+        let mut block = Pool::new(antennas.len(), len).take();
+        antennas.iter().enumerate().for_each(|(antenna, samples)| block.store(isa, antenna, samples));
+        timeline.push(block);
         timeline
     }
 
@@ -51,30 +47,26 @@ impl Timeline {
         self.start + (whole + self.blocks.back().map_or(0, |last| last.len)) as i64
     }
 
-    /// A block that nothing else holds, to fill and [`push`](Self::push).
-    pub fn blank(&mut self) -> Arc<Block> {
-        // The latest one is the likeliest to be in the cache still.
-        match self.spare.iter().rposition(|block| Arc::strong_count(block) == 1) {
-            Some(free) => self.spare.remove(free),
-            None => Arc::new(Block::new(self.antennas, self.block_len())),
-        }
+    /// The samples of all antennas that it keeps in memory.
+    pub fn size(&self) -> usize {
+        (self.blocks.len() << self.block_shift) * self.antennas
     }
 
-    pub fn push(&mut self, block: Arc<Block>) {
-        self.blocks.push_back(block);
+    pub fn push(&mut self, block: impl Into<Arc<Block>>) {
+        self.blocks.push_back(block.into());
     }
 
     /// Lets go of the blocks that end at or before `position`.
     pub fn discard_before(&mut self, position: i64) {
         while self.start + self.block_len() as i64 <= position.min(self.end()) {
-            self.spare.extend(self.blocks.pop_front());
+            self.blocks.pop_front();
             self.start += self.block_len() as i64;
         }
     }
 
     /// Forgets every sample and goes on from `start`.
     pub fn restart(&mut self, start: i64) {
-        self.spare.extend(self.blocks.drain(..));
+        self.blocks.clear();
         self.start = start;
     }
 
@@ -99,21 +91,26 @@ impl Timeline {
     pub fn power(&self, range: Range<i64>) -> Vec<f32> {
         let blocks = || self.blocks.range(self.touched(&range));
         let count = blocks().map(|block| block.len).sum::<usize>().max(1) as f32;
-        let mean = |antenna: usize| blocks().map(|block| block.power[antenna] * (block.len as f32 / count)).sum();
+        let mean = |antenna: usize| blocks().map(|block| block.rows[antenna].power * (block.len as f32 / count)).sum();
         (0..self.antennas).map(mean).collect()
     }
 
     /// The step between the values that an antenna's converter gives, or an upper bound that is far under its noise.
     pub fn quantum(&self, antenna: usize) -> f32 {
-        self.blocks.iter().map(|block| block.quanta[antenna]).reduce(f32::min).unwrap_or(0.0)
+        self.blocks.iter().map(|block| block.rows[antenna].quantum).reduce(f32::min).unwrap_or(0.0)
+    }
+
+    /// The block that holds `position`, and how far into it that lies.
+    #[inline(always)]
+    pub(super) fn locate(&self, position: i64) -> Option<(&Block, usize)> {
+        let offset = usize::try_from(position - self.start).ok()?;
+        let (block, skip) = (self.blocks.get(offset >> self.block_shift)?, offset & (self.block_len() - 1));
+        (skip < block.len).then_some((block, skip))
     }
 
     /// The samples from `start` to the end of its block, as they are stored.
-    pub fn stored(&self, antenna: usize, start: i64) -> &[[i16; 2]] {
-        let offset = (start - self.start) as usize;
-        self.blocks
-            .get(offset >> self.block_shift)
-            .map_or(&[], |block| block.stored(antenna, offset & (self.block_len() - 1)))
+    pub fn stored(&self, antenna: usize, start: i64) -> &[Ci16] {
+        self.locate(start).map_or(&[], |(block, skip)| block.stored(antenna, skip))
     }
 
     /// Fills `out` from `start` on, with zeros where there are no samples.
@@ -123,14 +120,8 @@ impl Timeline {
             out[..done].fill(Sample::ZERO);
         }
         while done < out.len() {
-            let offset = (start + done as i64 - self.start) as usize;
-            let block = self.blocks.get(offset >> self.block_shift);
-            match block
-                .map_or(0, |block| block.load(self.isa, antenna, offset & (self.block_len() - 1), &mut out[done..]))
-            {
-                0 => return out[done..].fill(Sample::ZERO),
-                count => done += count,
-            }
+            let Some((block, skip)) = self.locate(start + done as i64) else { return out[done..].fill(Sample::ZERO) };
+            done += block.load(self.isa, antenna, skip, &mut out[done..]);
         }
     }
 }
@@ -154,13 +145,13 @@ mod tests {
     fn counting(start: i64, count: usize) -> Timeline {
         let mut timeline = Timeline::new(Isa::best(), 2, 8, start);
         for first in (0..count).step_by(8) {
-            let mut shared = timeline.blank();
+            let mut block = Pool::new(2, 8).take();
             for antenna in 0..2 {
                 let sample = |index: usize| Sample::new((start + index as i64) as f32, antenna as f32);
                 let samples: Vec<_> = (first..count.min(first + 8)).map(sample).collect();
-                Arc::make_mut(&mut shared).store(Isa::best(), antenna, &samples);
+                block.store(Isa::best(), antenna, &samples);
             }
-            timeline.push(shared);
+            timeline.push(block);
         }
         timeline
     }
@@ -178,17 +169,5 @@ mod tests {
                 prop_assert!(scratch.iter().zip(&expected).all(|(got, expected)| (got - expected).norm() < 0.01));
             }
         }
-    }
-
-    #[test]
-    fn a_block_is_used_again_only_after_its_window_lets_go() {
-        let mut timeline = counting(0, 16);
-        let window = timeline.excerpt(0..8);
-        timeline.discard_before(8);
-        drop(timeline.blank());
-        assert_eq!(timeline.spare.len(), 1);
-        drop(window);
-        drop(timeline.blank());
-        assert!(timeline.spare.is_empty());
     }
 }

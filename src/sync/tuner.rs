@@ -1,18 +1,29 @@
 //! Cuts one band out of the input: filter, shift and decimation by overlap-save, alike for every antenna.
+//!
+//! The forward transform does not depend on the band, so tuners that run together share it. Each then adds only an
+//! inverse transform as wide as its own band.
 
 use std::{f64::consts::PI, sync::Arc};
 
 use rustfft::{Fft, FftPlanner};
 
-use super::timeline::Timeline;
-use crate::Sample;
+use super::{
+    block::{Block, Pool},
+    front_end::BLOCK_LEN,
+    timeline::Timeline,
+};
+use crate::{Sample, simd::Aligned};
 
-/// The transform's length. Half of it is kept, so the filter may be 4096 taps long.
-const FRAME: usize = 8192;
-const HOP: usize = FRAME / 2;
-/// The narrowest slope, in bins, whose impulse response dies away within the overlap.
-const LEAST_SLOPE: f64 = 6.0;
-/// Leaves 32 samples of output per hop.
+/// The input samples that one transform advances by.
+const HOP: usize = BLOCK_LEN;
+/// The samples that it reads to either side of those, so the filter may be 4096 taps long.
+const MARGIN: usize = 2048;
+const FRAME: usize = HOP + 2 * MARGIN;
+/// A shift by a multiple of this many bins turns a whole number of times per hop, so hops join without a phase step.
+const SHIFT_STEP: usize = 3;
+/// The narrowest slope, in bins, whose impulse response dies away within the margins.
+const LEAST_SLOPE: f64 = 9.0;
+/// Leaves 64 samples of output per hop.
 const MAX_DECIMATION: usize = 128;
 
 /// A band of the input. Frequencies are in cycles per sample.
@@ -60,11 +71,14 @@ impl Tuning {
 pub(super) struct Tuner {
     pub tuning: Tuning,
     pub output: Timeline,
+    pool: Pool,
     forward: Arc<dyn Fft<f32>>,
     inverse: Arc<dyn Fft<f32>>,
-    /// For each bin of the inverse transform, the input bin and its gain.
-    mask: Vec<(usize, f32)>,
-    buffers: [Vec<Sample>; 3],
+    /// The input bin that becomes bin 0, and the gain of each bin of the inverse transform.
+    shift: i64,
+    gains: Vec<f32>,
+    /// Two frames, two of the narrow ones and scratch space. Of tuners that run together, only the first has them.
+    buffers: [Aligned; 5],
     /// The input position that the next hop starts at.
     next: i64,
 }
@@ -74,49 +88,86 @@ impl Tuner {
         let room = (band.width + 2.0 * band.slope).recip();
         let decimation = (1_usize << room.max(1.0).log2() as u32).min(MAX_DECIMATION);
         let bins = FRAME / decimation;
-        // An even number of bins turns a whole number of times per hop, so that hops join without a phase step.
-        let shift = 2 * (band.centre * HOP as f64).round() as i64;
-        let entry = |bin: usize| {
+        let shift = SHIFT_STEP as i64 * (band.centre * (FRAME / SHIFT_STEP) as f64).round() as i64;
+        let gain = |bin: usize| {
             let input = shift + if bin < bins / 2 { bin as i64 } else { bin as i64 - bins as i64 };
-            (input.rem_euclid(FRAME as i64) as usize, (band.gain(input as f64 / FRAME as f64) / FRAME as f64) as f32)
+            (band.gain(input as f64 / FRAME as f64) / FRAME as f64) as f32
         };
-        let mask: Vec<_> = (0..bins).map(entry).collect();
-        let noise_bandwidth = mask.iter().map(|(_, gain)| (gain * FRAME as f32).powi(2)).sum::<f32>() / bins as f32;
-        let (forward, inverse) = (planner.plan_fft_forward(FRAME), planner.plan_fft_inverse(bins));
-        let scratch = forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len());
+        let gains: Vec<f32> = (0..bins).map(gain).collect();
+        let noise_bandwidth = gains.iter().map(|gain| (gain * FRAME as f32).powi(2)).sum::<f32>() / bins as f32;
         Self {
             tuning: Tuning { origin, decimation, shift: shift as f64 / FRAME as f64, noise_bandwidth },
-            output: Timeline::new(input.isa, input.antennas(), bins / 2, 0),
-            forward,
-            inverse,
-            mask,
-            buffers: [FRAME, bins, scratch].map(|len| vec![Sample::ZERO; len]),
+            output: Timeline::new(input.isa, input.antennas(), HOP / decimation, 0),
+            pool: Pool::new(input.antennas(), HOP / decimation),
+            forward: planner.plan_fft_forward(FRAME),
+            inverse: planner.plan_fft_inverse(bins),
+            shift,
+            gains,
+            buffers: Default::default(),
             next: origin,
         }
     }
 
+    /// The latest origin up to `position` whose frames end where `input`'s blocks do. Tuners that start at such
+    /// origins share their frames, and no frame waits for more of a block than it needs.
+    pub fn aligned_origin(input: &Timeline, position: i64) -> i64 {
+        position - (position - input.start() + MARGIN as i64).rem_euclid(HOP as i64)
+    }
+
     /// The first input position that it still needs.
     pub fn needs_from(&self) -> i64 {
-        self.next - HOP as i64 / 2
+        self.next - MARGIN as i64
     }
 
     /// Works through as much of `input` as it can; all of it if `ended`.
     pub fn run(&mut self, input: &Timeline, ended: bool) {
-        while self.next + if ended { 1 } else { 3 * HOP as i64 / 2 } <= input.end() {
-            let mut shared = self.output.blank();
-            let block = Arc::make_mut(&mut shared);
-            let len = HOP.min((input.end() - self.next) as usize).div_ceil(self.tuning.decimation);
-            let from = self.needs_from();
-            let [frame, narrow, scratch] = &mut self.buffers;
+        Self::run_all(&mut [self], input, ended);
+    }
+
+    /// As [`run`](Self::run) for each. Those that have reached the same position share one forward transform.
+    pub fn run_all(tuners: &mut [&mut Self], input: &Timeline, ended: bool) {
+        let Some(first) = tuners.first_mut() else { return };
+        let (forward, mut buffers) = (first.forward.clone(), std::mem::take(&mut first.buffers));
+        let [frame, spectrum, narrow, samples, scratch] = &mut buffers;
+        let transforms = tuners.iter().map(|tuner| &tuner.inverse).chain([&forward]);
+        scratch.resize(transforms.map(|fft| fft.get_outofplace_scratch_len()).max().unwrap_or(0));
+        frame.resize(FRAME);
+        spectrum.resize(FRAME);
+        let last = input.end() - if ended { 1 } else { (HOP + MARGIN) as i64 };
+        while let Some(next) = tuners.iter().map(|tuner| tuner.next).min().filter(|&next| next <= last) {
+            let due = tuners.iter_mut().filter(|tuner| tuner.next == next);
+            let mut due: Vec<(Block, _)> = due.map(|tuner| (tuner.pool.take(), tuner)).collect();
             for antenna in 0..input.antennas() {
-                input.copy(antenna, from, frame);
-                self.forward.process_with_scratch(frame, scratch);
-                narrow.iter_mut().zip(&self.mask).for_each(|(out, &(bin, gain))| *out = frame[bin] * gain);
-                self.inverse.process_with_scratch(narrow, scratch);
-                block.store(input.isa, antenna, &narrow[narrow.len() / 4..][..len]);
+                input.copy(antenna, next - MARGIN as i64, frame);
+                forward.process_outofplace_with_scratch(frame, spectrum, scratch);
+                for (block, tuner) in &mut due {
+                    let decimation = tuner.tuning.decimation;
+                    narrow.resize(tuner.gains.len());
+                    samples.resize(tuner.gains.len());
+                    tuner.select(spectrum, narrow);
+                    tuner.inverse.process_outofplace_with_scratch(narrow, samples, scratch);
+                    let len = HOP.min((input.end() - next) as usize).div_ceil(decimation);
+                    block.store(input.isa, antenna, &samples[MARGIN / decimation..][..len]);
+                }
             }
-            self.output.push(shared);
-            self.next += HOP as i64;
+            for (block, tuner) in due {
+                tuner.output.push(block);
+                tuner.next += HOP as i64;
+            }
+        }
+        tuners[0].buffers = buffers;
+    }
+
+    /// The band's bins, filtered, with its centre first. They lie in a few runs, since both spectra wrap around.
+    fn select(&self, spectrum: &[Sample], narrow: &mut [Sample]) {
+        let (bins, mut bin) = (narrow.len(), 0);
+        while bin < bins {
+            let (offset, end) = if bin < bins / 2 { (bin as i64, bins / 2) } else { (bin as i64 - bins as i64, bins) };
+            let run = &spectrum[(self.shift + offset).rem_euclid(FRAME as i64) as usize..];
+            for ((out, value), gain) in narrow[bin..end].iter_mut().zip(run).zip(&self.gains[bin..]) {
+                *out = value * gain;
+            }
+            bin = end.min(bin + run.len());
         }
     }
 }
@@ -147,5 +198,28 @@ mod tests {
         let ideal = |n: usize| out[0] / out[0].norm() * tone((wanted - tuner.tuning.shift) * 8.0, n as f64);
         let error = out.iter().enumerate().map(|(n, sample)| (sample - ideal(n)).norm_sqr()).sum::<f32>() / 4000.0;
         assert!(error < 1e-6, "{error}");
+    }
+
+    #[test]
+    fn tuners_that_start_apart_and_run_together_give_what_each_gives_alone() {
+        let noise: Vec<_> = (0..50_000).map(|n| crate::stats::gaussian([n, 0, 0])).collect();
+        let input = Timeline::of(crate::simd::Isa::best(), &[&noise]);
+        let make = || {
+            [(0.49, 0.1, 0), (-0.02, 0.4, 20_000), (0.3, 0.9, 9000)].map(|(centre, width, from)| {
+                let band = Band { centre, width, slope: 0.01, notches: Vec::new() };
+                Tuner::new(&mut FftPlanner::new(), &band, &input, Tuner::aligned_origin(&input, from))
+            })
+        };
+        let (mut together, mut alone) = (make(), make());
+        Tuner::run_all(&mut together.each_mut(), &input, true);
+        for (together, alone) in together.iter().zip(&mut alone) {
+            alone.run(&input, true);
+            let [together, alone] = [together, &*alone].map(|tuner| {
+                let mut out = vec![Sample::ZERO; tuner.output.end() as usize];
+                tuner.output.copy(0, 0, &mut out);
+                out
+            });
+            assert!(together == alone && alone[alone.len() / 2] != Sample::ZERO);
+        }
     }
 }

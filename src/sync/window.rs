@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{timeline::Timeline, tuner::Tuning};
+use super::{Outline, timeline::Timeline, tuner::Tuning};
 use crate::{Sample, simd::Isa};
 
 /// Symbols on one timing grid with one frequency offset. Positions and lengths are in samples of `samples`.
@@ -75,17 +75,35 @@ pub(crate) struct Window {
     pub span: Range<u64>,
 }
 
-/// One result of the synchroniser. Positions are in input samples, and never go back.
+impl Window {
+    /// The samples of all antennas that it keeps in memory, at most.
+    pub fn size(&self) -> usize {
+        self.segments.iter().map(|segment| segment.samples.size()).sum()
+    }
+}
+
+/// One result of the synchroniser. Positions are in input samples, and never go back for one signal.
 #[derive(Debug, Clone)]
 pub(crate) enum Step<W = Window> {
     Locked {
+        signal: u32,
         sample: u64,
-        fft: f64,
-        prefix: f64,
+        outline: Outline,
     },
-    Window(W),
+    Window {
+        signal: u32,
+        window: W,
+    },
     Unlocked {
+        signal: u32,
         sample: u64,
+        /// A stronger signal takes its place.
+        displaced: bool,
+    },
+    /// These signals are there too, and there is no room to follow them.
+    Others {
+        sample: u64,
+        outlines: Vec<Outline>,
     },
     /// No OFDM was found here.
     Empty(Range<u64>),
@@ -100,9 +118,10 @@ impl<W> Step<W> {
 
     pub fn try_map<T, E>(self, change: impl FnOnce(W) -> Result<T, E>) -> Result<Step<T>, E> {
         Ok(match self {
-            Self::Locked { sample, fft, prefix } => Step::Locked { sample, fft, prefix },
-            Self::Window(window) => Step::Window(change(window)?),
-            Self::Unlocked { sample } => Step::Unlocked { sample },
+            Self::Locked { signal, sample, outline } => Step::Locked { signal, sample, outline },
+            Self::Window { signal, window } => Step::Window { signal, window: change(window)? },
+            Self::Unlocked { signal, sample, displaced } => Step::Unlocked { signal, sample, displaced },
+            Self::Others { sample, outlines } => Step::Others { sample, outlines },
             Self::Empty(span) => Step::Empty(span),
         })
     }

@@ -1,7 +1,7 @@
 //! The recorder's part of the capture thread.
 
 use crossbeam_channel::Receiver;
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
 use super::{Command, Queue, block::Block};
 use crate::{Event, Sample, SourceInfo, output::Tap};
@@ -17,9 +17,6 @@ pub(super) struct SampleTap {
     stretch: u64,
     /// The position that follows the last samples.
     next: u64,
-    after_gap: bool,
-    /// A position and the time at which it was taken.
-    anchor: Option<(u64, Timestamp)>,
     unreported_loss: u64,
     next_loss_report: u64,
 }
@@ -33,16 +30,9 @@ impl SampleTap {
             center_frequency: source.center_frequency,
             stretch: 0,
             next: 0,
-            after_gap: false,
-            anchor: source.start_time.map(|time| (0, time)),
             unreported_loss: 0,
             next_loss_report: 0,
         }
-    }
-
-    fn time_of(&mut self, start: u64, end: u64) -> Option<Timestamp> {
-        let (position, time) = *self.anchor.get_or_insert_with(|| (end, Timestamp::now()));
-        time.checked_add(SignedDuration::try_from_secs_f64((start as f64 - position as f64) / self.rate).ok()?).ok()
     }
 
     fn take_loss(&mut self) -> Option<Event> {
@@ -59,14 +49,10 @@ impl SampleTap {
 }
 
 impl Tap for SampleTap {
-    fn samples(&mut self, start: u64, antennas: &[&[Sample]]) {
+    fn samples(&mut self, start: u64, time: Option<Timestamp>, antennas: &[&[Sample]]) {
         let count = antennas.first().map_or(0, |samples| samples.len());
         if count == 0 {
             return;
-        }
-        // Positions do not show how long a gap of unknown length was; the wall clock does.
-        if std::mem::take(&mut self.after_gap) && start == self.next {
-            self.anchor = None;
         }
         self.next = start + count as u64;
         let block = Block {
@@ -74,7 +60,7 @@ impl Tap for SampleTap {
             samples: Vec::new(),
             stretch: self.stretch,
             center_frequency: self.center_frequency,
-            time: self.time_of(start, self.next),
+            time,
         };
         let bytes = antennas.len() * count * size_of::<Sample>();
         if !self.queue.offer(bytes, || Command::Samples(Block { samples: antennas.concat(), ..block })) {
@@ -84,7 +70,6 @@ impl Tap for SampleTap {
 
     fn gap(&mut self) {
         self.stretch += 1;
-        self.after_gap = true;
     }
 
     fn retuned(&mut self, center_frequency: f64) {
@@ -117,7 +102,7 @@ mod tests {
         let queue = Queue { sender, bytes: Arc::default(), limit: 60_000 };
         let mut tap = SampleTap::new(queue.clone(), &SourceInfo::new(2, Some(1e6)), 1e6, crossbeam_channel::never());
         let samples = [Sample::default(); 1000];
-        (0..10).for_each(|read| tap.samples(read * 1000, &[&samples, &samples]));
+        (0..10).for_each(|read| tap.samples(read * 1000, None, &[&samples, &samples]));
         assert_eq!(commands.len(), 3);
         let events = tap.take_events();
         assert!(events[0].kind == "record_gap" && events[0].message.contains(" 7000 samples"), "{events:?}");

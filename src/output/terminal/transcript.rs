@@ -66,7 +66,7 @@ impl Transcript {
             return;
         }
         self.current = state;
-        let position = self.position(decision.start_sample);
+        let position = self.position(decision.start_sample, decision.time);
         let label = words::label(&decision.label, NAME_WIDTH);
         let mut lines = format!("{}  {label} {}\n", style(&position).dim(), words::verdict(decision));
         let details = decision.reason.as_deref().map(printable).into_iter();
@@ -90,8 +90,11 @@ impl Transcript {
         }
         let kind = style(format!("{:NAME_WIDTH$}", printable(&event.kind)));
         let kind = if matches!(event.kind.as_str(), "lock" | "unlock" | "reload") { kind.cyan() } else { kind.red() };
-        self.pending +=
-            &format!("{}  {kind} {}\n", style(self.position(event.sample)).dim(), printable(&event.message));
+        self.pending += &format!(
+            "{}  {kind} {}\n",
+            style(self.position(event.sample, event.time)).dim(),
+            printable(&event.message)
+        );
     }
 
     /// Once anything is held back, all is until [`Self::catch_up`], so that lines stay in order.
@@ -120,9 +123,9 @@ impl Transcript {
     }
 
     /// The time of day for a radio, seconds into a recording, or failing both the sample.
-    fn position(&self, sample: u64) -> String {
+    fn position(&self, sample: u64, time: Option<jiff::Timestamp>) -> String {
         match self.source.sample_rate {
-            _ if self.source.live => format!("{:.0}", self.source.time_of(sample).unwrap_or_else(jiff::Timestamp::now)),
+            _ if self.source.live => format!("{:.0}", time.unwrap_or_else(jiff::Timestamp::now)),
             Some(rate) => format!("{:9.3} s", sample as f64 / rate),
             None => format!("{sample:11}"),
         }

@@ -1,11 +1,12 @@
 //! The whole receiver on synthetic signals.
 
 mod field;
+mod gaps;
 mod honesty;
 mod labels;
 mod threads;
 
-use crate::{Config, Decision, Receiver, Report, Sample, SourceInfo, Summary, synth::Scenario};
+use crate::{Config, Decision, Event, Receiver, Report, Sample, SourceInfo, Summary, synth::Scenario};
 
 type Samples = Vec<Vec<Sample>>;
 
@@ -43,6 +44,11 @@ fn decisions(reports: &[Report]) -> Vec<&Decision> {
         .iter()
         .filter_map(|report| if let Report::Decision(decision) = report { Some(decision) } else { None })
         .collect()
+}
+
+fn events<'a>(reports: &'a [Report], kind: &str) -> Vec<&'a Event> {
+    let all = reports.iter().filter_map(|report| if let Report::Event(event) = report { Some(event) } else { None });
+    all.filter(|event| event.kind == kind).collect()
 }
 
 fn summary(reports: &[Report]) -> Summary {

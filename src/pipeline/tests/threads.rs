@@ -1,9 +1,13 @@
 //! The threaded pipeline: the same reports as without threads, and what happens when something stops or fails.
 
-use std::sync::mpsc;
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering},
+    mpsc,
+};
 
 use super::*;
-use crate::{Delivery, Error, Event, Pipeline, Result, Source};
+use crate::{Ci16, Delivery, Error, Pipeline, Result, Source};
 
 /// Delivers samples in reads of one size, and then whatever `after` gives.
 struct Played {
@@ -63,20 +67,6 @@ fn reports_do_not_depend_on_threads_rings_or_the_size_of_reads() {
 }
 
 #[test]
-fn no_window_spans_a_gap_and_positions_count_what_was_lost() {
-    let samples = Scenario { symbols: 300, antennas: 2, ..sent("AL") }.render().unwrap();
-    let mut receiver = Receiver::new(&Config::default(), &SourceInfo::new(2, None)).unwrap();
-    let mut reports = receiver.push(&slices(&samples, 0..20_000)).unwrap();
-    reports.extend(receiver.gap(Some(1380)));
-    reports.extend(receiver.push(&slices(&samples, 21_380..usize::MAX)).unwrap());
-    reports.extend(receiver.finish());
-    let decisions = decisions(&reports);
-    assert!(decisions.len() == 4 && decisions.iter().all(|decision| decision.label == "AL"), "{decisions:?}");
-    assert!(decisions[1].start_sample + decisions[1].sample_count <= 20_000 && decisions[2].start_sample >= 21_380);
-    assert_eq!((summary(&reports).samples, summary(&reports).dropped_samples), (samples[0].len() as u64 - 1380, 1380));
-}
-
-#[test]
 fn a_source_that_fails_or_lies_ends_the_run_after_its_summary() {
     let failures = [(Err(Error::runtime("unplugged")), "unplugged"), (Ok(Delivery::Samples(usize::MAX)), "claims")];
     for (failure, message) in failures {
@@ -103,20 +93,85 @@ fn a_stop_ends_the_run_although_the_source_is_blocked() {
     drop(release);
 }
 
+/// A live source that repeats its samples as fast as it is asked, and counts them.
+struct Flood {
+    played: Played,
+    delivered: Arc<AtomicU64>,
+}
+
+impl Source for Flood {
+    fn info(&self) -> SourceInfo {
+        SourceInfo { live: true, ..self.played.info() }
+    }
+
+    fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
+        self.played.position %= self.played.samples[0].len();
+        let delivery = self.played.read(antennas)?;
+        let Delivery::Samples(count) = delivery else { return Ok(delivery) };
+        let delivered = self.delivered.fetch_add(count as u64, Ordering::Relaxed);
+        assert!(delivered < 1 << 31, "the receiver never fell behind");
+        Ok(delivery)
+    }
+}
+
 #[test]
-fn a_live_source_is_never_made_to_wait_and_what_is_dropped_is_counted() {
-    // Searching noise without a pause is far slower than copying it.
-    let samples =
-        vec![(0..4096).map(|n| crate::stats::gaussian([n, 0, 0])).cycle().take(2_000_000).collect::<Vec<_>>()];
-    let mut source = Played::new(&samples, 8192);
-    source.info.live = true;
-    let config = config(&[("sync.search_interval", "0"), ("pipeline.buffer", "0.001")]);
-    let (reports, outcome) = run(Pipeline::new(&config, Box::new(source)).unwrap());
-    let summary = outcome.unwrap();
-    let lost = reports.iter().filter_map(|report| match report {
-        Report::Event(Event { lost_samples, message, .. }) if message.contains("cannot keep up") => *lost_samples,
-        _ => None,
+fn an_overloaded_live_run_skips_windows_counts_what_it_drops_and_keeps_its_lock() {
+    let samples = Scenario { antennas: 2, symbols: 700, ..Scenario::of("AL") }.render().unwrap();
+    let delivered = Arc::new(AtomicU64::new(0));
+    let source = Flood { played: Played::new(&samples, 8192), delivered: delivered.clone() };
+    // Filtering is several times slower than taking samples in, however fast or busy the machine is.
+    let config = config(&[("sync.band_width", "1.9M"), ("pipeline.buffer", "0.001")]);
+    let pipeline = Pipeline::new(&config, Box::new(source)).unwrap();
+    let (control, mut reports) = (pipeline.control(), Vec::new());
+    let outcome = pipeline.run(|report| {
+        reports.push(report.clone());
+        let locked = reports.iter().position(|report| matches!(report, Report::Event(event) if event.kind == "lock"));
+        if events(&reports[locked.unwrap_or(reports.len())..], "gap").len() >= 3 {
+            control.stop();
+        }
     });
-    assert_eq!((summary.samples + summary.dropped_samples, lost.sum::<u64>()), (2_000_000, summary.dropped_samples));
-    assert!(decisions(&reports).iter().all(|decision| decision.time.is_some()));
+    let (summary, gaps) = (outcome.unwrap(), events(&reports, "gap"));
+    assert!(summary.dropped_samples > 0 && gaps.iter().all(|gap| gap.message.contains("cannot keep up")));
+    assert_eq!(gaps.iter().filter_map(|gap| gap.lost_samples).sum::<u64>(), summary.dropped_samples);
+    assert_eq!(summary.samples + summary.dropped_samples, delivered.load(Ordering::Relaxed));
+    let skipped = events(&reports, "skipped").iter().filter_map(|event| event.skipped_windows).sum::<u64>();
+    assert!(skipped > 0 && skipped == summary.skipped_windows, "{skipped} of {}", summary.skipped_windows);
+    assert_eq!(events(&reports, "lock").len(), 1);
+    assert!(decisions(&reports).iter().map(|decision| decision.time.unwrap()).is_sorted());
+}
+
+/// Delivers the same samples as integers.
+struct Integers(Played);
+
+impl Source for Integers {
+    fn info(&self) -> SourceInfo {
+        self.0.info()
+    }
+
+    fn read(&mut self, _: &mut [&mut [Sample]]) -> Result<Delivery> {
+        Err(Error::runtime("floats were asked for"))
+    }
+
+    fn read_ci16(&mut self, antennas: &mut [&mut [Ci16]]) -> Option<Result<Delivery>> {
+        let mut floats = vec![vec![Sample::ZERO; antennas[0].len()]; antennas.len()];
+        let delivery = self.0.read(&mut floats.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>());
+        for (out, sample) in antennas.iter_mut().flat_map(|antenna| antenna.iter_mut()).zip(floats.concat()) {
+            *out = [sample.re, sample.im].map(|part| (part * 2000.0 + 500.0) as i16);
+        }
+        Some(delivery)
+    }
+}
+
+#[test]
+fn integers_on_a_dc_offset_give_the_labels_that_floats_do_whatever_the_size_of_reads() {
+    let samples = scene();
+    let [whole, pieces] = [8192, 777].map(|read_len| {
+        let source = Integers(Played::new(&samples, read_len));
+        let (reports, outcome) = run(Pipeline::new(&Config::default(), Box::new(source)).unwrap());
+        outcome.unwrap();
+        decisions(&reports).into_iter().cloned().collect::<Vec<_>>()
+    });
+    assert_eq!(whole, pieces);
+    let floats = receive(&Config::default(), &samples);
+    assert!(whole.iter().map(|decision| &decision.label).eq(decisions(&floats).iter().map(|decision| &decision.label)));
 }

@@ -3,7 +3,10 @@
 use std::ops::Range;
 
 use super::median;
-use crate::{Sample, source::align::LagMeter};
+use crate::{
+    Sample,
+    source::{align::LagMeter, samples::Samples},
+};
 
 /// Shows delays up to a quarter of this, from a signal at about -5 dB.
 const SNAPSHOT: usize = 4096;
@@ -21,11 +24,11 @@ impl DelayMeter {
     }
 
     /// Takes the samples at `within` the given period, which start at `first` in each slice.
-    pub fn collect(&mut self, period: u64, within: Range<u64>, antennas: &[&[Sample]], first: usize) {
+    pub fn collect(&mut self, period: u64, within: Range<u64>, samples: Samples, first: usize) {
         if period.is_multiple_of(PERIODS_APART) && within.start == self.snapshot[0].len() as u64 {
             let count = (within.end.min(SNAPSHOT as u64) - within.start) as usize;
-            for (snapshot, samples) in self.snapshot.iter_mut().zip(antennas) {
-                snapshot.extend_from_slice(&samples[first..first + count]);
+            for (antenna, snapshot) in self.snapshot.iter_mut().enumerate() {
+                samples.append(antenna, first..first + count, snapshot);
             }
         }
     }

@@ -13,7 +13,7 @@ use self::{
     level::LevelMeter,
     schedule::Schedule,
 };
-use crate::{Event, Sample, SourceInfo, config::health::HealthConfig, status::AntennaHealth};
+use crate::{Event, SourceInfo, config::health::HealthConfig, source::samples::Samples, status::AntennaHealth};
 
 /// The part of full scale that counts as reaching it. An 8-bit converter's highest step is 127/128.
 const CLIP_LEVEL: f32 = 0.99;
@@ -45,11 +45,11 @@ impl HealthMonitor {
     }
 
     /// Takes the samples from position `start` on and returns any new warnings.
-    pub fn observe(&mut self, start: u64, antennas: &[&[Sample]]) -> Vec<Event> {
-        let end = start + antennas[0].len() as u64;
+    pub fn observe(&mut self, start: u64, samples: Samples) -> Vec<Event> {
+        let end = start + samples.len() as u64;
         let index = |position: u64| (position - start) as usize;
         let clip_level = self.full_scale.map_or(f32::INFINITY, |full_scale| CLIP_LEVEL * full_scale);
-        let mut events = Vec::new();
+        let (mut events, mut probed) = (Vec::new(), Vec::new());
         let mut position = start;
         while position < end {
             let period = self.schedule.period_of(position);
@@ -60,11 +60,13 @@ impl HealthMonitor {
             let span = self.schedule.span(period);
             let part = position..end.min(span.end);
             for probe in self.schedule.probes(period, part.clone()) {
-                for (meter, samples) in self.meters.iter_mut().zip(antennas) {
-                    meter.add(&samples[index(probe.start)..index(probe.end)], clip_level);
+                for (antenna, meter) in self.meters.iter_mut().enumerate() {
+                    probed.clear();
+                    samples.append(antenna, index(probe.start)..index(probe.end), &mut probed);
+                    meter.add(&probed, clip_level);
                 }
             }
-            self.delays.collect(period, part.start - span.start..part.end - span.start, antennas, index(position));
+            self.delays.collect(period, part.start - span.start..part.end - span.start, samples, index(position));
             position = part.end;
             if position == span.end {
                 self.assess(position, &mut events);

@@ -5,7 +5,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::*;
-use crate::synth::Scenario;
+use crate::{Sample, synth::Scenario};
 
 /// Every period is then 16384 samples, or 0.1 s.
 const RATE: f64 = 163_840.0;
@@ -36,7 +36,7 @@ fn run(array: &[Vec<Sample>], read: usize) -> (Vec<Event>, Vec<AntennaHealth>) {
     let mut monitor = monitor(array.len(), RATE);
     let reads = (0..array[0].len()).step_by(read).flat_map(|start| {
         let slices: Vec<&[Sample]> = array.iter().map(|all| &all[start..all.len().min(start + read)]).collect();
-        monitor.observe(start as u64, &slices)
+        monitor.observe(start as u64, Samples::Float(&slices))
     });
     (reads.collect(), monitor.antennas())
 }
@@ -109,7 +109,7 @@ fn a_late_antenna_is_named_whatever_the_read_size() {
 fn gaps_do_not_keep_a_fault_from_being_seen() {
     let mut monitor = monitor(1, RATE);
     let loud = noise(0, 1000, 0.0);
-    let events: Vec<Event> = (0..20).flat_map(|read| monitor.observe(read * 7000, &[&loud])).collect();
+    let events: Vec<Event> = (0..20).flat_map(|read| monitor.observe(read * 7000, Samples::Float(&[&loud]))).collect();
     assert_eq!(Vec::from_iter(events.iter().map(|event| &event.kind)), ["clipping"]);
 }
 

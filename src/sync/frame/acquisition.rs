@@ -18,6 +18,16 @@ pub(crate) struct Acquisition {
     pub from: i64,
 }
 
+impl Acquisition {
+    /// The same signal from `from` on, in a timeline whose positions are `shift` higher. Unless `timed`, an unknown
+    /// time has passed.
+    pub fn continued(&self, shift: f64, from: i64, timed: bool) -> Self {
+        let periods = ((from as f64 - self.start - shift) / self.period).ceil().max(0.0);
+        let start_error = if timed { self.start_error.hypot(periods * self.period_error) } else { self.period };
+        Self { start: self.start + shift + periods * self.period, start_error, from, ..self.clone() }
+    }
+}
+
 /// An FFT size in samples, and its standard deviation.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Size {

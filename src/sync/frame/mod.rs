@@ -72,6 +72,11 @@ impl Tracker {
         self.settled
     }
 
+    /// Its present state, from which another tracker can go on.
+    pub fn acquisition(&self) -> &Acquisition {
+        &self.found
+    }
+
     /// The first position that it may still read.
     pub fn needs_from(&self) -> i64 {
         self.settled - 2 * self.found.period as i64
@@ -119,6 +124,7 @@ impl Tracker {
             self.segments.push(run.cut(timeline, &mut self.lag_product, &mut self.found.detector));
             (self.settled, self.seen) = (run.next() as i64, self.seen.max(run.next()));
             (self.found.period, self.found.period_error) = (run.clock.period, run.clock.period_error());
+            (self.found.start, self.found.start_error) = (run.next(), run.clock.start_error());
         }
         let Some(ending) = ending else { return (full.then_some(Activity::Following(run)), false) };
         if run.total() >= LEAST_SYMBOLS {
@@ -136,16 +142,21 @@ impl Tracker {
         let symbols = self.found.detector.symbols_for(36.0).max(LEAST_SYMBOLS - 1);
         let scan = Scan { detector: &self.found.detector, period, prefix: self.prefix(), symbols };
         if symbols > MOST_SCANNED {
-            // Only the search's own timing is good enough, and only once.
-            let fresh = from == self.found.from;
-            if fresh && !ended && (start + period) as i64 > timeline.end() {
+            // It gets one try: at the timing that it was given, or failing that at one long scan.
+            let (fresh, timed) = (from == self.found.from, start_error < scan.prefix.max(2.0));
+            let needed = if timed { (start + period) as i64 } else { from + scan.reach() };
+            if fresh && !ended && needed > timeline.end() {
                 return (Some(Activity::Scanning(from)), true);
             }
             self.found.from = i64::MIN;
-            return (
-                fresh.then(|| self.begin(TimingFilter::new(start, start_error, period, period_error), from, timeline)),
-                false,
-            );
+            let timing = match timed {
+                _ if !fresh => None,
+                true => Some((start, start_error)),
+                false => (scan.find(&mut self.lag_product, timeline, from))
+                    .map(|anchor| (anchor.start, 1.0 + scan.prefix / 4.0)),
+            };
+            let clock = timing.map(|(start, error)| TimingFilter::new(start, error, period, period_error));
+            return (clock.map(|clock| self.begin(clock, from, timeline)), false);
         }
         if from as f64 > self.seen + LOCK_TIMEOUT_SYMBOLS * period || (ended && from >= timeline.end()) {
             return (None, false);

@@ -32,6 +32,10 @@ impl TimingFilter {
         self.start + symbol * self.period
     }
 
+    pub fn start_error(&self) -> f64 {
+        self.start_variance.sqrt()
+    }
+
     pub fn period_error(&self) -> f64 {
         self.period_variance.sqrt()
     }

@@ -96,7 +96,7 @@ struct Found {
     share: f32,
 }
 
-pub(super) struct Detector {
+pub(crate) struct Detector {
     isa: Isa,
     hints: Hints,
     planner: FftPlanner<f32>,

@@ -1,0 +1,59 @@
+//! Searches on a thread of their own, so that neither tracking nor analysis stops for them.
+
+use std::{sync::Arc, time::Instant};
+
+use crossbeam_channel::{Receiver, Sender, TryRecvError, bounded};
+
+use super::{Control, Shared, gauges::Stage};
+use crate::{
+    Result,
+    sync::{Detector, Findings, Query, Searcher},
+};
+
+/// The synchroniser's end of the thread.
+pub(super) struct SearchThread {
+    queries: Sender<Query>,
+    findings: Receiver<Findings>,
+    /// Findings that have come and not been asked for.
+    done: Option<Findings>,
+    shared: Arc<Shared>,
+    control: Control,
+}
+
+impl SearchThread {
+    /// With what the thread is to run, which ends when this is dropped.
+    pub fn new(mut detector: Detector, shared: Arc<Shared>, control: Control) -> (Self, impl FnOnce() -> Result<()>) {
+        let ((queries, asked), (found, findings)) = (bounded::<Query>(1), bounded(1));
+        let this = Self { queries, findings, done: None, shared: shared.clone(), control };
+        let serve = move || {
+            for query in asked {
+                _ = found.send(shared.gauges.time(Stage::Search, || query.run(&mut detector)));
+            }
+            Ok(())
+        };
+        (this, serve)
+    }
+}
+
+impl Searcher for SearchThread {
+    fn start(&mut self, query: Query) {
+        _ = self.queries.send(query);
+    }
+
+    fn is_done(&mut self) -> bool {
+        match self.findings.try_recv() {
+            Ok(findings) => self.done = Some(findings),
+            Err(TryRecvError::Empty) => {}
+            Err(TryRecvError::Disconnected) => return true,
+        }
+        self.done.is_some()
+    }
+
+    fn finish(&mut self) -> Findings {
+        let began = Instant::now();
+        // If the thread has failed, the run ends and says so.
+        let findings = self.done.take().or_else(|| self.findings.recv().inspect_err(|_| self.control.stop()).ok());
+        self.shared.gauges.spent(Stage::Sync, -began.elapsed().as_secs_f64());
+        findings.unwrap_or_default()
+    }
+}

@@ -1,0 +1,240 @@
+//! The signals that are followed: which of those found get in, and the steps that they give.
+
+use rustfft::FftPlanner;
+
+use super::{
+    Outline, Segment, Step, Window,
+    frame::Progress,
+    roster::Roster,
+    schedule::Room,
+    search::Detection,
+    timeline::Timeline,
+    track::{State, Track},
+    tuner::Tuner,
+};
+
+/// A signal takes the place of one that is being reported if it has this many times its power: more than fading
+/// makes of two equals.
+const STRONGER: f32 = 2.0;
+
+/// Why no more samples follow on.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Ending {
+    Gap,
+    End,
+}
+
+pub(super) struct Followed {
+    limit: usize,
+    tracks: Vec<Track>,
+    pub roster: Roster,
+    planner: FftPlanner<f32>,
+    /// Steps have covered the input up to here, and called it empty up to here.
+    covered: i64,
+    empty_to: i64,
+    /// Those that the user has been told are not followed.
+    named: Vec<Outline>,
+}
+
+impl Followed {
+    pub fn new(limit: usize) -> Self {
+        let (tracks, roster, covered, empty_to, named) = Default::default();
+        Self { limit, tracks, roster, planner: FftPlanner::new(), covered, empty_to, named }
+    }
+
+    pub fn room(&self) -> Room {
+        match self.tracks.len() < self.limit {
+            true => Room::Free,
+            false if self.tracks.iter().all(|track| track.confirmed) => Room::Taken,
+            false => Room::Reserved,
+        }
+    }
+
+    pub fn outlines(&self) -> impl ExactSizeIterator<Item = &Outline> {
+        self.tracks.iter().map(|track| &track.outline)
+    }
+
+    /// Whether any signal has been announced and not lost.
+    pub fn is_locked(&self) -> bool {
+        self.tracks.iter().any(|track| track.signal.is_some())
+    }
+
+    pub fn is_provisional(&self) -> bool {
+        self.tracks.iter().any(|track| track.state == State::Provisional)
+    }
+
+    pub fn covered(&self) -> i64 {
+        self.covered
+    }
+
+    /// Follows as many of the signals `found` as there is room for, from `from` on at the earliest, and names the rest.
+    ///
+    /// `power` is the input's. A `glimpse` may have missed a stronger signal.
+    pub fn admit(
+        &mut self,
+        input: &Timeline,
+        found: Vec<Detection>,
+        power: f32,
+        from: i64,
+        glimpse: bool,
+        steps: &mut Vec<Step>,
+    ) {
+        let mut others = Vec::new();
+        for detection in found {
+            let (outline, power) = (Outline::of(&detection), detection.power * power);
+            if self.outlines().any(|followed| followed.matches(&outline)) {
+                continue;
+            }
+            if self.tracks.len() == self.limit {
+                let needed = |track: &Track| if track.signal.is_some() { STRONGER * track.power } else { track.power };
+                let weakest =
+                    (0..self.limit).min_by(|&a, &b| needed(&self.tracks[a]).total_cmp(&needed(&self.tracks[b])));
+                let Some(weakest) = weakest.filter(|&weakest| power > needed(&self.tracks[weakest])) else {
+                    others.push(outline);
+                    continue;
+                };
+                others.push(self.remove(weakest, true, steps).outline);
+            }
+            // One signal's decisions follow the last one's. Among several, only those in one band must.
+            let taken = if self.limit == 1 { Some(self.covered) } else { self.roster.taken_until(&outline) };
+            let from = from.max(input.start()).max(self.empty_to).max(taken.unwrap_or(0));
+            let unrivalled = detection.power > 0.5;
+            let mut track = Track::new(&mut self.planner, input, detection, power, from);
+            if glimpse && !unrivalled && self.tracks.len() + 1 == self.limit {
+                track.state = State::Provisional;
+            }
+            self.tracks.push(track);
+        }
+        if glimpse {
+            return;
+        }
+        self.release();
+        if others.iter().any(|other| !self.named.iter().any(|named| named.matches(other))) {
+            self.named.retain(|named| !others.iter().any(|other| other.matches(named)));
+            self.named.splice(0..0, others.iter().cloned());
+            self.named.truncate(4 * super::MOST_SIGNALS);
+            steps.push(Step::Others { sample: from.max(self.covered) as u64, outlines: others });
+        }
+    }
+
+    /// Lets provisional signals run.
+    pub fn release(&mut self) {
+        let provisional = self.tracks.iter_mut().filter(|track| track.state == State::Provisional);
+        provisional.for_each(|track| track.state = State::Running);
+    }
+
+    /// Takes every window that is complete, until a signal is lost. Then it says from where another may be searched
+    /// for, unless nothing came of this one, so that the same search would find it again.
+    pub fn advance(
+        &mut self,
+        input: &Timeline,
+        ending: Option<Ending>,
+        symbols: usize,
+        steps: &mut Vec<Step>,
+    ) -> Option<Option<i64>> {
+        let running = self.tracks.iter_mut().filter(|track| track.state == State::Running);
+        let mut tuners: Vec<_> = running.filter_map(|track| track.tuner.as_mut()).collect();
+        Tuner::run_all(&mut tuners, input, ending.is_some());
+        let sharers = self.sharers();
+        for index in 0..self.tracks.len() {
+            while self.tracks[index].state == State::Running {
+                match self.tracks[index].advance(input, ending.is_some(), symbols, sharers) {
+                    Progress::Window(segments) => self.report_window(index, segments, input.end(), steps),
+                    Progress::Waiting => break,
+                    Progress::Gone if ending.is_some_and(|ending| self.suspend(index, input, ending)) => {}
+                    Progress::Gone => {
+                        let track = self.remove(index, false, steps);
+                        return Some(track.signal.map(|_| track.settled()));
+                    }
+                }
+            }
+        }
+        None
+    }
+
+    /// Keeps a signal that lasted to the end of the input, or was only pausing when a gap came.
+    fn suspend(&mut self, index: usize, input: &Timeline, ending: Ending) -> bool {
+        let track = &mut self.tracks[index];
+        let lasted = track.reported + track.loose_len() >= input.end();
+        // Too few samples since the last gap say nothing of it, and none at all are no reason to unlock.
+        let unseen = track.signal.is_some() && input.start() == input.end();
+        let kept = unseen || (track.confirmed && (lasted || (ending == Ending::Gap && track.is_paused(input))));
+        if kept {
+            (track.state, track.reported) = (State::Suspended, input.end());
+            self.covered = self.covered.max(input.end());
+        }
+        kept
+    }
+
+    /// Goes on with every signal where `input` starts again.
+    pub fn resume(&mut self, input: &Timeline, counted: bool) {
+        (self.covered, self.empty_to) = (input.start(), input.start());
+        self.tracks.iter_mut().for_each(|track| track.resume(&mut self.planner, input, counted));
+    }
+
+    /// Gives up every signal.
+    pub fn clear(&mut self, steps: &mut Vec<Step>) {
+        while !self.tracks.is_empty() {
+            self.remove(0, false, steps);
+        }
+        self.named.clear();
+    }
+
+    fn remove(&mut self, index: usize, displaced: bool, steps: &mut Vec<Step>) -> Track {
+        let track = self.tracks.remove(index);
+        if let Some(signal) = track.signal {
+            self.roster.leave(signal, track.reported);
+            steps.push(Step::Unlocked { signal, sample: track.reported as u64, displaced });
+        }
+        track
+    }
+
+    /// Into how many parts the memory for windows and history is cut. Two signals may each have all of it.
+    fn sharers(&self) -> usize {
+        self.tracks.len().div_ceil(2).max(1)
+    }
+
+    /// Lets go of the tuned samples that are not needed, or more than `most`, and returns the first input that is.
+    pub fn trim(&mut self, most: usize) -> Option<i64> {
+        let share = most / (2 * self.sharers());
+        self.tracks.iter_mut().map(|track| track.trim(share)).min()
+    }
+
+    fn report_window(&mut self, index: usize, segments: Vec<Segment>, input_end: i64, steps: &mut Vec<Step>) {
+        let (Some(first), Some(last)) = (segments.first(), segments.last()) else { return };
+        let (tuning, track) = (self.tracks[index].tuning(), &mut self.tracks[index]);
+        // Pauses between bursts belong to the signal, and so do the few symbols before its first window.
+        if !std::mem::replace(&mut track.confirmed, true) {
+            let start = tuning.to_input(first.start()).max(track.reported);
+            let is_late = start - self.covered >= track.loose_len();
+            if track.signal.is_none() {
+                track.reported = start;
+                self.report_empty(if is_late { start } else { 0 }, steps);
+            }
+        }
+        let track = &mut self.tracks[index];
+        let start = track.reported;
+        let signal = *track.signal.get_or_insert_with(|| {
+            let scale = tuning.decimation as f64;
+            (track.outline.fft, track.outline.prefix) = (first.fft * scale, first.prefix() * scale);
+            let signal = self.roster.enter(&track.outline);
+            steps.push(Step::Locked { signal, sample: start as u64, outline: track.outline.clone() });
+            signal
+        });
+        track.reported = tuning.to_input(last.end()).clamp(start, input_end.max(start));
+        self.covered = self.covered.max(track.reported);
+        steps.push(Step::Window {
+            signal,
+            window: Window { segments, tuning, span: start as u64..track.reported as u64 },
+        });
+    }
+
+    /// Calls the input empty up to `to`, or as far as no signal may yet claim it.
+    pub fn report_empty(&mut self, to: i64, steps: &mut Vec<Step>) {
+        let to = self.tracks.iter().map(|track| track.reported).fold(to, i64::min);
+        if to > self.covered {
+            steps.push(Step::Empty(self.covered as u64..to as u64));
+            (self.covered, self.empty_to) = (to, to);
+        }
+    }
+}

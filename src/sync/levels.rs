@@ -1,0 +1,114 @@
+//! The mean, power and peak of one antenna's samples in a block.
+
+use bytemuck::cast_slice;
+
+use crate::{
+    Ci16, Sample,
+    simd::{Isa, LANES, Simd, Vector, dispatch},
+    source::samples::{CI16_STEP, widen},
+};
+
+/// Of some samples after `sample * scale - dc`.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Levels {
+    pub scale: f32,
+    pub dc: Sample,
+    pub mean: Sample,
+    pub power: f32,
+    /// No I or Q has a larger magnitude.
+    pub peak: f32,
+}
+
+impl Levels {
+    pub fn of(isa: Isa, samples: &[Sample], scale: f32, dc: Sample) -> Self {
+        dispatch!(isa, measure_floats(samples, scale, dc))
+    }
+
+    /// For at most 65,536 values, whose sums then fit 32 bits.
+    pub fn of_integers(isa: Isa, values: &[Ci16], dc: Sample) -> Self {
+        // Squares are taken about the integer nearest to DC, so that a large offset cannot swamp a faint signal.
+        let origin = [dc.re, dc.im].map(|part| (part / CI16_STEP).round() as i16);
+        let (sums, energy) = dispatch!(isa, measure_integers(values, origin));
+        let count = values.len().max(1) as f64;
+        let [re, im] = [0, 1].map(|part| (f64::from(sums[part]) / count - f64::from(origin[part])) as f32);
+        let (mean, rest) = (Sample::new(re, im) * CI16_STEP, dc - widen(origin));
+        // E|x - r|^2 = E|x|^2 - |m|^2 + |m - r|^2, where m = E[x].
+        let power = energy / count as f32 * CI16_STEP.powi(2) - mean.norm_sqr() + (mean - rest).norm_sqr();
+        Self { scale: 1.0, dc, mean: mean - rest, power: power.max(0.0), peak: 2.0 }
+    }
+}
+
+#[inline(always)]
+fn measure_floats<S: Simd>(simd: S, samples: &[Sample], scale: f32, dc: Sample) -> Levels {
+    let (factor, offset) = (Vector::splat(simd, scale), Vector::read(simd, cast_slice(&[-dc; LANES / 2])));
+    let [mut sums, mut squares, mut peaks] = [[Vector::zero(simd); 2]; 3];
+    let (body, tail) = samples.as_chunks::<LANES>();
+    for chunk in body {
+        for (half, values) in cast_slice::<_, f32>(chunk).chunks_exact(LANES).enumerate() {
+            let value = offset.plus_product(Vector::read(simd, values), factor);
+            let square = value * value;
+            (sums[half], squares[half], peaks[half]) =
+                (sums[half] + value, squares[half] + square, peaks[half].max(square));
+        }
+    }
+    let mut sum: Sample = cast_slice::<_, Sample>(&(sums[0] + sums[1]).lanes.0).iter().sum();
+    let (mut energy, mut peak) =
+        ((squares[0] + squares[1]).sum(), peaks[0].max(peaks[1]).lanes.0.into_iter().fold(0.0, f32::max));
+    for sample in tail {
+        let value = sample * scale - dc;
+        (sum, energy, peak) = (sum + value, energy + value.norm_sqr(), peak.max(value.norm_sqr()));
+    }
+    let count = samples.len().max(1) as f32;
+    Levels { scale, dc, mean: sum / count, power: energy / count, peak: peak.sqrt() }
+}
+
+/// The sums of I and of Q, and the energy about `origin`.
+#[inline(always)]
+fn measure_integers<S: Simd>(_: S, values: &[Ci16], origin: Ci16) -> ([i32; 2], f32) {
+    let (mut sums, mut high, mut low) = ([0; 2], 0_u32, 0_u32);
+    for &value in values {
+        // As one word, whose halves the compiler can part without shuffles.
+        let word: i32 = bytemuck::cast(value);
+        let halves = if cfg!(target_endian = "little") {
+            [word << 16 >> 16, word >> 16]
+        } else {
+            [word >> 16, word << 16 >> 16]
+        };
+        let [re, im] = [0, 1].map(|part| i32::from((halves[part] as i16).saturating_sub(origin[part])));
+        let square = (re * re).wrapping_add(im * im) as u32;
+        (sums, high, low) =
+            ([sums[0] + halves[0], sums[1] + halves[1]], high + (square >> 16), low + (square & 0xffff));
+    }
+    (sums, high as f32 * 65_536.0 + low as f32)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::stats::gaussian;
+
+    #[test]
+    fn floats_and_integers_match_a_plain_loop_at_every_length_with_every_instruction_set() {
+        let integer = |n: usize| gaussian([n, 0, 0]) * 40.0 + Sample::new(20_000.0, -300.0);
+        let values: Vec<Ci16> = (0..8192).map(integer).map(|value| [value.re as i16, value.im as i16]).collect();
+        let samples: Vec<Sample> = values.iter().map(|&value| widen(value)).collect();
+        let dc = Sample::new(20_003.4, -290.7) * CI16_STEP;
+        for (isa, len) in Isa::available().into_iter().flat_map(|isa| (1..70).chain([8192]).map(move |len| (isa, len)))
+        {
+            let mean = samples[..len].iter().map(|sample| sample - dc).sum::<Sample>() / len as f32;
+            let power = samples[..len].iter().map(|sample| (sample - dc).norm_sqr()).sum::<f32>() / len as f32;
+            for levels in [Levels::of(isa, &samples[..len], 1.0, dc), Levels::of_integers(isa, &values[..len], dc)] {
+                assert!((levels.power / power - 1.0).abs() < 1e-4, "{} at {len}", isa.name());
+                assert!((levels.mean - mean).norm() < 1e-4 * power.sqrt(), "{} at {len}", isa.name());
+            }
+        }
+    }
+
+    #[test]
+    fn the_most_negative_integers_do_not_overflow() {
+        for isa in Isa::available() {
+            let levels = Levels::of_integers(isa, &[[i16::MIN; 2]; 8192], Sample::ZERO);
+            assert!((levels.power - 2.0).abs() < 1e-3 && levels.mean == Sample::new(-1.0, -1.0), "{levels:?}");
+        }
+    }
+}

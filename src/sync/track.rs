@@ -1,0 +1,148 @@
+//! One followed signal: its tuner, its tracker, and how far it has been reported.
+
+use rustfft::FftPlanner;
+
+use super::{
+    Band, Outline, Segment, Tuning,
+    frame::{Acquisition, Progress, Tracker},
+    search::Detection,
+    timeline::Timeline,
+    tuner::Tuner,
+};
+
+/// The most samples of all antennas in one window (64 MiB). It holds 8 of the longest symbols on 16 antennas.
+const MOST_WINDOW_SAMPLES: f64 = 16_777_216.0;
+/// The input that a window spans counts towards that too, unless it has no more than this usual number of symbols.
+const USUAL_SYMBOLS: f64 = 100.0;
+/// The least that `identify.symbols` allows.
+const LEAST_SYMBOLS: usize = 8;
+/// Up to this many symbols before a signal's first window or after its last may be its own, cut off or too few to use.
+const LOOSE_SYMBOLS: f64 = 16.0;
+/// With under this part of its last window's power, a signal's band is in a pause.
+const PAUSED: f32 = 0.7;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum State {
+    /// It waits for a longer search to show whether another signal is stronger.
+    Provisional,
+    Running,
+    /// It reached a gap, and goes on after it.
+    Suspended,
+}
+
+pub(super) struct Track {
+    tracker: Tracker,
+    filter: Option<Band>,
+    pub tuner: Option<Tuner>,
+    pub outline: Outline,
+    /// Summed over antennas, when it was found.
+    pub power: f32,
+    pub state: State,
+    /// Its number, once it has given a window.
+    pub signal: Option<u32>,
+    /// It has given a window since it was found, or since the latest gap.
+    pub confirmed: bool,
+    /// Its windows have covered the input up to here.
+    pub reported: i64,
+    /// The power in its timeline during its latest segment.
+    busy_power: f32,
+}
+
+impl Outline {
+    pub(super) fn of(Detection { acquisition, tuning, band, .. }: &Detection) -> Self {
+        let [fft, period] = [acquisition.size.samples, acquisition.period].map(|len| len * tuning.decimation as f64);
+        Self { fft, prefix: period - fft, band: band.clone() }
+    }
+}
+
+impl Track {
+    /// Follows what a search found, from the input position `from` on.
+    pub fn new(planner: &mut FftPlanner<f32>, input: &Timeline, found: Detection, power: f32, from: i64) -> Self {
+        let (tuner, outline) = (tune(planner, found.filter.as_ref(), input, from), Outline::of(&found));
+        Self {
+            tracker: track(input, &found.acquisition, found.tuning, tuner.as_ref(), from, true),
+            filter: found.filter,
+            tuner,
+            outline,
+            power,
+            state: State::Running,
+            signal: None,
+            confirmed: false,
+            reported: from,
+            busy_power: 0.0,
+        }
+    }
+
+    /// Goes on where `input` starts again after a gap, which was `counted` or not.
+    pub fn resume(&mut self, planner: &mut FftPlanner<f32>, input: &Timeline, counted: bool) {
+        let (before, from) = (self.tuning(), input.start());
+        self.tuner = tune(planner, self.filter.as_ref(), input, from);
+        self.tracker = track(input, self.tracker.acquisition(), before, self.tuner.as_ref(), from, counted);
+        (self.state, self.confirmed, self.reported) = (State::Running, false, from);
+    }
+
+    pub fn tuning(&self) -> Tuning {
+        self.tuner.as_ref().map_or(Tuning::DIRECT, |tuner| tuner.tuning)
+    }
+
+    fn timeline<'a>(&'a self, input: &'a Timeline) -> &'a Timeline {
+        self.tuner.as_ref().map_or(input, |tuner| &tuner.output)
+    }
+
+    /// In input samples.
+    pub fn loose_len(&self) -> i64 {
+        (LOOSE_SYMBOLS * (self.outline.fft + self.outline.prefix)) as i64
+    }
+
+    /// The input position up to which it has accounted for the symbols.
+    pub fn settled(&self) -> i64 {
+        self.tuning().to_input(self.tracker.settled() as f64).max(self.reported)
+    }
+
+    /// Works towards a window of `symbols`, or of as many as fit its share of the memory among `sharers` signals.
+    pub fn advance(&mut self, input: &Timeline, ended: bool, symbols: usize, sharers: usize) -> Progress {
+        let symbol_size = self.tracker.acquisition().period * input.antennas() as f64;
+        let fitting = MOST_WINDOW_SAMPLES / symbol_size;
+        let spanning = (fitting / self.tuning().decimation as f64).max(USUAL_SYMBOLS);
+        let symbols = symbols.min((spanning.min(fitting / sharers as f64) as usize).max(LEAST_SYMBOLS));
+        let progress = self.tracker.advance(self.tuner.as_ref().map_or(input, |tuner| &tuner.output), ended, symbols);
+        if let Progress::Window(segments) = &progress {
+            let power = |last: &Segment| last.samples.power(last.start() as i64..last.end() as i64).iter().sum();
+            self.busy_power = segments.last().map_or(0.0, power);
+        }
+        progress
+    }
+
+    /// Whether its band has been quieter since its last window, so that no other signal can have taken its place.
+    pub fn is_paused(&self, input: &Timeline) -> bool {
+        let timeline = self.timeline(input);
+        timeline.power(self.tracker.settled()..timeline.end()).iter().sum::<f32>() < PAUSED * self.busy_power
+    }
+
+    /// Lets go of tuned samples that it no longer needs, or that are more than `most`. Returns the first input position
+    /// that it needs, or that a search will if it is lost.
+    pub fn trim(&mut self, most: usize) -> i64 {
+        let needed = self.tracker.needs_from();
+        let Some(tuner) = &mut self.tuner else { return needed };
+        tuner.output.discard_before(needed.max(tuner.output.end() - (most / tuner.output.antennas()) as i64));
+        tuner.needs_from().min(tuner.tuning.to_input(needed as f64))
+    }
+}
+
+fn tune(planner: &mut FftPlanner<f32>, filter: Option<&Band>, input: &Timeline, from: i64) -> Option<Tuner> {
+    filter.map(|band| Tuner::new(planner, band, input, Tuner::aligned_origin(input, from)))
+}
+
+/// A tracker on `tuner`'s output from the input position `from` on, given what was `known` under another tuning.
+fn track(
+    input: &Timeline,
+    known: &Acquisition,
+    under: Tuning,
+    tuner: Option<&Tuner>,
+    from: i64,
+    timed: bool,
+) -> Tracker {
+    let Tuning { origin, decimation, .. } = tuner.map_or(Tuning::DIRECT, |tuner| tuner.tuning);
+    let shift = (under.origin - origin) as f64 / decimation as f64;
+    Tracker::new(input.isa, known.continued(shift, (from - origin) / decimation as i64, timed))
+}
