@@ -54,6 +54,11 @@ impl Number {
         }
     }
 
+    /// The type that NumPy calls `kind`, which is `i`, `u` or `f`, with this many bytes.
+    pub fn of_kind(kind: char, bytes: usize) -> Option<Self> {
+        NUMBERS.iter().find(|(name, number)| name.starts_with(kind) && number.bytes() == bytes).map(|named| named.1)
+    }
+
     pub fn is_float(self) -> bool {
         matches!(self, Self::F32 | Self::F64)
     }
@@ -69,20 +74,35 @@ impl Number {
     }
 }
 
-/// A number type and its byte order. It is written as SigMF names the complex pair, such as `ci16_le`.
+/// A number type and its byte order. It is written as SigMF names it, such as `ci16_le` or `rf32_be`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Datatype {
     pub number: Number,
     pub big_endian: bool,
+    /// A sample is one value rather than I and Q.
+    pub real: bool,
 }
 
 impl Datatype {
     pub fn new(number: Number, big_endian: bool) -> Self {
-        Self { number, big_endian: big_endian && number.bytes() > 1 }
+        Self { number, big_endian: big_endian && number.bytes() > 1, real: false }
     }
 
     pub fn little(number: Number) -> Self {
         Self::new(number, false)
+    }
+
+    pub fn into_real(self) -> Self {
+        Self { real: true, ..self }
+    }
+
+    /// How many values make a sample.
+    pub fn values(self) -> usize {
+        if self.real { 1 } else { 2 }
+    }
+
+    pub fn sample_bytes(self) -> usize {
+        self.values() * self.number.bytes()
     }
 }
 
@@ -97,14 +117,10 @@ impl FromStr for Datatype {
         let alias = || ALIASES.iter().find(|(names, _)| names.contains(&name)).map(|alias| alias.1);
         match (named('c').map(|named| named.1).or_else(alias), named('r')) {
             (Some(number), _) => Ok(Self::new(number, big_endian)),
-            (None, Some(&(_, number))) => Err(format!(
-                "{text:?} is a real datatype and the receiver needs I and Q; if the values alternate between the two, \
-                 give --format {}",
-                Self::new(number, big_endian)
-            )),
+            (None, Some(&(_, number))) => Ok(Self::new(number, big_endian).into_real()),
             (None, None) => Err(format!(
                 "{text:?} is not a known datatype; give --format with cf32, cf64, ci32, ci16, ci8, cu32, cu16 or cu8, \
-                 followed by _be if it is big-endian"
+                 with r in place of c for real samples, and _be after it if it is big-endian"
             )),
         }
     }
@@ -118,7 +134,7 @@ impl fmt::Display for Datatype {
             (_, true) => "_be",
             (_, false) => "_le",
         };
-        write!(out, "c{name}{order}")
+        write!(out, "{}{name}{order}", if self.real { 'r' } else { 'c' })
     }
 }
 
@@ -135,7 +151,7 @@ mod tests {
 
     #[test]
     fn every_name_reads_back() {
-        for datatype in Datatype::all() {
+        for datatype in Datatype::all().flat_map(|complex| [complex, complex.into_real()]) {
             assert_eq!(datatype.to_string().parse(), Ok(datatype));
         }
     }
@@ -147,10 +163,5 @@ mod tests {
         for (alias, name) in cases {
             assert_eq!(alias.parse::<Datatype>().unwrap().to_string(), name);
         }
-    }
-
-    #[test]
-    fn a_real_type_is_refused_with_its_complex_twin() {
-        assert!("ri16_be".parse::<Datatype>().unwrap_err().contains("--format ci16_be"));
     }
 }

@@ -19,8 +19,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         let _ = Reader { input, big_endian }.search(&mut budget, &mut found);
     }
     for item in found {
-        if let Found::Complex(array) = item {
-            let [real, imaginary] = array.parts;
+        if let Found::Matrix(array) = item
+            && let Some(imaginary) = array.imaginary
+        {
+            let real = array.real;
             let count: u64 = array.shape.iter().product();
             assert!(real.offset + count * real.datatype.number.bytes() as u64 <= imaginary.offset);
         }

@@ -7,6 +7,7 @@ mod datatype;
 mod parse;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let _ = parse::npy::scalar(bytes);
     let mut rest = bytes;
     if let Ok(npy) = parse::npy::read(&mut rest) {
         assert_eq!(npy.data_offset, (bytes.len() - rest.len()) as u64);

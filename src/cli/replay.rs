@@ -23,12 +23,15 @@ pub(super) struct Args {
     /// The recording; several files are its antennas, in order, and - is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// How samples are stored: cf32, cf64, ci32, ci16, ci8, cu16, cu8 and aliases such as sc16; add _be for big-endian
+    /// How samples are stored: cf32, cf64, ci32, ci16, ci8, cu8, aliases such as sc16, or real such as ri16; add _be for big-endian
     #[arg(long, value_name = "TYPE")]
     format: Option<Datatype>,
     /// How many antennas each file interleaves
     #[arg(long, value_name = "N")]
     antennas: Option<usize>,
+    /// A header to pass over; what follows is read as raw samples
+    #[arg(long, value_name = "N")]
+    skip_bytes: Option<u64>,
     /// The sample rate, such as 1.92M
     #[arg(long, value_name = "HZ")]
     rate: Option<Hertz>,
@@ -44,7 +47,7 @@ pub(super) struct Args {
     /// How much to replay, written like --start
     #[arg(long, value_name = "LENGTH")]
     duration: Option<Length>,
-    /// The recording to take from an archive, or the array from a .mat or .npz file
+    /// The recording to take from an archive, or the array from a .mat, .h5 or .npz file
     #[arg(long, value_name = "NAME")]
     entry: Option<String>,
     /// Take several files as they are, without looking for different starting moments
@@ -70,6 +73,7 @@ impl Args {
     fn apply(&self, replay: &mut ReplayConfig) {
         replay.format = self.format.or(replay.format);
         replay.antennas = self.antennas.or(replay.antennas);
+        replay.skip_bytes = self.skip_bytes.unwrap_or(replay.skip_bytes);
         replay.rate = self.rate.or(replay.rate);
         replay.frequency = self.freq.or(replay.frequency);
         replay.start = self.start.or(replay.start);

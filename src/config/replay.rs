@@ -18,6 +18,7 @@ pub(crate) const RATES: RangeInclusive<f64> = 1.0..=1e12;
 pub(crate) struct ReplayConfig {
     pub format: Option<Datatype>,
     pub antennas: Option<usize>,
+    pub skip_bytes: u64,
     pub rate: Option<Hertz>,
     pub frequency: Option<Hertz>,
     pub entry: Option<String>,
@@ -36,6 +37,7 @@ impl Default for ReplayConfig {
         Self {
             format: None,
             antennas: None,
+            skip_bytes: 0,
             rate: None,
             frequency: None,
             entry: None,
@@ -55,6 +57,7 @@ impl ReplayConfig {
         if let Some(antennas) = self.antennas {
             within("replay.antennas", antennas, 1..=MAX_STORED_ANTENNAS)?;
         }
+        within("replay.skip_bytes", self.skip_bytes, 0..=1 << 50)?;
         if let Some(rate) = self.rate {
             within("replay.rate", rate.0, RATES)?;
         }

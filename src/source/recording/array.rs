@@ -3,30 +3,29 @@
 use tracing::{info, warn};
 
 use super::{
-    archive::choose,
     blob::Blob,
     decode::Encoding,
-    layout::{BY_FLAG, Plane, Recording, Track, stated},
-    parse::{
-        mat::{self, Complex, Found},
-        npy,
-    },
-    unpack::Codec,
+    layout::{BY_FLAG, BY_NAME, Plane, Recording, Stated, Track, stated},
+    parse::npy,
 };
-use crate::{Result, config::replay::ReplayConfig, datatype::MAX_STORED_ANTENNAS};
+use crate::{
+    Result,
+    config::replay::ReplayConfig,
+    datatype::{Datatype, MAX_STORED_ANTENNAS},
+};
 
 /// Each antenna of a compressed array would unpack all before it again, so up to this size it is unpacked once.
-const HELD_BYTES: u64 = 256 << 20;
+pub(super) const HELD_BYTES: u64 = 256 << 20;
 /// What scripts call the sample rate and the centre frequency, in lower case and without underscores.
 const RATE_NAMES: [&str; 4] = ["fs", "samplerate", "samprate", "samplingrate"];
 const FREQUENCY_NAMES: [&str; 4] = ["fc", "centerfreq", "centerfrequency", "centrefrequency"];
 
-struct Array {
-    blob: Blob,
+pub(super) struct Array {
+    pub blob: Blob,
     /// Where the values start. With two entries, I and Q are stored apart.
-    planes: Vec<(u64, Encoding)>,
-    /// In complex samples, the axis that changes slowest in the file first.
-    axes: Vec<u64>,
+    pub planes: Vec<(u64, Encoding)>,
+    /// In samples, the axis that changes slowest in the file first.
+    pub axes: Vec<u64>,
 }
 
 pub(super) fn numpy(blob: Blob, options: &ReplayConfig) -> Result<Recording> {
@@ -35,78 +34,76 @@ pub(super) fn numpy(blob: Blob, options: &ReplayConfig) -> Result<Recording> {
     if header.column_major {
         axes.reverse();
     }
-    if !header.complex {
-        match axes.iter_mut().rfind(|length| **length != 1) {
-            Some(fastest) if *fastest == 2 || options.format.is_some() => *fastest /= 2,
-            _ => {
-                return Err(blob.error(format!(
-                    "it is a real array of shape {:?} and the receiver needs I and Q; save a complex array, or give \
-                     --format {} if the values alternate between the two",
-                    header.shape, header.datatype
-                )));
-            }
-        }
-    }
-    let datatype = options.format.unwrap_or(header.datatype);
-    if datatype.number.bytes() != header.datatype.number.bytes() {
-        return Err(
-            blob.error(format!("its shape counts values of {}, not {datatype}; leave out --format", header.datatype))
-        );
-    }
+    let datatype = Array::interpret(&blob, header.datatype, &mut axes, options)?;
     let array = Array { blob, planes: vec![(header.data_offset, datatype.into())], axes };
     Ok(Recording::new(array.tracks(options)?, if options.format.is_some() { BY_FLAG } else { "the NumPy header" }))
 }
 
-pub(super) fn matlab(file: &Blob, big_endian: bool, options: &ReplayConfig) -> Result<Recording> {
-    const BY_VARIABLE: &str = "the MAT-file";
-    let elements = mat::Reader { input: file.open()?, big_endian }.elements().map_err(|problem| file.error(problem))?;
-    let (mut arrays, mut scalars, mut budget, mut damage) = (Vec::new(), Vec::new(), mat::MAX_VARIABLES, None);
-    for element in elements {
-        let stored = file.part(element.offset, Some(element.len));
-        let (blob, mut found) = (if element.compressed { stored.unpacked(Codec::Zlib) } else { stored }, Vec::new());
-        damage = damage.or(mat::Reader { input: blob.open()?, big_endian }.search(&mut budget, &mut found).err());
-        for item in found {
-            match item {
-                Found::Complex(array) => arrays.push((array.name.clone(), (array, blob.clone()))),
-                Found::Scalar { name, value } => scalars.push((name, value)),
-            }
+/// Adds the rate and frequency that variables beside the array give. They outrank the file's name.
+pub(super) fn with_scalars(
+    mut recording: Recording,
+    scalars: &[(String, f64)],
+    by: &'static str,
+    options: &ReplayConfig,
+) -> Recording {
+    /// Rates of sound cards and KiwiSDRs. Any other figure below 1e5 may be in kHz or MHz, or normalised.
+    const AUDIO_RATES: [f64; 11] = [8e3, 11_025.0, 12e3, 16e3, 20_250.0, 22_050.0, 24e3, 32e3, 44_100.0, 48e3, 96e3];
+    let file = &recording.tracks[0].values.blob.name;
+    let figure = |known: Option<Stated<f64>>, names: &[&str], low: &[f64], flag: &str| {
+        let is_named = |path: &str| {
+            path.rsplit('.').next().is_some_and(|name| names.contains(&&*name.to_lowercase().replace('_', "")))
+        };
+        let mut named = scalars.iter().filter(|(path, _)| is_named(path));
+        let Some((name, value)) = named.next().filter(|_| known.is_none_or(|known| known.by == BY_NAME)) else {
+            return known;
+        };
+        if let Some((other, _)) = named.find(|(_, other)| other != value) {
+            warn!("{file}: {name} and {other} differ, so neither is used; give {flag}");
+        } else if (1e5..1e12).contains(value) || low.contains(value) {
+            return stated(Some(*value), by);
+        } else if *value != 0.0 {
+            warn!("{file}: {name} is {value}, which may not be in Hz, so it is not used; give {flag}");
         }
-    }
-    match damage {
-        Some(problem) if !arrays.is_empty() => warn!("{}: part of it is skipped: {problem}", file.name),
-        Some(problem) => return Err(file.error(problem)),
-        None => {}
-    }
-    let (name, (Complex { mut shape, parts, class, .. }, blob)) = choose(file, "complex matrix", arrays, options)?;
-    if options.format.is_some() {
-        return Err(file.error("a MAT-file keeps I and Q apart, so no other datatype fits; leave out --format"));
-    }
-    shape.reverse();
-    let encoding = |datatype| Encoding { datatype, midpoint: class.midpoint(), gain: 1.0 / class.full_scale() };
-    let planes = parts.map(|part| (part.offset, encoding(part.datatype))).to_vec();
-    let array = Array { blob: blob.named(format!("{} ({})", file.name, name.escape_debug())), planes, axes: shape };
-    Ok(Recording {
-        rate: stated(scalar(&scalars, &RATE_NAMES), BY_VARIABLE),
-        frequency: stated(scalar(&scalars, &FREQUENCY_NAMES), BY_VARIABLE),
-        ..Recording::new(array.tracks(options)?, BY_VARIABLE)
-    })
-}
-
-/// The value in Hz of the variables or fields with one of `names`, if they agree.
-fn scalar(scalars: &[(String, f64)], names: &[&str]) -> Option<f64> {
-    /// Anything lower is in kHz or MHz, or normalised.
-    const HERTZ: std::ops::Range<f64> = 1e5..1e12;
-    let is_named = |path: &str| {
-        path.rsplit('.').next().is_some_and(|name| names.contains(&&*name.to_lowercase().replace('_', "")))
+        known
     };
-    let mut values = scalars.iter().filter(|(path, _)| is_named(path)).map(|(_, value)| *value);
-    values.next().filter(|first| HERTZ.contains(first) && values.all(|value| value == *first))
+    let rate = figure(
+        stated(options.rate.map(|rate| rate.0), BY_FLAG).or(recording.rate),
+        &RATE_NAMES,
+        &AUDIO_RATES,
+        "--rate",
+    );
+    let frequency = stated(options.frequency.map(|frequency| frequency.0), BY_FLAG).or(recording.frequency);
+    (recording.rate, recording.frequency) = (rate, figure(frequency, &FREQUENCY_NAMES, &[], "--freq"));
+    recording
 }
 
 impl Array {
-    fn tracks(mut self, options: &ReplayConfig) -> Result<Vec<Track>> {
+    /// The datatype to read `stored` elements as. Where it pairs real elements up, their axis in `axes` is halved.
+    pub fn interpret(blob: &Blob, stored: Datatype, axes: &mut [u64], options: &ReplayConfig) -> Result<Datatype> {
+        let complex = Datatype { real: false, ..stored };
+        let datatype = options.format.unwrap_or(complex);
+        if datatype.number.bytes() != stored.number.bytes() || datatype.real && !stored.real {
+            return Err(blob.error(format!("its shape counts values of {stored}, not {datatype}; leave out --format")));
+        }
+        if stored.real && !datatype.real {
+            let shape = format!("{axes:?}");
+            match axes.iter_mut().rfind(|length| **length != 1) {
+                Some(fastest) if *fastest == 2 || options.format.is_some() => *fastest /= 2,
+                _ => {
+                    return Err(blob.error(format!(
+                        "it is a real array whose axes are {shape} long; give --format {stored} if the samples are \
+                         real, or --format {complex} if the values alternate between I and Q"
+                    )));
+                }
+            }
+        }
+        Ok(datatype)
+    }
+
+    pub fn tracks(mut self, options: &ReplayConfig) -> Result<Vec<Track>> {
         let (rows, interleaved, samples) = self.orientation(options.antennas.map(|antennas| antennas as u64))?;
-        let values = samples.saturating_mul(interleaved).saturating_mul(if self.planes.len() == 1 { 2 } else { 1 });
+        let per_sample = if self.planes.len() == 1 { self.planes[0].1.datatype.values() as u64 } else { 1 };
+        let values = samples.saturating_mul(interleaved).saturating_mul(per_sample);
         let row_bytes = |encoding: &Encoding| values.saturating_mul(encoding.datatype.number.bytes() as u64);
         let row_start = |(offset, encoding): &(u64, Encoding), row: u64| {
             offset.saturating_add(row_bytes(encoding).saturating_mul(row))

@@ -9,6 +9,7 @@ use std::{
 };
 
 use super::{
+    chunked::ChunkedArray,
     pipe::Pipe,
     unpack::{self, Codec},
 };
@@ -17,9 +18,20 @@ use crate::{Error, Result};
 #[derive(Clone)]
 enum Origin {
     File(PathBuf),
-    Memory(Arc<[u8]>),
+    Memory(Shared),
     Pipe(Pipe),
     Packed(Codec, Arc<Blob>),
+    Chunked(Arc<ChunkedArray>),
+}
+
+/// Unlike `Arc<[u8]>`, it takes a vector without copying it.
+#[derive(Clone)]
+struct Shared(Arc<Vec<u8>>);
+
+impl AsRef<[u8]> for Shared {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
 }
 
 /// A range of bytes and the name that messages call it by.
@@ -61,7 +73,27 @@ impl Blob {
 
     pub fn in_memory(bytes: Vec<u8>, name: String) -> Self {
         let len = Some(bytes.len() as u64);
-        Self::whole(Origin::Memory(bytes.into()), len, name)
+        Self::whole(Origin::Memory(Shared(Arc::new(bytes))), len, name)
+    }
+
+    pub fn chunked(array: Arc<ChunkedArray>, name: String) -> Self {
+        let len = Some(array.bytes());
+        Self::whole(Origin::Chunked(array), len, name)
+    }
+
+    /// The same bytes, read into memory if they could otherwise only be read forwards.
+    pub fn seekable(&self, max_bytes: u64) -> Result<Self> {
+        if !matches!(self.origin, Origin::Pipe(_) | Origin::Packed(..)) {
+            return Ok(self.clone());
+        }
+        let bytes = self.head(max_bytes + 1)?;
+        if bytes.len() as u64 > max_bytes {
+            let limit = max_bytes >> 20;
+            return Err(
+                self.error(format!("over {limit} MiB, this format must be a plain file; unpack or save it first"))
+            );
+        }
+        Ok(Self::in_memory(bytes, self.name.clone()))
     }
 
     fn whole(origin: Origin, len: Option<u64>, name: String) -> Self {
@@ -94,6 +126,12 @@ impl Blob {
         matches!(self.origin, Origin::Packed(..))
     }
 
+    /// For a pipe, how many of these bytes can be read without waiting for its writer.
+    pub fn arrived(&self) -> Option<u64> {
+        let Origin::Pipe(pipe) = &self.origin else { return None };
+        Some(pipe.arrived().saturating_sub(self.start))
+    }
+
     /// The file that holds these bytes as they are, and where in it they start.
     pub fn on_disk(&self) -> Option<(&Path, u64)> {
         let Origin::File(path) = &self.origin else { return None };
@@ -107,12 +145,13 @@ impl Blob {
     pub fn open(&self) -> Result<Cursor> {
         let input = match &self.origin {
             Origin::File(path) => Input::Seekable(Box::new(File::open(path).map_err(|error| self.error(error))?)),
-            Origin::Memory(bytes) => Input::Seekable(Box::new(io::Cursor::new(Arc::clone(bytes)))),
+            Origin::Memory(bytes) => Input::Seekable(Box::new(io::Cursor::new(bytes.clone()))),
             Origin::Pipe(pipe) => Input::Sequential(Box::new(pipe.reader())),
             Origin::Packed(codec, packed) => Input::Sequential(unpack::reader(*codec, packed.open()?)),
+            Origin::Chunked(array) => Input::Seekable(Box::new(array.reader()?)),
         };
         let len = self.len.map(|len| len.min(self.limit.saturating_sub(self.start)));
-        Ok(Cursor { input, start: self.start, len, position: 0, input_position: 0 })
+        Ok(Cursor { input, start: self.start, len, position: 0, input_position: 0, truncated: false })
     }
 
     /// The first `limit` bytes, or all if there are fewer.
@@ -139,6 +178,8 @@ pub(super) struct Cursor {
     position: u64,
     /// Where the input stands; it catches up with a seek at the next read.
     input_position: u64,
+    /// A compressed stream, or a chunk, ended before it should have.
+    pub truncated: bool,
 }
 
 impl Cursor {
@@ -171,13 +212,11 @@ impl Cursor {
         }
         Ok(filled)
     }
-}
 
-impl Read for Cursor {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+    fn read_input(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let left = self.len.map_or(u64::MAX, |len| len.saturating_sub(self.position));
         let wanted = left.min(buffer.len() as u64) as usize;
-        if wanted == 0 || !self.catch_up(self.start.saturating_add(self.position))? {
+        if wanted == 0 || self.truncated || !self.catch_up(self.start.saturating_add(self.position))? {
             return Ok(0);
         }
         let count = match &mut self.input {
@@ -187,6 +226,19 @@ impl Read for Cursor {
         self.position += count as u64;
         self.input_position += count as u64;
         Ok(count)
+    }
+}
+
+impl Read for Cursor {
+    /// A stream that was cut off ends like a file that was.
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self.read_input(buffer) {
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                self.truncated = true;
+                Ok(0)
+            }
+            outcome => outcome,
+        }
     }
 }
 

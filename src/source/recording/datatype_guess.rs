@@ -15,11 +15,46 @@ const FEWEST_VALUES: usize = 512;
 /// The RMS, in full scales, below which integers count as clustered. Random bytes give 0.58.
 const CLUSTERED_RMS: f32 = 0.33;
 
-/// What is odd about `bytes` as samples of type `declared`, and what to do.
-pub(super) fn mismatch(bytes: &[u8], declared: Datatype) -> Option<String> {
+/// What is odd about a track's values, and what to do.
+pub(super) enum Oddity {
+    Datatype(String),
+    Scale(String),
+}
+
+/// Gathers the first bytes of a track that are not silence as they are read, so that replay never waits for them.
+pub(super) struct Probe {
+    bytes: Vec<u8>,
+}
+
+impl Probe {
+    pub fn new() -> Self {
+        Self { bytes: Vec::new() }
+    }
+
+    /// Takes frames of `frame_bytes` each, and returns whether there are enough.
+    pub fn add(&mut self, mut bytes: &[u8], frame_bytes: usize) -> bool {
+        if self.bytes.is_empty() {
+            // Unlike a search, this vectorises, and a dead antenna's file is zeros throughout.
+            if bytes.iter().fold(0, |any, byte| any | byte) == 0 {
+                return false;
+            }
+            bytes = &bytes[bytes.iter().position(|&byte| byte != 0).unwrap_or(0) / frame_bytes * frame_bytes..];
+        }
+        self.bytes.extend(&bytes[..bytes.len().min(PROBE_BYTES as usize - self.bytes.len())]);
+        self.bytes.len() == PROBE_BYTES as usize
+    }
+
+    /// `is_certain` is for a datatype that no option could change.
+    pub fn oddity(&self, declared: Datatype, is_certain: bool) -> Option<Oddity> {
+        let wrong = if is_certain { None } else { mismatch(&self.bytes, declared) };
+        wrong.map(Oddity::Datatype).or_else(|| amplitude(&self.bytes, declared).map(Oddity::Scale))
+    }
+}
+
+fn mismatch(bytes: &[u8], declared: Datatype) -> Option<String> {
     let fits = declared.number.is_float().then(|| float_exponent(bytes, declared)).flatten();
-    match guess(bytes) {
-        Some(seems) if seems == declared => amplitude(bytes, declared),
+    match guess(bytes).map(|seems| Datatype { real: declared.real, ..seems }) {
+        Some(seems) if seems == declared => None,
         // Wider integers, and doubles that hold small integers, pass for narrower integers.
         Some(seems)
             if !seems.number.is_float() && declared.number.bytes() > 2 && fits != Some(Exponents::Scattered) =>
@@ -37,8 +72,8 @@ pub(super) fn mismatch(bytes: &[u8], declared: Datatype) -> Option<String> {
 /// The common datatype that `bytes` seem to have.
 pub(super) fn guess(bytes: &[u8]) -> Option<Datatype> {
     let both_orders = |number| [false, true].map(|big_endian| Datatype::new(number, big_endian));
-    let mut floats = [Number::F32, Number::F64].into_iter().flat_map(both_orders);
-    let float = floats
+    let mut candidates = [Number::F32, Number::F64].into_iter().flat_map(both_orders);
+    let float = candidates
         .find(|&float| float_exponent(bytes, float) == Some(Exponents::Usual) && is_signal(&values(bytes, float)));
     // Bytes come first: read in pairs they cluster too, while the two bytes of a wider integer are unalike.
     let narrow = [Number::I8, Number::U8].map(Datatype::little).into_iter();
@@ -64,12 +99,7 @@ fn float_exponent(bytes: &[u8], datatype: Datatype) -> Option<Exponents> {
     /// 120 dB either side of the median holds noise and bursts alike.
     const OCTAVES: i32 = 20;
     const USUAL_OCTAVES: i32 = 60;
-    let exponent = |value: &[u8]| {
-        let fold = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
-        let bits = if datatype.big_endian { value.iter().fold(0, fold) } else { value.iter().rev().fold(0, fold) };
-        if value.len() == 4 { f64::from(f32::from_bits(bits as u32)) } else { f64::from_bits(bits) }
-    };
-    let values = bytes.chunks_exact(datatype.number.bytes()).map(exponent).filter(|value| *value != 0.0);
+    let values = floats(bytes, datatype).filter(|value| *value != 0.0);
     let (finite, non_finite): (Vec<f64>, Vec<f64>) = values.partition(|value| value.is_finite());
     let mut exponents: Vec<i32> = finite.into_iter().map(libm::ilogb).collect();
     if exponents.len() < FEWEST_VALUES {
@@ -98,10 +128,22 @@ fn is_signal(values: &[f32]) -> bool {
 
 fn amplitude(bytes: &[u8], datatype: Datatype) -> Option<String> {
     /// From a 16-bit converter's last bit to well above any overshoot of full scale.
-    const USUAL_RMS: std::ops::Range<f32> = 1e-5..16.0;
-    let rms = rms(values(bytes, datatype).iter());
-    (datatype.number.is_float() && !USUAL_RMS.contains(&rms)).then(|| {
+    const USUAL_RMS: std::ops::Range<f64> = 1e-5..16.0;
+    datatype.number.is_float().then(|| float_exponent(bytes, datatype))??;
+    let finite = || floats(bytes, datatype).filter(|value| value.is_finite());
+    // Scaled by the peak, so that no square leaves the range of a double.
+    let peak = finite().fold(0.0, |peak, value| value.abs().max(peak));
+    let rms = peak * (finite().map(|value| (value / peak).powi(2)).sum::<f64>() / finite().count() as f64).sqrt();
+    (!USUAL_RMS.contains(&rms)).then(|| {
         format!("its amplitude is about {rms:.0e} where full scale is 1; labels are unaffected, levels in dBFS are not")
+    })
+}
+
+fn floats(bytes: &[u8], datatype: Datatype) -> impl Iterator<Item = f64> {
+    bytes.chunks_exact(datatype.number.bytes()).map(move |value| {
+        let fold = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
+        let bits = if datatype.big_endian { value.iter().fold(0, fold) } else { value.iter().rev().fold(0, fold) };
+        if value.len() == 4 { f64::from(f32::from_bits(bits as u32)) } else { f64::from_bits(bits) }
     })
 }
 
@@ -122,7 +164,7 @@ mod tests {
     use rand_chacha::ChaCha8Rng;
     use rand_distr::{Distribution, Normal};
 
-    use super::mismatch;
+    use super::{Oddity, Probe, mismatch};
     use crate::{datatype::Datatype, source::recording::tests::encode};
 
     const COMMON: [&str; 7] = ["cf32_le", "cf32_be", "cf64_le", "ci16_le", "ci16_be", "ci8", "cu8"];
@@ -156,7 +198,12 @@ mod tests {
 
     #[test]
     fn floats_far_from_full_scale_are_pointed_out() {
-        let float = "cf32".parse().unwrap();
-        assert!(mismatch(&noise(float, 2e9, 0.0), float).unwrap().contains("amplitude is about 2e9"));
+        for (name, rms) in [("cf32", 2e9), ("cf32", 3e-30), ("cf32_be", 2e30), ("cf64", 4e-200), ("rf32", 2e-8)] {
+            let (float, mut probe) = (name.parse().unwrap(), Probe::new());
+            assert!(!probe.add(&[0; 100_000], 16));
+            probe.add(&noise(float, rms, 0.0), 16);
+            let Some(Oddity::Scale(said)) = probe.oddity(float, false) else { panic!("nothing on {name} at {rms:e}") };
+            assert!(said.contains(&format!("amplitude is about {rms:e}")), "{said}");
+        }
     }
 }

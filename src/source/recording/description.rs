@@ -79,8 +79,8 @@ fn stored(document: &Value, info: &SourceInfo) -> Blob {
 
 fn describe(track: &Track, info: &SourceInfo, first: u64) -> (Value, Option<PathBuf>) {
     let (blob, datatype) = (&track.values.blob, track.values.encoding.datatype);
-    // SigMF has neither 24-bit values nor I and Q stored apart.
-    if datatype.number == Number::I24 || track.quadrature.is_some() {
+    // SigMF has no 24-bit values, and I and Q only side by side and in that order.
+    if datatype.number == Number::I24 || track.quadrature.is_some() || track.q_first {
         return (outline(Datatype::little(Number::F32), track.antennas, info, first), None);
     }
     let mut document = outline(datatype, track.antennas, info, first);

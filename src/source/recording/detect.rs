@@ -8,17 +8,17 @@ use super::{
     archive::{self, Members},
     array,
     blob::Blob,
-    datatype_guess,
     folder::{Folder, split_member},
-    layout::{BY_FLAG, BY_NAME, Recording, Track, stated},
-    parse::{self, mat, name, npy, wav},
+    formats,
+    layout::{BY_NAME, Recording, Stated, stated},
+    matlab,
+    parse::{self, hdf5, mat, name, npy, sdriq, uff, wav},
     sigmf::{self, COLLECTION, DATA, META, strip},
     unpack::Codec,
 };
 use crate::{
     Result,
     config::replay::{RATES, ReplayConfig},
-    datatype::Datatype,
 };
 
 /// Enough for every signature; tar's ends at byte 262.
@@ -31,7 +31,9 @@ pub(super) fn recording(path: &Path, pipe: Option<Blob>, options: &ReplayConfig)
     if pipe.is_none() && strip(&file_name, COLLECTION).is_some() {
         return sigmf::collection(&Blob::at(path)?, &folder, options);
     }
+    // --skip-bytes makes any file but the metadata itself a raw one.
     if pipe.is_none()
+        && (options.skip_bytes == 0 || !path.is_file() || strip(&file_name, META).is_some())
         && let Some((meta, stem)) = metadata_for(path, &file_name, &folder)?
     {
         return sigmf::recording(&meta, stem, &folder, options);
@@ -71,8 +73,12 @@ fn metadata_for<'a>(path: &Path, file_name: &'a str, folder: &Folder) -> Result<
 
 /// The archive's collection, or else its SigMF recording, or else its file.
 fn in_archive(archive: &Blob, members: &Members, options: &ReplayConfig) -> Result<Recording> {
+    let scalars = numpy_scalars(members);
     let ending = |suffixes: &[&str]| -> Vec<_> {
-        let matching = members.iter().filter(|(name, _)| suffixes.iter().any(|suffix| strip(name, suffix).is_some()));
+        let is_scalar = |member: &str| scalars.iter().any(|(name, _)| strip(member, ".npy") == Some(name));
+        let matching = members
+            .iter()
+            .filter(|(name, _)| suffixes.iter().any(|suffix| strip(name, suffix).is_some()) && !is_scalar(name));
         matching.map(|(name, blob)| (name.clone(), blob)).collect()
     };
     let collections = if options.entry.is_none() { ending(&[COLLECTION]) } else { Vec::new() };
@@ -86,30 +92,55 @@ fn in_archive(archive: &Blob, members: &Members, options: &ReplayConfig) -> Resu
     }
     match strip(file_name, META) {
         Some(stem) => sigmf::recording(blob, stem, &folder, options),
-        None => single(blob.clone(), file_name, &ReplayConfig { entry: None, ..options.clone() }),
+        None => single(blob.clone(), file_name, &ReplayConfig { entry: None, ..options.clone() })
+            .map(|recording| array::with_scalars(recording, &scalars, "the NumPy archive", options)),
     }
+}
+
+/// The single numbers in an `.npz` file, such as `fs`.
+fn numpy_scalars(members: &Members) -> Vec<(String, f64)> {
+    /// NumPy pads a header to 128 bytes.
+    const MAX_BYTES: u64 = 256;
+    /// Each member of a compressed tar would unpack all before it.
+    const MOST: usize = 100;
+    let small = members.iter().filter(|(_, blob)| blob.len.is_some_and(|len| len <= MAX_BYTES));
+    let named = small.filter_map(|(member, blob)| Some((strip(member, ".npy")?, blob))).take(MOST);
+    named.filter_map(|(name, blob)| Some((name.to_owned(), npy::scalar(&blob.head(MAX_BYTES).ok()?)?))).collect()
 }
 
 /// A file that describes itself, if at all, in its header and name.
 fn single(blob: Blob, file_name: &str, options: &ReplayConfig) -> Result<Recording> {
     let head = blob.head(SIGNATURE_BYTES)?;
-    if let Some(problem) = unusable(&head) {
+    if let Some(problem) = unusable(&head).filter(|_| options.skip_bytes == 0 || head.is_empty()) {
         return Err(blob.error(problem));
     }
     if options.verify {
         return Err(blob.error("only SigMF lists checksums; replay it without --verify"));
     }
-    let facts = name::read(file_name);
-    let mut recording = match mat::byte_order(&head) {
-        Some(big_endian) => array::matlab(&blob, big_endian, options)?,
-        None if head.starts_with(npy::MAGIC) => array::numpy(blob, options)?,
-        None if wav::is_wav(&head) => wave(&blob, options)?,
-        None => raw(blob, file_name, facts.datatype, options)?,
+    let named = name::read(file_name);
+    let sdriq = sdriq::read(&head).filter(|header| header.checksum_holds || strip(file_name, ".sdriq").is_some());
+    let mut recording = match (mat::byte_order(&head), sdriq) {
+        _ if options.skip_bytes > 0 => formats::raw(&blob, file_name, named.datatype, options)?,
+        _ if mat::is_hdf5(&head) || head.starts_with(hdf5::MAGIC) => matlab::hdf5(&blob, options)?,
+        (Some(big_endian), _) => matlab::level_5(&blob, big_endian, options)?,
+        _ if head.starts_with(npy::MAGIC) => array::numpy(blob.clone(), options)?,
+        _ if wav::is_wav(&head) => formats::wav(&blob, options)?,
+        _ if uff::is_uff(&head) => formats::uff(&blob, options)?,
+        (_, Some(header)) => formats::sdriq(&blob, &header, options)?,
+        _ => formats::raw(&blob, file_name, named.datatype, options)?,
     };
-    recording.rate = recording.rate.or(stated(facts.rate.filter(|rate| RATES.contains(rate)), BY_NAME));
-    recording.frequency = recording.frequency.or(stated(facts.frequency, BY_NAME));
-    recording.start_time = facts.start_time;
-    Ok(recording.overridden(options))
+    recording.rate = recording.rate.or(stated(named.rate.filter(|rate| RATES.contains(rate)), BY_NAME));
+    recording.frequency = recording.frequency.or(stated(named.frequency, BY_NAME));
+    recording.start_time = recording.start_time.or(named.start_time);
+    let recording = recording.overridden(options);
+    if let Some(written) = named.ambiguous {
+        let (figure, flag) =
+            if written.ends_with("hz") { (recording.frequency, "--freq") } else { (recording.rate, "--rate") };
+        if let Some(Stated { value, by: BY_NAME }) = figure {
+            warn!("{}: {written} in its name is read as {value} Hz; if _ is a decimal point, give {flag}", blob.name);
+        }
+    }
+    Ok(recording)
 }
 
 /// Files that would otherwise be taken for raw samples and give nonsense.
@@ -121,7 +152,6 @@ fn unusable(head: &[u8]) -> Option<&'static str> {
         [0x28, 0xB5, 0x2F, 0xFD, ..] | [b'7', b'z', 0xBC, 0xAF, ..] | [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
             "only gzip, xz and zip compression can be read; unpack it first"
         }
-        [0x89, b'H', b'D', b'F', ..] => "HDF5 cannot be read; save the samples with numpy.save",
         _ if head.starts_with(b"version https://git-lfs") => {
             "it is a Git LFS pointer; fetch the samples with git lfs pull"
         }
@@ -130,42 +160,4 @@ fn unusable(head: &[u8]) -> Option<&'static str> {
         }
         _ => return None,
     })
-}
-
-fn wave(blob: &Blob, options: &ReplayConfig) -> Result<Recording> {
-    const BY_HEADER: &str = "the WAV header";
-    let file_len = blob.len.filter(|_| !blob.is_packed());
-    let header = wav::read(&mut blob.open()?, file_len).map_err(|problem| blob.error(problem))?;
-    let antennas = options.antennas.map_or(header.antennas, |antennas| antennas as u64);
-    let samples = blob.part(header.data_offset, header.data_len);
-    let mut track = Track::new(samples.clone(), options.format.unwrap_or(header.datatype), antennas)?;
-    if let (Some(declared), Some(len @ 1..)) = (header.wrong_size, header.data_len) {
-        warn!("{}: its header says {declared} bytes of samples and it holds {len}; those are replayed", blob.name);
-        track.values.blob = samples.part(0, Some(len - len % track.frame_bytes()));
-    }
-    Ok(Recording {
-        rate: stated(header.rate, BY_HEADER),
-        frequency: stated(header.frequency, BY_HEADER),
-        ..Recording::new(vec![track], if options.format.is_some() { BY_FLAG } else { BY_HEADER })
-    })
-}
-
-fn raw(blob: Blob, file_name: &str, named: Option<Datatype>, options: &ReplayConfig) -> Result<Recording> {
-    let Some(datatype) = stated(options.format, BY_FLAG).or(stated(named, BY_NAME)) else {
-        let ends_in = |suffixes: &[&str]| suffixes.iter().any(|suffix| strip(file_name, suffix).is_some());
-        let cause = match strip(file_name, DATA) {
-            Some(stem) => format!("its metadata {:?} is missing", format!("{stem}{META}")),
-            None if ends_in(&[".wav", ".npy", ".mat", ".sigmf"]) => {
-                "it lacks the header that its name promises".to_owned()
-            }
-            None => "nothing says how its samples are stored".to_owned(),
-        };
-        let advice = match datatype_guess::guess(&blob.head(datatype_guess::PROBE_BYTES)?) {
-            Some(seems) => format!("the bytes look like {seems}, so try --format {seems}"),
-            None => "give --format, such as cf32, ci16 or cu8".to_owned(),
-        };
-        return Err(blob.error(format!("{cause}; {advice}, with --antennas if it interleaves several")));
-    };
-    let track = Track::new(blob, datatype.value, options.antennas.unwrap_or(1) as u64)?;
-    Ok(Recording::new(vec![track], datatype.by))
 }

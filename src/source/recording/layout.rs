@@ -25,9 +25,11 @@ pub(super) struct Plane {
 /// One or more antennas, interleaved sample by sample.
 #[derive(Clone)]
 pub(super) struct Track {
-    /// I and Q in turn, or only I if `quadrature` is given.
+    /// I and Q in turn; only I if the datatype is real or `quadrature` is given.
     pub values: Plane,
     pub quadrature: Option<Plane>,
+    /// Q precedes I.
+    pub q_first: bool,
     pub antennas: usize,
     /// May be empty.
     pub captures: Vec<Capture>,
@@ -43,12 +45,19 @@ impl Track {
             );
         }
         let values = Plane { blob, encoding: datatype.into() };
-        Ok(Self { values, quadrature: None, antennas: antennas as usize, captures: Vec::new(), sigmf: None })
+        Ok(Self {
+            values,
+            quadrature: None,
+            q_first: false,
+            antennas: antennas as usize,
+            captures: Vec::new(),
+            sigmf: None,
+        })
     }
 
     /// How many values of one plane make a sample of one antenna.
     pub fn values_per_sample(&self) -> usize {
-        if self.quadrature.is_some() { 1 } else { 2 }
+        if self.quadrature.is_some() { 1 } else { self.values.encoding.datatype.values() }
     }
 
     /// The bytes in `values` of one sample of every antenna.
@@ -98,6 +107,11 @@ impl Recording {
         Self { tracks, datatype_by, rate: None, frequency: None, start_time: None, joined: false }
     }
 
+    /// Whether its samples are stored as real numbers, which holds for all tracks or none.
+    pub fn is_real(&self) -> bool {
+        self.tracks[0].values.encoding.datatype.real
+    }
+
     fn blob(&self) -> &Blob {
         &self.tracks[0].values.blob
     }
@@ -133,6 +147,12 @@ impl Recording {
                     self.blob().name
                 )));
             }
+        }
+        if self.is_real() != other.is_real() {
+            return Err(other.blob().error(format!(
+                "of this file and {}, one has real samples and one has I and Q; replay them one at a time",
+                self.blob().name
+            )));
         }
         if self.tracks.iter().chain(&other.tracks).map(|track| track.captures.len()).sum::<usize>() > MAX_CAPTURES {
             return Err(other.blob().error(too_many_captures()));

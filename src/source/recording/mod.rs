@@ -3,15 +3,19 @@
 //! Each format is reduced to tracks of stored values ([`layout`]), which are laid on one time axis ([`timeline`]) and
 //! streamed in constant memory by one [`player`].
 
+mod analytic;
 mod archive;
 mod array;
 mod blob;
+mod chunked;
 mod datatype_guess;
 mod decode;
 pub(crate) mod description;
 mod detect;
 mod folder;
+mod formats;
 mod layout;
+mod matlab;
 pub(crate) mod parse;
 mod pipe;
 mod player;
@@ -27,17 +31,18 @@ mod unpack;
 use std::{path::PathBuf, sync::Arc};
 
 use self::{
+    analytic::Analytic,
     blob::Blob,
     description::Description,
     layout::Recording,
-    player::Player,
+    player::{Player, Playlist},
     transport::{Excerpt, Paced, Repeat, Threaded},
 };
 use super::{
     align::{self, Tolerance},
     kraken,
 };
-use crate::{Config, Error, Result, Source, config::replay::ReplayConfig};
+use crate::{Config, Delivery, Error, Result, Sample, Source, config::replay::ReplayConfig};
 
 /// An opened recording.
 pub(crate) struct Replay {
@@ -56,8 +61,8 @@ pub(crate) fn open(paths: &[PathBuf], config: &Config) -> Result<Replay> {
 /// KrakenSDR frames, where several files follow one another in time.
 fn open_frames(paths: &[PathBuf], config: &Config) -> Result<Replay> {
     let options = &config.replay;
-    if options.format.is_some() || options.antennas.is_some() || options.verify {
-        let flags = "--format, --antennas and --verify";
+    if options.format.is_some() || options.antennas.is_some() || options.skip_bytes > 0 || options.verify {
+        let flags = "--format, --antennas, --skip-bytes and --verify";
         return Err(Error::in_file(
             &paths[0],
             format!("KrakenSDR frames describe themselves and have no checksum; leave out {flags}"),
@@ -88,14 +93,48 @@ fn open_tracks(paths: &[PathBuf], options: &ReplayConfig) -> Result<Replay> {
     let description = Description::of(&playlist);
     let skipped = Arc::clone(&description.skipped);
     let aligns = options.align && recording.joined && playlist.tracks.len() > 1;
+    // A pipe can be read only once, and going far into a compressed stream twice would take long.
+    let is_packed = playlist.tracks.iter().any(|(track, _)| track.values.blob.is_packed());
+    let is_cheap = !(is_piped || is_packed && (playlist.tracks.len() > 1 || options.start.is_some()));
+    let seems_real = is_cheap && starts_real_valued(&playlist)? && options.format.is_none();
+    if seems_real && !recording.is_real() {
+        tracing::warn!(
+            "{}: Q is constant or repeats I, so the samples are taken as real; if they are not, check the recorder",
+            playlist.info.name
+        );
+    }
+    let (is_real, mut is_first_pass) = (seems_real || recording.is_real(), true);
     let source = with_transport(options, move || {
-        let mut source: Box<dyn Source> = Box::new(Player::new(Arc::clone(&playlist))?);
+        let probe = std::mem::take(&mut is_first_pass);
+        let mut source: Box<dyn Source> = Box::new(Player::new(Arc::clone(&playlist), probe)?);
+        if is_real {
+            source = Box::new(Analytic::new(source));
+        }
         if is_piped {
             source = Box::new(Threaded::new(source)?);
         }
         Ok(if aligns { align::wrap(source, Tolerance::default(), Arc::clone(&skipped)) } else { source })
     })?;
     Ok(Replay { source, description })
+}
+
+/// Whether every antenna that is not silent starts with real-valued samples. Reading them also refuses a file that
+/// has none before the run begins.
+fn starts_real_valued(playlist: &Arc<Playlist>) -> Result<bool> {
+    const BLOCK: usize = 8192;
+    /// How many blocks of silence are passed over.
+    const BLOCKS: usize = 16;
+    let mut player = Player::new(Arc::clone(playlist), false)?;
+    let mut buffers = vec![vec![Sample::default(); BLOCK]; playlist.info.antennas];
+    for _ in 0..BLOCKS {
+        let delivery = player.read(&mut buffers.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>())?;
+        let Delivery::Samples(count) = delivery else { continue };
+        let answers = buffers.iter().filter_map(|samples| analytic::is_real_valued(&samples[..count]));
+        if let Some(all_real) = answers.reduce(|one, other| one && other) {
+            return Ok(all_real);
+        }
+    }
+    Ok(false)
 }
 
 /// Applies `--loop` and `--realtime` to the source that `start` opens at its beginning.

@@ -5,13 +5,16 @@
 
 use std::{
     io::{self, Read},
-    sync::{Arc, Mutex, PoisonError},
+    sync::{
+        Arc, Mutex, PoisonError,
+        atomic::{AtomicU64, Ordering},
+    },
     thread,
 };
 
 use crossbeam_channel::{Receiver, Sender};
 
-/// Room for any header, for the look at the samples, and for the buffers of a decompressor that reads those.
+/// Room for any header, and for the buffers of a decompressor that reads it.
 const KEPT_BYTES: usize = 1 << 20;
 /// What a pipe holds on Linux.
 const PIECE_BYTES: usize = 64 << 10;
@@ -19,7 +22,10 @@ const PIECE_BYTES: usize = 64 << 10;
 const QUEUED_PIECES: usize = 256;
 
 #[derive(Clone)]
-pub(super) struct Pipe(Arc<Mutex<State>>);
+pub(super) struct Pipe {
+    state: Arc<Mutex<State>>,
+    arrived: Arc<AtomicU64>,
+}
 
 struct State {
     pieces: Receiver<io::Result<Vec<u8>>>,
@@ -32,12 +38,20 @@ impl Pipe {
     /// The thread is never joined, since it may be waiting in a read for good.
     pub fn new<R: Read>(open: impl FnOnce() -> io::Result<R> + Send + 'static) -> io::Result<Self> {
         let (sender, pieces) = crossbeam_channel::bounded(QUEUED_PIECES);
+        let arrived = Arc::<AtomicU64>::default();
+        let count = Arc::clone(&arrived);
         thread::Builder::new().name("pipe".into()).spawn(move || {
-            if let Err(error) = open().and_then(|input| drain(input, &sender)) {
+            if let Err(error) = open().and_then(|input| drain(input, &sender, &count)) {
                 let _ = sender.send(Err(error));
             }
         })?;
-        Ok(Self(Arc::new(Mutex::new(State { pieces, piece: io::Cursor::default(), kept: Vec::new(), consumed: 0 }))))
+        let state = State { pieces, piece: io::Cursor::default(), kept: Vec::new(), consumed: 0 };
+        Ok(Self { state: Arc::new(Mutex::new(state)), arrived })
+    }
+
+    /// How many bytes from the first on can be read without waiting for the writer.
+    pub fn arrived(&self) -> u64 {
+        self.arrived.load(Ordering::Relaxed)
     }
 
     /// A reader from the first byte. Only one can go beyond the bytes that are kept.
@@ -46,14 +60,18 @@ impl Pipe {
     }
 }
 
-fn drain(mut input: impl Read, pieces: &Sender<io::Result<Vec<u8>>>) -> io::Result<()> {
+fn drain(mut input: impl Read, pieces: &Sender<io::Result<Vec<u8>>>, arrived: &AtomicU64) -> io::Result<()> {
     let mut buffer = vec![0; PIECE_BYTES];
     loop {
         match input.read(&mut buffer) {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             Err(error) => return Err(error),
-            Ok(count) if count == 0 || pieces.send(Ok(buffer[..count].to_vec())).is_err() => return Ok(()),
-            Ok(_) => {}
+            Ok(count) => {
+                arrived.fetch_add(count as u64, Ordering::Relaxed);
+                if count == 0 || pieces.send(Ok(buffer[..count].to_vec())).is_err() {
+                    return Ok(());
+                }
+            }
         }
     }
 }
@@ -80,7 +98,7 @@ struct Reader {
 
 impl Read for Reader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut state = self.pipe.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut state = self.pipe.state.lock().unwrap_or_else(PoisonError::into_inner);
         let count = if self.position < state.kept.len() as u64 {
             (&state.kept[self.position as usize..]).read(buffer)?
         } else if self.position == state.consumed {

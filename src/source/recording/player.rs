@@ -5,6 +5,7 @@ use std::sync::{Arc, Once};
 use tracing::warn;
 
 use super::{
+    datatype_guess::Oddity,
     layout::Track,
     reader::{Decoder, Route, TrackReader},
     timeline::{Place, Stretch},
@@ -22,13 +23,14 @@ pub(super) struct Playlist {
 
 pub(super) struct Warned {
     non_finite: Once,
-    rescaled: Once,
+    datatype: Once,
+    scale: Once,
     ended: Once,
 }
 
 impl Warned {
     pub fn new() -> Self {
-        Self { non_finite: Once::new(), rescaled: Once::new(), ended: Once::new() }
+        Self { non_finite: Once::new(), datatype: Once::new(), scale: Once::new(), ended: Once::new() }
     }
 }
 
@@ -43,9 +45,13 @@ pub(super) struct Player {
 }
 
 impl Player {
-    pub fn new(playlist: Arc<Playlist>) -> Result<Self> {
-        let readers =
-            playlist.tracks.iter().map(|(track, routes)| TrackReader::open(track, routes)).collect::<Result<_>>()?;
+    /// With `probe`, it warns of values that do not suit their datatype.
+    pub fn new(playlist: Arc<Playlist>, probe: bool) -> Result<Self> {
+        let readers = playlist
+            .tracks
+            .iter()
+            .map(|(track, routes)| TrackReader::open(track, routes, probe))
+            .collect::<Result<_>>()?;
         let frequency = playlist.info.center_frequency;
         Ok(Self { playlist, readers, decoder: Decoder::new(), stretch: 0, played: 0, frequency })
     }
@@ -63,7 +69,12 @@ impl Player {
     fn samples(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
         let Playlist { tracks, stretches, warned, .. } = &*self.playlist;
         let stretch = &stretches[self.stretch];
-        let wanted = (stretch.count - self.played).min(antennas[0].len() as u64) as usize;
+        // A pipe's samples are passed on as they come, rather than when a buffer is full.
+        let arrived = tracks.iter().zip(&stretch.places).filter_map(|((track, _), place)| {
+            let frames = track.values.blob.arrived()?.saturating_sub(place.header_bytes) / track.frame_bytes();
+            Some(frames.saturating_sub(place.index + self.played).max(1))
+        });
+        let wanted = arrived.fold((stretch.count - self.played).min(antennas[0].len() as u64), u64::min) as usize;
         let (mut count, mut most, mut shortest) = (wanted, 0, 0);
         for (index, (reader, place)) in self.readers.iter_mut().zip(&stretch.places).enumerate() {
             let place = Place { index: place.index + self.played, ..*place };
@@ -78,7 +89,12 @@ impl Player {
         if count < wanted {
             let (blob, total) = (&tracks[shortest].0.values.blob, stretch.places[shortest].index + self.played);
             if self.stretch == 0 && self.played == 0 {
-                return Err(blob.error("it holds no samples to replay; check the file and --start"));
+                let antenna = tracks[shortest].1[0].output;
+                return Err(blob.error(match blob.len {
+                    Some(_) if most > 0 => format!("it is cut off before the samples of antenna {antenna}; fetch it again, or choose others with --channels"),
+                    Some(_) => "it is cut off before the samples to replay; fetch it again".to_owned(),
+                    None => "it holds no samples to replay; check the file, --skip-bytes and --start".to_owned(),
+                }));
             }
             if blob.len.is_some() || self.readers[shortest].cut_off || most > count {
                 warned
@@ -87,7 +103,20 @@ impl Player {
             }
             self.stretch = stretches.len();
         }
+        self.warn_of_oddities(count == 0);
         Ok(if count == 0 { Delivery::End } else { Delivery::Samples(count) })
+    }
+
+    fn warn_of_oddities(&mut self, ended: bool) {
+        let Playlist { tracks, warned, .. } = &*self.playlist;
+        for (reader, (track, _)) in self.readers.iter_mut().zip(tracks) {
+            let (once, words) = match reader.oddity(ended) {
+                Some(Oddity::Datatype(words)) => (&warned.datatype, words),
+                Some(Oddity::Scale(words)) => (&warned.scale, words),
+                None => continue,
+            };
+            once.call_once(|| warn!("{}: {words}", track.values.blob.name));
+        }
     }
 }
 
@@ -97,7 +126,7 @@ fn warn_of_values(decoder: &Decoder, warned: &Warned, name: &str) {
     }
     if let Some(gain) = decoder.rescale.filter(|&gain| gain != 1.0) {
         warned
-            .rescaled
+            .scale
             .call_once(|| warn!("{name}: its amplitude does not fit 32-bit floats and is scaled by {gain:.0e}"));
     }
 }
@@ -120,6 +149,7 @@ impl Source for Player {
                 return Ok(gap);
             }
         }
+        self.warn_of_oddities(true);
         Ok(Delivery::End)
     }
 }

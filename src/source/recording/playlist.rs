@@ -1,11 +1,10 @@
 //! Turns what the files hold and what the options choose into what is played.
 
 use jiff::SignedDuration;
-use tracing::{info, warn};
+use tracing::info;
 
 use super::{
-    datatype_guess,
-    layout::{Plane, Recording, Stated, Track},
+    layout::{Recording, Stated, Track},
     player::{Playlist, Warned},
     reader::Route,
     timeline,
@@ -62,7 +61,6 @@ pub(super) fn arrange(name: String, recording: &Recording, options: &ReplayConfi
         ..SourceInfo::new(chosen.len(), rate)
     };
     log(&info, recording, &tracks[0]);
-    warn_of_wrong_datatype(&tracks)?;
     Ok(Playlist { info, tracks: tracks.into_iter().zip(routes).collect(), stretches, warned: Warned::new() })
 }
 
@@ -82,29 +80,12 @@ fn route(tracks: &[Track], chosen: &[usize]) -> Vec<(Track, Vec<Route>)> {
 /// The largest positive value of the coarsest integer type; floats do not say where the converter clipped.
 fn full_scale(tracks: &[Track]) -> Option<f32> {
     tracks.iter().try_fold(1.0_f32, |lowest, track| {
-        let number = track.values.encoding.datatype.number;
-        let is_converter_output = !number.is_float() && track.quadrature.is_none();
-        is_converter_output.then(|| lowest.min((1.0 - 1.0 / number.full_scale()) as f32))
+        let encoding = track.values.encoding;
+        // A MAT-file may store doubles as integers, which leaves the gain at 1.
+        let is_converter_output =
+            !encoding.datatype.number.is_float() && track.quadrature.is_none() && encoding.gain < 1.0;
+        is_converter_output.then(|| lowest.min((1.0 - encoding.gain) as f32))
     })
-}
-
-/// Gives one warning at most, about the first track whose bytes do not suit its datatype.
-fn warn_of_wrong_datatype(tracks: &[Track]) -> Result<()> {
-    // Each further track of a compressed archive would unpack all that lies before it.
-    let cheap = tracks.iter().take(1).chain(tracks.iter().skip(1).filter(|track| !track.values.blob.is_packed()));
-    for track in cheap.filter(|track| track.quadrature.is_none()) {
-        let Plane { blob, encoding } = &track.values;
-        let header = track.captures.first().map_or(0, |first| first.header_bytes);
-        let next_header = track.captures.iter().skip(1).find(|capture| capture.header_bytes > 0);
-        let unbroken = next_header.map(|capture| capture.sample_start.saturating_mul(track.frame_bytes()));
-        if let Some(mismatch) =
-            datatype_guess::mismatch(&blob.part(header, unbroken).head(datatype_guess::PROBE_BYTES)?, encoding.datatype)
-        {
-            warn!("{}: {mismatch}", blob.name);
-            break;
-        }
-    }
-    Ok(())
 }
 
 fn log(info: &SourceInfo, recording: &Recording, track: &Track) {

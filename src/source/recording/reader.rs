@@ -4,6 +4,7 @@ use pulp::Arch;
 
 use super::{
     blob::Cursor,
+    datatype_guess::{Oddity, Probe},
     decode::{self, BLOCK_BYTES, Encoding, Rows},
     layout::{Plane, Track},
     timeline::Place,
@@ -63,6 +64,8 @@ fn rescale(bytes: &[u8], big_endian: bool) -> Option<f64> {
 #[derive(Clone, Copy, PartialEq)]
 enum Components {
     Both,
+    Swapped,
+    Real,
     InPhase,
     Quadrature,
 }
@@ -77,22 +80,42 @@ pub(super) struct TrackReader {
     planes: Vec<PlaneReader>,
     antennas: usize,
     routes: Vec<Route>,
-    /// The bytes ended within a sample.
+    /// The bytes ended within a sample or a compressed stream.
     pub cut_off: bool,
+    probe: Option<Probe>,
+    probe_is_full: bool,
 }
 
 impl TrackReader {
-    pub fn open(track: &Track, routes: &[Route]) -> Result<Self> {
+    /// With `probe`, the first values are kept for [`Self::oddity`].
+    pub fn open(track: &Track, routes: &[Route], probe: bool) -> Result<Self> {
         let open = |plane: &Plane, components| {
             Ok(PlaneReader { plane: plane.clone(), cursor: plane.blob.open()?, components })
         };
         let planes: Result<_> = match &track.quadrature {
+            None if track.values.encoding.datatype.real => {
+                [open(&track.values, Components::Real)].into_iter().collect()
+            }
+            None if track.q_first => [open(&track.values, Components::Swapped)].into_iter().collect(),
             None => [open(&track.values, Components::Both)].into_iter().collect(),
             Some(second) => {
                 [open(&track.values, Components::InPhase), open(second, Components::Quadrature)].into_iter().collect()
             }
         };
-        Ok(Self { planes: planes?, antennas: track.antennas, routes: routes.to_vec(), cut_off: false })
+        Ok(Self {
+            planes: planes?,
+            antennas: track.antennas,
+            routes: routes.to_vec(),
+            cut_off: false,
+            probe: probe.then(Probe::new),
+            probe_is_full: false,
+        })
+    }
+
+    /// What is odd about the first values, once, when enough have been read or the track has `ended`.
+    pub fn oddity(&mut self, ended: bool) -> Option<Oddity> {
+        let probe = self.probe.take_if(|_| ended || self.probe_is_full)?;
+        probe.oddity(self.planes[0].plane.encoding.datatype, self.planes.len() > 1)
     }
 
     /// Reads `count` samples from `place` on into the start of the buffers. Returns fewer only where the track ends.
@@ -104,7 +127,8 @@ impl TrackReader {
         out: &mut [&mut [Sample]],
     ) -> Result<usize> {
         for PlaneReader { plane, cursor, components } in &mut self.planes {
-            let width = plane.encoding.datatype.number.bytes() * if *components == Components::Both { 2 } else { 1 };
+            let is_pair = matches!(components, Components::Both | Components::Swapped);
+            let width = plane.encoding.datatype.number.bytes() * if is_pair { 2 } else { 1 };
             let frame = width * self.antennas;
             let mut done = 0;
             while done < count {
@@ -113,13 +137,16 @@ impl TrackReader {
                     (place.index + done as u64).saturating_mul(frame as u64).saturating_add(place.header_bytes);
                 let filled = cursor.fill_from(offset, &mut decoder.bytes[..wanted * frame]);
                 let filled = filled.map_err(|error| plane.blob.error(error))?;
+                if let Some(probe) = self.probe.as_mut().filter(|_| *components != Components::Quadrature) {
+                    self.probe_is_full = probe.add(&decoder.bytes[..filled], frame);
+                }
                 let encoding = decoder.scaled(plane.encoding, filled);
                 let piece =
                     Piece { encoding, components: *components, width, antennas: self.antennas, frames: filled / frame };
                 piece.decode(decoder, &self.routes, out, done);
                 done += piece.frames;
                 if piece.frames < wanted {
-                    self.cut_off |= filled % frame != 0;
+                    self.cut_off |= filled % frame != 0 || cursor.truncated;
                     count = done;
                 }
             }
@@ -151,13 +178,17 @@ impl Piece {
                     antennas => rows.pick(block, self.width, antennas, route.stored),
                 };
                 let samples = &mut out[route.output][at..at + count];
-                if self.components == Components::Both {
-                    *non_finite |= decode::convert(*arch, self.encoding, own, bytemuck::cast_slice_mut(samples));
-                    continue;
-                }
-                *non_finite |= decode::convert(*arch, self.encoding, own, &mut values[..count]);
-                for (sample, &value) in samples.iter_mut().zip(values.iter()) {
-                    *(if self.components == Components::InPhase { &mut sample.re } else { &mut sample.im }) = value;
+                let converted = match self.components {
+                    Components::Both | Components::Swapped => bytemuck::cast_slice_mut(samples),
+                    _ => &mut values[..count],
+                };
+                *non_finite |= decode::convert(*arch, self.encoding, own, converted);
+                let pairs = samples.iter_mut().zip(values.iter());
+                match self.components {
+                    Components::Both => {}
+                    Components::Swapped => pairs.for_each(|(sample, _)| *sample = Sample::new(sample.im, sample.re)),
+                    Components::Real | Components::InPhase => pairs.for_each(|(sample, &value)| *sample = value.into()),
+                    Components::Quadrature => pairs.for_each(|(sample, &value)| sample.im = value),
                 }
             }
             at += count;

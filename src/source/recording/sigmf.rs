@@ -51,6 +51,9 @@ pub(super) fn text_of(blob: &Blob) -> Result<String> {
 
 /// The recording that the metadata `meta`, called `stem` in `folder`, describes.
 pub(super) fn recording(meta: &Blob, stem: &str, folder: &Folder, options: &ReplayConfig) -> Result<Recording> {
+    if options.skip_bytes > 0 {
+        return Err(meta.error("--skip-bytes is for raw files; add core:header_bytes here, or name the data file"));
+    }
     let metadata = sigmf::metadata(&text_of(meta)?).map_err(|problem| meta.error(problem))?;
     metadata.warnings.iter().for_each(|warning| warn!("{}: {warning}", meta.name));
     let (datatype, datatype_by) = match (options.format, &metadata.datatype) {

@@ -11,6 +11,8 @@ use std::{
 use flate2::bufread::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
 use lzma_rust2::XzReader;
 
+use super::parse::wav::DataChunks;
+
 /// Receiver noise keeps real recordings from shrinking even tenfold.
 const MAX_EXPANSION: u64 = 200;
 /// Up to this size anything may expand, so that silence and test patterns pass.
@@ -23,6 +25,8 @@ pub(super) enum Codec {
     Gzip,
     Xz,
     Zlib,
+    /// Samples spread over the chunks of a WAV file.
+    WavChunks,
     /// A zip member, with the checksum and size that the archive lists for it.
     Deflate {
         crc: u32,
@@ -59,6 +63,7 @@ pub(super) fn reader(codec: Codec, packed: impl Read + Send + 'static) -> Box<dy
         Codec::Gzip => (Box::new(MultiGzDecoder::new(input)), None),
         Codec::Xz => (Box::new(XzReader::new_mem_limit(input, true, XZ_MEMORY_KIB)), None),
         Codec::Zlib => (Box::new(ZlibDecoder::new(input)), None),
+        Codec::WavChunks => return Box::new(DataChunks::new(input)),
         Codec::Deflate { crc, len } => (Box::new(DeflateDecoder::new(input)), Some((crc, len))),
     };
     Box::new(CheckedDecoder { decoder, consumed, produced: 0, listed, crc: flate2::Crc::new() })
@@ -88,11 +93,7 @@ struct CheckedDecoder {
 impl Read for CheckedDecoder {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = match self.decoder.read(buffer) {
-            // A stream that was cut off ends like a file that was, and gets the same warning.
-            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                tracing::debug!("the compressed stream ends early: {error}");
-                return Ok(0);
-            }
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => return Err(error),
             Err(error) => return Err(damaged(error)),
             Ok(count) => count,
         };
@@ -108,6 +109,6 @@ impl Read for CheckedDecoder {
     }
 }
 
-fn damaged(cause: impl std::fmt::Display) -> io::Error {
+pub(super) fn damaged(cause: impl std::fmt::Display) -> io::Error {
     io::Error::other(format!("the compressed data cannot be unpacked ({cause}); fetch the file again"))
 }

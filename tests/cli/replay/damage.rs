@@ -36,6 +36,9 @@ fn clear_damage_gives_the_label_and_one_warning() {
     survives(&bench, &["nan.cf32", "--antennas", "4"], "NaN");
     bench.write("loud.cf32", floats(&values, |_, value| value * 2e9));
     survives(&bench, &["loud.cf32", "--antennas", "4"], "amplitude");
+    bench.write("faint.cf32", floats(&values, |_, value| value * 1e-30));
+    survives(&bench, &["faint.cf32", "--antennas", "4"], "amplitude");
+    assert!(bench.replay(&["faint.cf32", "--antennas", "4"]).events("dead").is_empty());
     bench.write(
         "faint.cf64",
         values.iter().flat_map(|&value| (f64::from(value) * 1e-200).to_le_bytes()).collect::<Vec<_>>(),

@@ -33,7 +33,14 @@ fn matlab_files() {
     let mut hdf5 = bench.read("v6.mat");
     hdf5[125] = 2;
     bench.write("v73.mat", hdf5);
-    bench.replay(&["v73.mat"]).refused(&["7.3", "-v7"]);
+    bench.replay(&["v73.mat"]).refused(&["HDF5", "damaged"]);
+}
+
+#[test]
+#[ignore = "needs Python and the packages in requirements.txt"]
+fn hdf5_and_version_7_3_mat_files() {
+    let bench = every_form_gives_the_same_findings("hdf5");
+    bench.replay(&["struct.mat"]).refused(&["--entry", "capture.pilots", "capture.iq"]);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-"""Writes one ci16 SigMF recording again with NumPy, SciPy, sigmf-python and Python's own archivers.
+"""Writes one ci16 SigMF recording again with NumPy, SciPy, h5py, sigmf-python and Python's own archivers.
 
 Usage: forms.py GROUP RECORDING.sigmf-meta. Every form holds exactly the same values and goes into the current folder.
 It prints the arguments that replay each form, as JSON.
@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import h5py  # type: ignore[import-untyped]
 import numpy as np
 import sigmf  # type: ignore[import-untyped]
 from numpy.typing import NDArray
@@ -54,8 +55,8 @@ def numpy_forms(recording: Recording) -> Forms:
     for name, array in arrays.items():
         np.save(f"{name}.npy", array)
         yield [f"{name}.npy", *recording.rate_flag]
-    np.savez("plain.npz", rx=by_time)
-    yield ["plain.npz", *recording.rate_flag]
+    np.savez("plain.npz", rx=by_time, fs=recording.rate, gain=30.0)
+    yield ["plain.npz"]
     np.savez_compressed("packed.npz", rx=by_antenna, gains=np.arange(3))
     yield ["packed.npz", "--entry", "rx", *recording.rate_flag]
 
@@ -66,13 +67,46 @@ def matlab_forms(recording: Recording) -> Forms:
         variables = {"note": "roof", "rx": by_time.astype(np.complex128), "Fs": rate, "gains": np.arange(3.0)}
         savemat(f"{version}.mat", variables, do_compression=compressed)
         yield [f"{version}.mat"]
-        capture = {"pilots": np.array([1j, -1j]), "iq": by_time.T, "sample_rate": rate}
+        capture = {"pilots": np.array([1j, -1j]), "iq": by_time.T, "sample_rate": np.int64(rate)}
         savemat(f"{version}_struct.mat", {"capture": capture}, do_compression=compressed)
         yield [f"{version}_struct.mat", "--entry", "capture.iq"]
     cells = np.empty(2, object)
     cells[:] = ["roof", by_time]
     savemat("cells.mat", {"c": cells})
     yield ["cells.mat", *recording.rate_flag]
+
+
+def hdf5_forms(recording: Recording) -> Forms:
+    def pairs(array: NDArray[Any]) -> NDArray[Any]:
+        """MATLAB's layout: the axes reversed, and complex numbers as two named fields."""
+        return np.ascontiguousarray(array.T).view([("real", array.real.dtype), ("imag", array.real.dtype)])
+
+    by_time = recording.by_time
+    layouts: dict[str, tuple[NDArray[Any], dict[str, Any]]] = {
+        "contiguous": (by_time, {}),
+        "columns": (by_time.astype(np.complex128), {"compression": "gzip", "chunks": (3, 1000)}),
+        "rows": (by_time.T, {"compression": "gzip", "shuffle": True, "fletcher32": True}),
+        "struct": (by_time, {"compression": "gzip"}),
+        "cells": (by_time, {}),
+    }
+    for name, (array, options) in layouts.items():
+        with h5py.File(f"{name}.mat", "w", userblock_size=512) as file:
+            path = {"struct": "capture/iq", "cells": "#refs#/b"}.get(name, "rx")
+            dataset = file.create_dataset(path, data=pairs(array), **options)
+            file["capture/Fs"] = np.array([[recording.rate]], np.uint64)
+            file["note"] = np.full((2000, 1), ord("x"), np.uint16)
+            file["note"].attrs["MATLAB_class"] = np.bytes_("char")
+            if name == "struct":
+                file["capture/pilots"] = pairs(np.array([[1j, -1j]]))
+            if name == "cells":
+                file.create_dataset("c", data=[[dataset.ref]], dtype=h5py.ref_dtype)
+        with Path(f"{name}.mat").open("r+b") as header:
+            header.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+        yield [f"{name}.mat", *(["--entry", "capture.iq"] if name == "struct" else [])]
+    with h5py.File("plain.h5", "w") as file:
+        file.create_dataset("rx", data=by_time, maxshape=(None, recording.antennas))
+        file["sample_rate"] = float(recording.rate)
+    yield ["plain.h5"]
 
 
 def wav_forms(recording: Recording) -> Forms:
@@ -132,6 +166,7 @@ def archive_forms(recording: Recording) -> Forms:
 GROUPS: dict[str, Callable[[Recording], Forms]] = {
     "numpy": numpy_forms,
     "matlab": matlab_forms,
+    "hdf5": hdf5_forms,
     "wav": wav_forms,
     "archives": archive_forms,
 }

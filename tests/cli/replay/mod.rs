@@ -4,6 +4,7 @@
 
 mod damage;
 mod formats;
+mod limits;
 mod pipes;
 mod results;
 

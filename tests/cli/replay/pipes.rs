@@ -7,7 +7,11 @@ use std::{
 };
 
 use super::{AS_RAW, Bench, DATA, META, findings};
-use crate::support::Run;
+use crate::{
+    run::running::{Running, eventually, signal},
+    support::Run,
+    web::agent,
+};
 
 fn start(bench: &Bench, args: &[&str]) -> Child {
     bench.command(args).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
@@ -95,4 +99,14 @@ fn a_loop_in_real_time_runs_until_ctrl_c() {
     assert_eq!(run.summary()["label"], "AL");
     assert!(run.summary()["samples"].as_u64().unwrap() >= 3 * bench.read(DATA).len() as u64 / 16);
     assert_eq!(run.summary()["dropped_samples"], 0);
+}
+
+#[test]
+fn a_slow_pipe_s_samples_are_taken_as_they_come() {
+    let running = Running::replay(&["--json", "--serve", "0"]);
+    running.feed(&signal("AL", 8)[..3200]);
+    let metrics = || agent().get(format!("http://{}/metrics", running.address())).call().unwrap();
+    eventually("100 samples", || {
+        metrics().body_mut().read_to_string().unwrap().contains("sfbcscope_samples_total 100\n").then_some(())
+    });
 }

@@ -84,7 +84,7 @@ impl Running {
     /// A replay that serves at `address` and has nothing to report yet.
     pub fn serving(address: &str, arguments: &[&str]) -> Self {
         let running = Self::replay(&[&["--serve", address], arguments].concat());
-        // The run starts once the first 64 KiB have shown the format. These 86 KiB are too few for a decision.
+        // The run starts once the first bytes have shown the format. These are too few for a decision.
         running.feed(&signal("AL", 20));
         running
     }

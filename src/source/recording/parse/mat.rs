@@ -5,13 +5,16 @@
 
 use std::io::{self, Read, Seek, SeekFrom};
 
+use super::scalar;
 use crate::datatype::{Datatype, Number};
 
 const HEADER_BYTES: u64 = 128;
 /// A workspace has dozens.
 pub(crate) const MAX_VARIABLES: usize = 10_000;
 /// Structs and cell arrays deeper than this are not searched.
-const MAX_DEPTH: usize = 8;
+pub(super) const MAX_DEPTH: usize = 8;
+/// A shorter real array is a list of settings or results.
+pub(super) const FEWEST_REAL_VALUES: u64 = 1024;
 /// For dimensions and names; a struct with a thousand fields has 64 KiB of them.
 const MAX_FIELD_BYTES: u64 = 1 << 16;
 
@@ -19,6 +22,8 @@ const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
 const CELL_CLASS: u32 = 1;
 const STRUCT_CLASS: u32 = 2;
+const NUMBER_CLASSES: std::ops::RangeInclusive<u32> = 6..=15;
+const LOGICAL_FLAG: u32 = 0x200;
 const COMPLEX_FLAG: u32 = 0x800;
 
 /// A top-level variable. `offset` and `len` span a zlib stream if it is compressed, otherwise the matrix.
@@ -32,17 +37,18 @@ pub(crate) struct Element {
 /// What a matrix holds that replay can use.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Found {
-    Complex(Complex),
+    Matrix(Matrix),
     Scalar { name: String, value: f64 },
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Complex {
+pub(crate) struct Matrix {
     /// As MATLAB would address it, such as `capture.rx{2}`.
     pub name: String,
     pub shape: Vec<u64>,
     /// MATLAB stores each part in the smallest type that holds its values, whatever the array's class.
-    pub parts: [Part; 2],
+    pub real: Part,
+    pub imaginary: Option<Part>,
     /// The array's own number type.
     pub class: Number,
 }
@@ -64,6 +70,11 @@ pub(crate) fn byte_order(head: &[u8]) -> Option<bool> {
     .filter(|_| head[..4].iter().all(u8::is_ascii_graphic))
 }
 
+/// Whether the MAT-file that `head` starts is of version 7.3, which is HDF5 after the same first 128 bytes.
+pub(crate) fn is_hdf5(head: &[u8]) -> bool {
+    byte_order(head).is_some() && head[124..126].contains(&2)
+}
+
 /// Reads tagged elements, only ever forwards.
 pub(crate) struct Reader<R> {
     pub input: R,
@@ -81,10 +92,6 @@ struct Tag {
 impl<R: Read + Seek> Reader<R> {
     /// The variables of a whole file.
     pub fn elements(&mut self) -> Result<Vec<Element>, String> {
-        let version = self.word(124).map_err(describe)?;
-        if (if self.big_endian { version >> 16 } else { version & 0xFFFF }) != 0x0100 {
-            return Err("it is a version 7.3 MAT-file, which is HDF5; save it again with save(..., '-v7')".into());
-        }
         let (mut elements, mut offset) = (Vec::new(), HEADER_BYTES);
         loop {
             let tag = match self.tag(offset) {
@@ -117,8 +124,9 @@ impl<R: Read + Seek> Reader<R> {
         }
         let (flags, next) = self.words(whole.body)?;
         let flags = flags.first().copied().unwrap_or(0);
-        let (class, number) = (flags & 0xFF, class_number(flags & 0xFF));
-        if number.is_none() && !matches!(class, CELL_CLASS | STRUCT_CLASS) {
+        let class = flags & 0xFF;
+        if !(NUMBER_CLASSES.contains(&class) || matches!(class, CELL_CLASS | STRUCT_CLASS)) || flags & LOGICAL_FLAG != 0
+        {
             return Ok(whole.next);
         }
         let (shape, next) = self.words(next)?;
@@ -126,10 +134,10 @@ impl<R: Read + Seek> Reader<R> {
         let count = shape.iter().fold(1_u64, |count, &length| count.saturating_mul(length));
         let (name, mut next) = self.field(next)?;
         let name = path.unwrap_or_else(|| text(&name));
-        if let Some(class) = number {
+        if NUMBER_CLASSES.contains(&class) {
             search.found.extend(self.numbers(
                 next,
-                MatrixHeader { name, shape, class },
+                MatrixHeader { name, shape, class: class_number(class) },
                 count,
                 flags & COMPLEX_FLAG != 0,
             )?);
@@ -153,38 +161,26 @@ impl<R: Read + Seek> Reader<R> {
 
     fn numbers(&mut self, offset: u64, outline: MatrixHeader, count: u64, complex: bool) -> io::Result<Option<Found>> {
         let MatrixHeader { name, shape, class } = outline;
-        if count == 0 || complex == (count == 1) {
+        if count == 1 && !complex {
+            let tag = self.tag(offset)?;
+            let Some((kind, bytes)) = stored_kind(tag.kind) else { return Ok(None) };
+            let value = scalar(kind, &self.bytes(tag.body, bytes)?, self.big_endian);
+            return Ok(value.map(|value| Found::Scalar { name, value }));
+        }
+        let Some(class) = class.filter(|_| count >= if complex { 2 } else { FEWEST_REAL_VALUES }) else {
             return Ok(None);
-        }
+        };
         let real = self.tag(offset)?;
-        if !complex {
-            let Some(number) = stored_number(real.kind) else { return Ok(None) };
-            return Ok(Some(Found::Scalar { name, value: self.scalar(real.body, number)? }));
-        }
-        let imaginary = self.tag(real.next)?;
+        let imaginary = complex.then(|| self.tag(real.next)).transpose()?;
         let part = |tag: Tag| {
-            let number =
-                stored_number(tag.kind).filter(|number| count.checked_mul(number.bytes() as u64) == Some(tag.len));
-            let number =
-                number.ok_or_else(|| io::Error::other(format!("the values of {name:?} do not match its size")))?;
+            let number = stored_kind(tag.kind)
+                .and_then(|(kind, bytes)| Number::of_kind(kind, bytes))
+                .filter(|number| count.checked_mul(number.bytes() as u64) == Some(tag.len))
+                .ok_or_else(|| io::Error::other(format!("the values of {name:?} do not match its size")))?;
             io::Result::Ok(Part { offset: tag.body, datatype: Datatype::new(number, self.big_endian) })
         };
-        let parts = [part(real)?, part(imaginary)?];
-        Ok(Some(Found::Complex(Complex { name, shape, parts, class })))
-    }
-
-    /// Negative integers come out as large ones, which no rate or frequency minds.
-    fn scalar(&mut self, offset: u64, number: Number) -> io::Result<f64> {
-        let mut bytes = self.bytes(offset, number.bytes())?;
-        if !self.big_endian {
-            bytes.reverse();
-        }
-        let bits = bytes.iter().fold(0, |bits, &byte| bits << 8 | u64::from(byte));
-        Ok(match number {
-            Number::F64 => f64::from_bits(bits),
-            Number::F32 => f32::from_bits(bits as u32).into(),
-            _ => bits as f64,
-        })
+        let (real, imaginary) = (part(real)?, imaginary.map(part).transpose()?);
+        Ok(Some(Found::Matrix(Matrix { name, shape, real, imaginary, class })))
     }
 
     fn tag(&mut self, offset: u64) -> io::Result<Tag> {
@@ -241,7 +237,8 @@ struct Search<'a> {
 struct MatrixHeader {
     name: String,
     shape: Vec<u64>,
-    class: Number,
+    /// Absent for 64-bit integers, which only a scalar may be.
+    class: Option<Number>,
 }
 
 fn class_number(class: u32) -> Option<Number> {
@@ -249,9 +246,17 @@ fn class_number(class: u32) -> Option<Number> {
     [F64, F32, I8, U8, I16, U16, I32, U32].get(class.checked_sub(6)? as usize).copied()
 }
 
-fn stored_number(kind: u32) -> Option<Number> {
-    use Number::{F32, F64, I8, I16, I32, U8, U16, U32};
-    if kind == 9 { Some(F64) } else { [I8, U8, I16, U16, I32, U32, F32].get(kind.checked_sub(1)? as usize).copied() }
+/// NumPy's letter for an element's number type, and its bytes.
+fn stored_kind(element: u32) -> Option<(char, usize)> {
+    match element {
+        1 | 3 | 5 => Some(('i', 1 << (element / 2))),
+        2 | 4 | 6 => Some(('u', 1 << (element / 2 - 1))),
+        7 => Some(('f', 4)),
+        9 => Some(('f', 8)),
+        12 => Some(('i', 8)),
+        13 => Some(('u', 8)),
+        _ => None,
+    }
 }
 
 /// A name, which MATLAB keeps to 63 characters.

@@ -10,15 +10,37 @@ const MAX_HEADER_BYTES: u32 = 1 << 16;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Npy {
+    /// Complex if each element is I and Q, as a complex number or a record of two fields.
     pub datatype: Datatype,
-    /// Each element is I and Q, as a complex number or a record of two fields.
-    pub complex: bool,
     pub shape: Vec<u64>,
     pub column_major: bool,
     pub data_offset: u64,
 }
 
-pub(crate) fn read(input: &mut impl Read) -> Result<Npy, String> {
+pub(crate) fn read(input: &mut dyn Read) -> Result<Npy, String> {
+    let Header { descr, shape, column_major, bytes } = header(input)?;
+    let datatype = element(&descr).ok_or_else(|| {
+        let shown: String = descr.chars().take(60).collect();
+        format!("its elements are of type {shown:?}; save them with .astype(numpy.complex64)")
+    })?;
+    Ok(Npy { datatype, shape, column_major, data_offset: bytes })
+}
+
+/// The value of a whole file that holds one real number.
+pub(crate) fn scalar(mut file: &[u8]) -> Option<f64> {
+    let header = header(&mut file).ok().filter(|header| header.shape.iter().all(|&length| length == 1))?;
+    let (kind, bytes, big_endian) = number_kind(&header.descr)?;
+    super::scalar(kind, file.get(..bytes)?, big_endian)
+}
+
+struct Header {
+    descr: String,
+    shape: Vec<u64>,
+    column_major: bool,
+    bytes: u64,
+}
+
+fn header(input: &mut dyn Read) -> Result<Header, String> {
     let damaged = || "the NumPy header is cut off or damaged; save the array again".to_owned();
     let (mut start, mut length) = ([0; 8], [0; 4]);
     input.read_exact(&mut start).map_err(|_| damaged())?;
@@ -36,12 +58,8 @@ pub(crate) fn read(input: &mut impl Read) -> Result<Npy, String> {
         Some(fields) => Some(fields.split_once(']')?.0),
         None => rest.split('\'').nth(1),
     });
-    let descr = descr.ok_or_else(damaged)?;
-    let (datatype, complex) = element(descr).ok_or_else(|| {
-        let shown: String = descr.chars().take(60).collect();
-        format!("its elements are of type {shown:?}; save them with .astype(numpy.complex64)")
-    })?;
-    Ok(Npy { datatype, complex, shape, column_major, data_offset: (8 + length_bytes + header.len()) as u64 })
+    let descr = descr.ok_or_else(damaged)?.to_owned();
+    Ok(Header { descr, shape, column_major, bytes: (8 + length_bytes + header.len()) as u64 })
 }
 
 fn shape(text: &str) -> Option<Vec<u64>> {
@@ -52,30 +70,27 @@ fn shape(text: &str) -> Option<Vec<u64>> {
 }
 
 /// A type such as `<c8`, or two fields such as `('re', '<i2'), ('im', '<i2')`.
-fn element(descr: &str) -> Option<(Datatype, bool)> {
+fn element(descr: &str) -> Option<Datatype> {
     match descr.split('\'').collect::<Vec<_>>()[..] {
-        [single] => scalar(single),
+        [single] => datatype(single),
         [_, _, _, first, between, _, _, second, after]
             if first == second && [between, after].iter().all(|rest| rest.starts_with(')')) =>
         {
-            scalar(first).filter(|(_, complex)| !complex).map(|(datatype, _)| (datatype, true))
+            datatype(first).filter(|part| part.real).map(|part| Datatype { real: false, ..part })
         }
         _ => None,
     }
 }
 
-fn scalar(code: &str) -> Option<(Datatype, bool)> {
-    let kind = code.trim_start_matches(['<', '>', '|', '=']);
-    let number = match kind {
-        "u1" => Number::U8,
-        "i1" => Number::I8,
-        "u2" => Number::U16,
-        "i2" => Number::I16,
-        "u4" => Number::U32,
-        "i4" => Number::I32,
-        "f4" | "c8" => Number::F32,
-        "f8" | "c16" => Number::F64,
-        _ => return None,
-    };
-    Some((Datatype::new(number, code.starts_with('>')), kind.starts_with('c')))
+fn datatype(code: &str) -> Option<Datatype> {
+    match number_kind(code)? {
+        ('c', bytes @ (8 | 16), big_endian) => Some(Datatype::new(Number::of_kind('f', bytes / 2)?, big_endian)),
+        (kind, bytes, big_endian) => Some(Datatype::new(Number::of_kind(kind, bytes)?, big_endian).into_real()),
+    }
+}
+
+/// `>i4` is a big-endian `i` of four bytes.
+fn number_kind(code: &str) -> Option<(char, usize, bool)> {
+    let mut rest = code.trim_start_matches(['<', '>', '|', '=']).chars();
+    Some((rest.next()?, rest.as_str().parse().ok()?, code.starts_with('>')))
 }

@@ -25,7 +25,7 @@ fn tar(members: &[(&str, u64, &[u8])]) -> Vec<u8> {
     archive
 }
 
-fn gzip(bytes: &[u8]) -> Vec<u8> {
+pub(super) fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
@@ -121,7 +121,7 @@ fn an_extension_that_must_be_understood_is_refused_until_the_format_is_given() {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 400,
+        cases: 800,
         rng_seed: proptest::test_runner::RngSeed::Fixed(2),
         failure_persistence: None,
         ..ProptestConfig::default()
@@ -140,8 +140,8 @@ proptest! {
 
     #[test]
     fn a_mangled_container_gives_samples_or_a_refusal(
-        kind in 0..4_usize,
-        edits in prop::collection::vec((0..160_usize, any::<u8>()), 0..4),
+        kind in 0..8_usize,
+        edits in prop::collection::vec((prop_oneof![0..160_usize, 0..2000_usize], any::<u8>()), 0..4),
         kept in prop_oneof![0..200_usize, Just(usize::MAX)],
     ) {
         let npy = b"\x93NUMPY\x01\x00\x36\x00{'descr':'<i2','fortran_order':False,'shape':(2,9,2)}\n";
@@ -149,6 +149,10 @@ proptest! {
             0 => archive(50),
             1 => gzip(&archive(50)),
             2 => [&npy[..], &pattern(0..2, 0..9)].concat(),
+            3 => super::headers::hdf5(20, Some([2, 8, 2])),
+            4 => [super::headers::sdriq(1, 24), pattern(0..2, 0..50)].concat(),
+            5 => [super::headers::uff("Container='int16'", ['I', 'Q'], "<Datablock Count='9'/>", 400), pattern(0..1, 0..50)].concat(),
+            6 => super::wav::kiwisdr(&pattern(0..1, 0..50), b"kiwi", 40),
             _ => super::wav::riff(&[&super::wav::format(2), &super::wav::chunk(b"data", 400, &pattern(0..2, 0..50))]),
         };
         for (at, byte) in edits {

@@ -1,6 +1,8 @@
 //! Files made here byte by byte, replayed, and compared sample by sample.
 
 mod damage;
+mod headers;
+mod real;
 mod segments;
 mod transport;
 mod wav;
@@ -35,13 +37,13 @@ pub(crate) fn encode(value: f64, datatype: Datatype) -> Vec<u8> {
     bytes
 }
 
-/// Sample `index` of `antenna` in the test pattern: as `ci16`, I is the index and Q the antenna.
-fn counted(antenna: usize, index: usize) -> Sample {
-    Sample::new(index as f32, antenna as f32) / 32768.0
+/// Sample `index` of `antenna` in the test pattern, as `ci16`. Q alternates so that it is not taken for a real signal.
+fn counted(antenna: usize, index: usize) -> [i16; 2] {
+    [index as i16, (antenna + index % 2 * 100) as i16]
 }
 
 fn pattern(antennas: std::ops::Range<usize>, indices: std::ops::Range<usize>) -> Vec<u8> {
-    let values = indices.flat_map(|index| antennas.clone().flat_map(move |antenna| [index as i16, antenna as i16]));
+    let values = indices.flat_map(|index| antennas.clone().flat_map(move |antenna| counted(antenna, index)));
     values.flat_map(i16::to_le_bytes).collect()
 }
 
@@ -49,7 +51,8 @@ fn expected(
     antennas: impl IntoIterator<Item = usize>,
     indices: impl Iterator<Item = usize> + Clone,
 ) -> Vec<Vec<Sample>> {
-    antennas.into_iter().map(|antenna| indices.clone().map(|index| counted(antenna, index)).collect()).collect()
+    let sample = |[i, q]: [i16; 2]| Sample::new(i.into(), q.into()) / 32768.0;
+    antennas.into_iter().map(|antenna| indices.clone().map(|index| sample(counted(antenna, index))).collect()).collect()
 }
 
 pub(crate) struct Scratch(tempfile::TempDir);

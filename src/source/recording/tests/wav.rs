@@ -18,6 +18,25 @@ pub(super) fn riff(chunks: &[&[u8]]) -> Vec<u8> {
     [b"RIFF\0\0\0\0WAVE", &chunks.concat()[..]].concat()
 }
 
+/// Short chunks of samples, each after a chunk called `stamp`.
+pub(super) fn kiwisdr(samples: &[u8], stamp: &[u8; 4], size: usize) -> Vec<u8> {
+    let piece = |piece: &[u8]| [chunk(stamp, 10, &[7; 10]), chunk(b"data", piece.len() as u32, piece)].concat();
+    riff(&[&format(1), &samples.chunks(size).flat_map(piece).collect::<Vec<_>>()])
+}
+
+#[test]
+fn samples_in_many_chunks_are_joined() {
+    let (scratch, samples) = (Scratch::new(), pattern(0..1, 0..30_000));
+    for (stamp, size) in [(b"kiwi", 2048), (b"kiwi", 40), (b"time", 2048)] {
+        let bytes = kiwisdr(&samples, stamp, size);
+        assert_eq!(play(&[scratch.file("a.wav", &bytes)], "").unwrap().samples, expected(0..1, 0..30_000));
+        let cut = play(&[scratch.file("a.wav", &bytes[..bytes.len() - 10])], "start = '777samples'").unwrap();
+        assert_eq!(cut.samples, expected(0..1, 777..29_997));
+    }
+    let packed = super::damage::gzip(&kiwisdr(&samples, b"kiwi", 2048));
+    assert_eq!(play(&[scratch.file("a.wav.gz", packed)], "").unwrap().samples, expected(0..1, 0..30_000));
+}
+
 #[test]
 fn wrong_sizes_and_extra_chunks_give_the_same_samples() {
     let (scratch, samples) = (Scratch::new(), pattern(0..2, 0..500));
@@ -60,10 +79,8 @@ fn the_auxi_chunk_gives_the_frequency_before_the_name_does() {
 }
 
 #[test]
-fn audio_and_headers_without_samples_are_refused() {
-    let (scratch, mut mono) = (Scratch::new(), format(1));
-    mono[10] = 1;
-    refused(&[scratch.file("a.wav", riff(&[&mono, &chunk(b"data", 4, &[0; 4])]))], "", "I and Q");
+fn headers_without_samples_are_refused() {
+    let scratch = Scratch::new();
     refused(&[scratch.file("b.wav", riff(&[&format(1)]))], "", "no data chunk");
     refused(&[scratch.file("c.wav", riff(&[&format(1), &chunk(b"data", 0, &[])]))], "", "no samples");
 }
