@@ -23,6 +23,13 @@ impl Samples<'_> {
         }
     }
 
+    pub fn at(self, antenna: usize, index: usize) -> Sample {
+        match self {
+            Self::Float(antennas) => antennas[antenna][index],
+            Self::Integer(antennas) => widen(antennas[antenna][index]),
+        }
+    }
+
     /// Adds a part of one antenna's samples to `out`.
     pub fn append(self, antenna: usize, range: Range<usize>, out: &mut Vec<Sample>) {
         match self {

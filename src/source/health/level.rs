@@ -4,9 +4,6 @@ use num_complex::Complex;
 
 use crate::Sample;
 
-/// The level of a constant, which JSON could not hold as minus infinity.
-pub(super) const SILENCE_DB: f64 = -200.0;
-
 #[derive(Debug, Clone, Default)]
 pub(super) struct LevelMeter {
     pub count: u64,
@@ -30,11 +27,11 @@ impl LevelMeter {
         }
     }
 
-    /// The power without DC, in dB from a sample of magnitude `full_scale`.
-    pub fn level_db(&self, full_scale: f32) -> f64 {
+    /// The power without DC, in dB from a sample of magnitude `full_scale`. A constant has none.
+    pub fn level_db(&self, full_scale: f32) -> Option<f64> {
         let count = self.count as f64;
         let power = self.energy / count - (self.sum / count).norm_sqr();
-        (10.0 * (power / f64::from(full_scale).powi(2)).log10()).max(SILENCE_DB)
+        (power > 0.0).then(|| 10.0 * (power / f64::from(full_scale).powi(2)).log10())
     }
 
     pub fn clipped_share(&self) -> f64 {

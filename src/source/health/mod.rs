@@ -1,22 +1,30 @@
-//! Watches each receive chain: level, clipping, silence and delay.
+//! Watches each receive chain: level, clipping, silence, delay, wiring and tuning.
 
 mod chain;
 mod delay;
 mod level;
 mod schedule;
+mod snapshot;
 #[cfg(test)]
 mod tests;
+mod tuning;
+mod wiring;
 
 use self::{
     chain::{Chain, Reading},
     delay::DelayMeter,
     level::LevelMeter,
     schedule::Schedule,
+    snapshot::Snapshots,
+    tuning::OffsetMeter,
+    wiring::WiringCheck,
 };
 use crate::{Event, SourceInfo, config::health::HealthConfig, source::samples::Samples, status::AntennaHealth};
 
 /// The part of full scale that counts as reaching it. An 8-bit converter's highest step is 127/128.
 const CLIP_LEVEL: f32 = 0.99;
+/// Stands in for a rate that is not known.
+const USUAL_RATE: f64 = 2e6;
 
 /// Runs on the capture thread, so it looks at only a small part of the samples.
 pub(crate) struct HealthMonitor {
@@ -25,21 +33,29 @@ pub(crate) struct HealthMonitor {
     period: u64,
     meters: Vec<LevelMeter>,
     delays: DelayMeter,
+    wiring: (Snapshots, WiringCheck),
+    tuning: (Snapshots, OffsetMeter),
+    rate: f64,
     chains: Vec<Chain>,
     has_assessed: bool,
 }
 
 impl HealthMonitor {
     pub fn new(config: &HealthConfig, source: &SourceInfo) -> Self {
-        let schedule = Schedule::new(source.sample_rate);
-        let hold = schedule.periods_in(config.hold);
+        let rate = source.sample_rate.unwrap_or(USUAL_RATE);
+        let schedule = Schedule::new(rate);
+        let hold = schedule.samples_in(config.hold);
+        let tuning_stride = (rate / tuning::SNAPSHOT_RATE).ceil().clamp(1.0, u32::MAX.into()) as u64;
         Self {
             schedule,
             full_scale: source.full_scale,
             period: 0,
             meters: vec![LevelMeter::default(); source.antennas],
             delays: DelayMeter::new(source.antennas),
-            chains: (0..source.antennas).map(|antenna| Chain::new(antenna, config, hold)).collect(),
+            wiring: (Snapshots::new(source.antennas, wiring::SNAPSHOT_LEN, 1, rate), WiringCheck::new(source.live)),
+            tuning: (Snapshots::new(source.antennas, tuning::SNAPSHOT_LEN, tuning_stride, rate), OffsetMeter::new()),
+            rate,
+            chains: (0..source.antennas).map(|antenna| Chain::new(antenna, config, hold, source.sample_rate)).collect(),
             has_assessed: false,
         }
     }
@@ -72,7 +88,27 @@ impl HealthMonitor {
                 self.assess(position, &mut events);
             }
         }
+        self.assess_snapshots(start, samples, &mut events);
         events
+    }
+
+    /// Adds each event in the order of positions.
+    fn assess_snapshots(&mut self, start: u64, samples: Samples, events: &mut Vec<Event>) {
+        let mut add = |event: Event| events.insert(events.partition_point(|other| other.sample <= event.sample), event);
+        while let Some(snapshot) = self.wiring.0.collect(start, samples) {
+            for (chain, wiring) in self.chains.iter_mut().zip(self.wiring.1.assess(&snapshot.antennas)) {
+                wiring.into_iter().flat_map(|wiring| chain.assess_wiring(wiring, snapshot.end)).for_each(&mut add);
+            }
+        }
+        while let Some(snapshot) = (self.chains.len() > 1).then(|| self.tuning.0.collect(start, samples)).flatten() {
+            let bin_hz = self.rate / (snapshot.stride * tuning::SNAPSHOT_LEN as u64) as f64;
+            for (chain, offset) in self.chains.iter_mut().zip(self.tuning.1.measure(snapshot.antennas)) {
+                offset
+                    .and_then(|offset| chain.assess_tuning(offset, bin_hz, snapshot.end))
+                    .into_iter()
+                    .for_each(&mut add);
+            }
+        }
     }
 
     /// The latest condition of each antenna; nothing before the first measurement.
@@ -84,20 +120,20 @@ impl HealthMonitor {
         if self.meters[0].count < Schedule::FEWEST_SAMPLES {
             return self.delays.discard();
         }
-        let levels: Vec<f64> = self.meters.iter().map(|meter| meter.level_db(self.full_scale.unwrap_or(1.0))).collect();
-        let strongest = (0..levels.len()).max_by(|&one, &other| levels[one].total_cmp(&levels[other])).unwrap_or(0);
+        let levels: Vec<_> = self.meters.iter().map(|meter| meter.level_db(self.full_scale.unwrap_or(1.0))).collect();
+        let level = |antenna: usize| levels[antenna].unwrap_or(f64::NEG_INFINITY);
+        let strongest = (0..levels.len()).max_by(|&one, &other| level(one).total_cmp(&level(other))).unwrap_or(0);
         let delays = self.delays.measure(strongest);
         for (antenna, (chain, meter)) in self.chains.iter_mut().zip(&mut self.meters).enumerate() {
-            let others =
-                levels.iter().enumerate().filter(|&(other, &level)| other != antenna && level > level::SILENCE_DB);
+            let others = levels.iter().enumerate().filter(|&(other, _)| other != antenna);
             let reading = Reading {
-                period: self.period,
+                position,
                 level_dbfs: levels[antenna],
-                others_dbfs: median(others.map(|(_, &level)| level)),
+                others_dbfs: median(others.filter_map(|(_, &level)| level)),
                 clipped: self.full_scale.map(|_| meter.clipped_share()),
                 delay: delays.as_ref().map(|delays| delays[antenna]),
             };
-            events.extend(chain.assess(&reading, position));
+            events.extend(chain.assess(&reading));
             *meter = LevelMeter::default();
         }
         self.has_assessed = true;

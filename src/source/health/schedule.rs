@@ -9,8 +9,6 @@ const PROBES: u64 = 64;
 const PROBE_SAMPLES: u64 = 128;
 /// The first period has this stride at any rate, so that a short recording is assessed too.
 const SHORTEST_STRIDE: u64 = 2 * PROBE_SAMPLES;
-/// Stands in for a rate that is not known.
-const USUAL_RATE: f64 = 2e6;
 
 /// Cuts the stream into periods, and each period into slots with one short probe somewhere in each.
 #[derive(Debug, Clone, Copy)]
@@ -24,14 +22,15 @@ impl Schedule {
     pub const FEWEST_SAMPLES: u64 = PROBES * PROBE_SAMPLES / 4;
     const FIRST_PERIOD: u64 = PROBES * SHORTEST_STRIDE;
 
-    pub fn new(rate: Option<f64>) -> Self {
-        let rate = rate.unwrap_or(USUAL_RATE);
+    pub fn new(rate: f64) -> Self {
         let stride = (rate * PERIOD_SECONDS / PROBES as f64) as u64;
         Self { stride: stride.clamp(SHORTEST_STRIDE, u32::MAX.into()), rate }
     }
 
-    pub fn periods_in(&self, seconds: f64) -> u64 {
-        (seconds * self.rate / (PROBES * self.stride) as f64).ceil() as u64
+    /// The samples in the whole periods that last this long, or in one.
+    pub fn samples_in(&self, seconds: f64) -> u64 {
+        let period = PROBES * self.stride;
+        ((seconds * self.rate / period as f64).ceil() as u64).max(1).saturating_mul(period)
     }
 
     pub fn period_of(&self, position: u64) -> u64 {

@@ -1,3 +1,5 @@
+mod faults;
+
 use std::ops::Range;
 
 use rand::{RngExt, SeedableRng};
@@ -115,7 +117,7 @@ fn gaps_do_not_keep_a_fault_from_being_seen() {
 
 #[test]
 fn the_work_does_not_grow_with_the_rate_or_fall_in_with_frames() {
-    let schedule = Schedule::new(Some(61.44e6));
+    let schedule = Schedule::new(61.44e6);
     let probes: Vec<_> = (1..=10).flat_map(|period| schedule.probes(period, schedule.span(period))).collect();
     assert_eq!(probes.iter().map(|probe| probe.end - probe.start).sum::<u64>(), 81_920);
     let in_first_tenth = probes.iter().filter(|probe| probe.start % 96_000 < 9600).count();

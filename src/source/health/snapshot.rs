@@ -1,0 +1,107 @@
+//! Short records of all antennas: back to back at first, so that a short recording is assessed, then ever rarer.
+
+use num_complex::Complex64;
+
+use crate::{Sample, source::samples::Samples};
+
+/// The longest time from one snapshot to the next.
+const INTERVAL_SECONDS: f64 = 0.5;
+/// At low rates the interval is at least this many snapshots long, which bounds the work per sample.
+const FEWEST_LENGTHS_APART: u64 = 16;
+
+/// Which samples are taken depends on their positions alone, so never on how they were read.
+pub(super) struct Snapshots {
+    len: usize,
+    max_stride: u64,
+    interval: u64,
+    taken: u32,
+    /// The position of the next sample to take.
+    next: u64,
+    samples: Vec<Vec<Sample>>,
+}
+
+/// Every `stride`th sample of a stretch that ends before position `end`.
+pub(super) struct Snapshot {
+    pub end: u64,
+    pub stride: u64,
+    /// Absent for an antenna whose samples are constant.
+    pub antennas: Vec<Option<Normalised>>,
+}
+
+/// Samples without their mean, scaled to a power of 1.
+pub(super) struct Normalised {
+    pub samples: Vec<Sample>,
+    /// The converter's step on that scale, or about 0 for floats.
+    pub step: f64,
+}
+
+impl Snapshots {
+    pub fn new(antennas: usize, len: usize, max_stride: u64, rate: f64) -> Self {
+        let interval = ((rate * INTERVAL_SECONDS) as u64).max(FEWEST_LENGTHS_APART * len as u64);
+        Self { len, max_stride, interval, taken: 0, next: 0, samples: vec![Vec::new(); antennas] }
+    }
+
+    /// How many lengths this snapshot's turn lasts: 1, 1, 1, 2, 2, 4, 4 and so on.
+    fn growth(&self) -> u64 {
+        1 << (self.taken.saturating_sub(1) / 2).min(40)
+    }
+
+    /// Takes what it needs of the samples from position `start` on. Give it the same ones again after a snapshot.
+    pub fn collect(&mut self, start: u64, samples: Samples) -> Option<Snapshot> {
+        if self.next < start {
+            // A gap took some of its samples.
+            self.samples.iter_mut().for_each(Vec::clear);
+            self.next = start;
+        }
+        let first = Some(self.next - start).filter(|&first| first < samples.len() as u64)? as usize;
+        let (stride, before) = (self.growth().min(self.max_stride), self.samples[0].len());
+        for (antenna, taken) in self.samples.iter_mut().enumerate() {
+            let wanted = (first..samples.len()).step_by(stride as usize).take(self.len - before);
+            let wanted = wanted.map(|index| samples.at(antenna, index));
+            taken.extend(wanted.map(|sample| if sample.is_finite() { sample } else { Sample::default() }));
+        }
+        self.next = self.next.saturating_add((self.samples[0].len() - before) as u64 * stride);
+        if self.samples[0].len() < self.len {
+            return None;
+        }
+        let end = self.next - stride + 1;
+        let turn = (self.len as u64 * self.growth()).min(self.interval);
+        self.next = self.next.saturating_add(turn.saturating_sub(self.len as u64 * stride));
+        self.taken = self.taken.saturating_add(1);
+        let antennas = self.samples.iter_mut().map(|samples| Normalised::of(std::mem::take(samples))).collect();
+        Some(Snapshot { end, stride, antennas })
+    }
+}
+
+impl Normalised {
+    fn of(mut samples: Vec<Sample>) -> Option<Self> {
+        // About the first sample, a constant has exactly no power and an integer's midpoint drops out.
+        let (origin, count) = (widened(samples[0]), samples.len() as f64);
+        let (mut sum, mut energy, mut step) = (Complex64::default(), 0.0, f64::INFINITY);
+        for offset in samples.iter().map(|&sample| widened(sample) - origin) {
+            (sum, energy) = (sum + offset, energy + offset.norm_sqr());
+            step = step.min(lowest_bit(offset.re)).min(lowest_bit(offset.im));
+        }
+        let power = Some(energy / count - (sum / count).norm_sqr()).filter(|&power| power > 0.0)?;
+        let (mean, scale) = (origin + sum / count, power.sqrt().recip());
+        for sample in &mut samples {
+            let scaled = (widened(*sample) - mean) * scale;
+            *sample = Sample::new(scaled.re as f32, scaled.im as f32);
+        }
+        Some(Self { samples, step: step * scale })
+    }
+}
+
+pub(super) fn widened(sample: Sample) -> Complex64 {
+    Complex64::new(sample.re.into(), sample.im.into())
+}
+
+/// The largest power of two that divides `value`.
+fn lowest_bit(value: f64) -> f64 {
+    const FRACTION: u64 = (1 << 52) - 1;
+    match value.abs().to_bits() {
+        0 => f64::INFINITY,
+        bits if bits & FRACTION == 0 => value.abs(),
+        bits => value.abs() - f64::from_bits(bits & (bits - 1)),
+    }
+}
