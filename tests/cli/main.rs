@@ -7,6 +7,7 @@ mod kraken;
 #[cfg(feature = "soapy")]
 mod live;
 mod recorder;
+mod release;
 mod replay;
 mod run;
 mod support;

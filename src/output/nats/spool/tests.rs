@@ -109,3 +109,19 @@ fn a_segment_deleted_by_hand_costs_only_its_own_messages() {
     fill(&mut spool, 3..5);
     assert_eq!((drain(&mut spool), spool.dropped()), (vec![3, 4], 3));
 }
+
+#[test]
+fn a_spool_of_version_0_1_0_is_delivered_before_what_is_added() {
+    let (folder, old) = (tempfile::tempdir().unwrap(), "tests/cli/release/0.1.0/spool/roof");
+    for entry in Path::new(env!("CARGO_MANIFEST_DIR")).join(old).read_dir().unwrap().map(Result::unwrap) {
+        fs::copy(entry.path(), folder.path().join(entry.file_name())).unwrap();
+    }
+    let written = fs::read_to_string(&segment_files(folder.path())[0]).unwrap();
+    let mut spool = Spool::open(folder.path(), 1 << 20).unwrap();
+    fill(&mut spool, 7..8);
+    let records = spool.oldest(7).unwrap();
+    let lines = records.iter().map(|record| format!("{} {} {}\n", record.id, record.kind, record.body));
+    assert_eq!(lines.collect::<String>(), written);
+    spool.confirm(0..7);
+    assert_eq!(drain(&mut spool), [7]);
+}
