@@ -4,13 +4,21 @@
 #include "options.hpp"
 
 #include <complex>
+#include <cstdint>
 #include <memory>
 
 using Sample = std::complex<float>;
 using Loop = std::vector<Sample>;
 
-// What one antenna hears at -20 dBFS: one loop for each of the scene's codes, all of one length.
-using Reception = std::vector<Loop>;
+// A sample as a converter gives it, with full scale at 32768.
+struct Integers {
+    std::int16_t i;
+    std::int16_t q;
+};
 
-// Made on first use and kept, so that a device reopens quickly. Throws std::invalid_argument for an unknown code.
-std::shared_ptr<const Reception> reception(const Scene& scene, std::size_t antenna, bool dead);
+// What one antenna hears at -20 dBFS: one loop for each of the scene's codes, all of one length.
+using Reception = std::vector<std::vector<Integers>>;
+
+// One for each of the device's channels. Made on first use and kept, so that a device reopens quickly.
+// Throws std::invalid_argument for an unknown code.
+std::vector<std::shared_ptr<const Reception>> receptions(const Options& options, const std::vector<std::size_t>& channels);

@@ -6,9 +6,12 @@
 #include <SoapySDR/Registry.hpp>
 
 #include <algorithm>
+#include <chrono>
 #include <cmath>
+#include <cstdio>
 #include <mutex>
 #include <stdexcept>
+#include <thread>
 
 namespace {
 
@@ -19,6 +22,9 @@ constexpr long long SECOND = 1'000'000'000;
 // The gain in dB at which the signal is at -20 dBFS.
 constexpr double NOMINAL_GAIN = 30;
 constexpr double MOST_GAIN = 70;
+constexpr double WIDEST_FILTER = 2e7;
+// SoapyBladeRF's stream options, with its defaults.
+const Kwargs QUEUE_OPTIONS = {{"buffers", "32"}, {"buflen", "4096"}, {"transfers", "16"}};
 
 History& historyOf(const std::string& serial) {
     static std::mutex mutex;
@@ -32,8 +38,11 @@ bool absent(const std::string& serial) { return worldNs() < historyOf(serial).ab
 class VirtualRadio : public SoapySDR::Device {
 public:
     explicit VirtualRadio(const Kwargs& args) : options(args), chains(options.channels) {
-        if (absent(options.serial))
+        if (absent(options.serial) || !options.hasFirmware)
             throw std::runtime_error("no such device");
+        if (options.reports)
+            std::fputs("virtual radio: opening\n", stderr);
+        std::this_thread::sleep_for(std::chrono::duration<double>(options.opening));
     }
 
     std::string getDriverKey() const override { return "virtual"; }
@@ -50,8 +59,8 @@ public:
     }
 
     // Automatic gain is only a flag; the level does not follow it.
-    bool hasGainMode(int, size_t) const override { return true; }
-    bool getGainMode(int, size_t) const override { return automaticGain; }
+    bool hasGainMode(int, size_t) const override { return options.agc != Agc::None; }
+    bool getGainMode(int, size_t) const override { return automaticGain && options.agc != Agc::Hidden; }
     void setGainMode(int, size_t, bool automatic) override { automaticGain = automatic; }
 
     SoapySDR::Range getGainRange(int, size_t) const override { return {0, MOST_GAIN}; }
@@ -73,7 +82,7 @@ public:
     SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{2e5, 2e8}}; }
     double getBandwidth(int, size_t channel) const override { return chains.at(channel).bandwidth; }
     void setBandwidth(int, size_t channel, double bandwidth) override {
-        chains.at(channel).bandwidth = std::clamp(bandwidth, 2e5, 2e8);
+        chains.at(channel).filter = chains.at(channel).bandwidth = std::clamp(bandwidth, 2e5, 2e8);
     }
 
     Names listClockSources() const override { return sources(); }
@@ -109,20 +118,39 @@ public:
         latchedZero = latchAt - timeNs;
     }
 
-    Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
+    Names getStreamFormats(int, size_t) const override {
+        return options.format == Format::Cf32 ? Names{SOAPY_SDR_CF32} : Names{SOAPY_SDR_CS16, SOAPY_SDR_CF32};
+    }
+
+    // With floats only, it gives the answer of a driver that leaves this to the library.
     std::string getNativeStreamFormat(int, size_t, double& fullScale) const override {
-        fullScale = 1;
-        return SOAPY_SDR_CF32;
+        fullScale = options.format == Format::Q11 ? 2048 : 32768;
+        return SOAPY_SDR_CS16;
+    }
+
+    SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override {
+        SoapySDR::ArgInfoList list;
+        for (const auto& [key, value] : options.buffer > 0 ? Kwargs{} : QUEUE_OPTIONS) {
+            list.emplace_back().key = key;
+            list.back().value = value;
+        }
+        return list;
     }
 
     SoapySDR::Stream* setupStream(int direction, const std::string& format, const std::vector<size_t>& channels,
-                                  const Kwargs&) override {
-        if (direction != SOAPY_SDR_RX || format != SOAPY_SDR_CF32)
-            throw std::runtime_error("only receive streams of CF32 are offered");
+                                  const Kwargs& args) override {
+        const Names formats = getStreamFormats(direction, 0);
+        if (direction != SOAPY_SDR_RX || !std::count(formats.begin(), formats.end(), format))
+            throw std::runtime_error("it offers no such stream");
         const std::vector<size_t> chosen = channels.empty() ? std::vector<size_t>{0} : channels;
+        const double count = double(chosen.size());
         if (!accepts(chosen))
             throw std::runtime_error("setupStream invalid channel selection");
-        return reinterpret_cast<SoapySDR::Stream*>(new RxStream(options, historyOf(options.serial), chosen));
+        if (options.limit > 0 && count > 1 && count * rate > options.limit)
+            throw std::runtime_error("that is too fast for so many channels");
+        for (Chain& chain : chains)
+            chain.filter = options.resetsFilter && count > 1 ? WIDEST_FILTER : chain.filter;
+        return reinterpret_cast<SoapySDR::Stream*>(new RxStream(options, historyOf(options.serial), chosen, format == SOAPY_SDR_CF32, queueLength(args) / count));
     }
 
     void closeStream(SoapySDR::Stream* stream) override { delete &rx(stream); }
@@ -141,6 +169,9 @@ public:
         rx(stream).activate(timed ? timeNs + zeroAt(now) : now, zeroAt(now), getSampleRate(SOAPY_SDR_RX, 0), gains);
         if (timed && options.start == Start::Late)
             rx(stream).missStart();
+        if (options.reports)
+            std::fprintf(stderr, "virtual radio: %s, filter %.0f Hz, automatic gain %s, buffer %.3f s\n",
+                         rx(stream).givesFloats() ? "floats" : "integers", chains[0].filter, automaticGain ? "on" : "off", rx(stream).buffer());
         return 0;
     }
 
@@ -159,10 +190,20 @@ private:
         std::string antenna = "RX2";
         double gain = NOMINAL_GAIN;
         double frequency = 806e6;
-        double bandwidth = 2e7;
+        // The width that was set, and the filter's true one.
+        double bandwidth = WIDEST_FILTER;
+        double filter = WIDEST_FILTER;
     };
 
     static RxStream& rx(SoapySDR::Stream* stream) { return *reinterpret_cast<RxStream*>(stream); }
+
+    // The samples in the buffers that are not being filled.
+    static double queueLength(const Kwargs& given) {
+        const auto value = [&](const char* key) {
+            return number(key, given.count(key) ? given.at(key) : QUEUE_OPTIONS.at(key), 1, 1e7);
+        };
+        return std::max(1.0, value("buffers") - value("transfers")) * value("buflen");
+    }
 
     bool accepts(const std::vector<size_t>& channels) const {
         if (*std::max_element(channels.begin(), channels.end()) >= chains.size())
@@ -190,7 +231,7 @@ private:
 
     const Options options;
     std::vector<Chain> chains;
-    bool automaticGain = options.automaticGain;
+    bool automaticGain = options.agc == Agc::On || options.agc == Agc::Hidden;
     double rate = 1.92e6;
     std::string clockSource = "internal";
     std::string timeSource = "internal";
@@ -202,9 +243,23 @@ private:
 
 SoapySDR::KwargsList find(const Kwargs& args) {
     const std::string serial = args.count("serial") ? args.at("serial") : "0";
-    if (absent(serial))
-        return {};
-    return {{{"label", "Virtual radio " + serial}, {"serial", serial}}};
+    const Kwargs device = {{"label", "Virtual radio " + serial}, {"serial", serial}};
+    try {
+        const Options options(args);
+        if (absent(serial) || !options.hasFirmware)
+            return {};
+        if (options.listed != Listed::Modes)
+            return SoapySDR::KwargsList(options.listed == Listed::Twice ? 2 : 1, device);
+    } catch (const std::invalid_argument&) {
+        // Opening it says what is wrong with the arguments.
+        return {device};
+    }
+    SoapySDR::KwargsList modes;
+    for (const char* mode : {"ST", "DT", "MA"}) {
+        if (!args.count("mode") || args.at("mode") == mode)
+            modes.emplace_back(device)["mode"] = mode;
+    }
+    return modes;
 }
 
 SoapySDR::Device* make(const Kwargs& args) { return new VirtualRadio(args); }

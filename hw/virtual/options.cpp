@@ -13,19 +13,23 @@ namespace {
 const char* const DEFAULTS = "driver=virtual, label=, habit=ideal, serial=0, channels=4, first=0, skew=0, dead=-1,"
                              "code=AL, dwell=2, fft=64, cp=16, taps=4, snr=15, cfo=0.1, seed=1,"
                              "streams=any, start=any, stamps=hardware, clock=works, overflow=reported, reads=full,"
-                             "agc=off, paced=yes, gone=error, rate=0, buffer=0.25, faults=, random=0";
+                             "agc=none, paced=yes, gone=error, rate=0, buffer=0.25, faults=, random=0,"
+                             "format=cs16, limit=0, filter=kept, listed=once, mode=DT, firmware=present, opening=0,"
+                             "report=no, index=";
 
 // How real drivers behave, from their sources.
 const std::map<std::string, std::string> HABITS = {
     {"ideal", ""},
     {"uhd", "start=timed"},
+    {"b210", "channels=2, start=timed, agc=off, limit=61.44e6, filter=reset"},
     {"lime", "channels=2, overflow=silent, clock=nopps"},
-    {"bladerf", "channels=2, streams=joint, stamps=nonsense, overflow=silent, clock=nopps, agc=on"},
-    {"pluto", "channels=1, start=untimed, stamps=none, overflow=silent, clock=ignored, gone=timeout"},
-    {"rtlsdr", "channels=1, start=untimed, stamps=double, clock=ignored"},
+    {"bladerf", "channels=2, streams=joint, stamps=nonsense, overflow=silent, clock=nopps, agc=hidden,"
+"format=q11, buffer=0"},
+    {"pluto", "channels=1, start=untimed, stamps=none, overflow=silent, clock=ignored, gone=timeout, format=q11"},
+    {"rtlsdr", "channels=1, start=untimed, stamps=double, clock=ignored, agc=hidden, format=cf32"},
     {"sdrplay", "channels=2, streams=separate, start=untimed, stamps=none, clock=ignored, gone=unsupported,"
-                "skew=0+7000, agc=on"},
-    {"hackrf", "channels=1, stamps=none, overflow=queued, clock=ignored"},
+                "skew=0+7000, agc=on, listed=modes"},
+    {"hackrf", "channels=1, stamps=none, overflow=queued, clock=ignored, format=cf32"},
     {"multi", "streams=joint, start=untimed, skew=0+0+2500+2500"},
 };
 
@@ -34,7 +38,7 @@ SoapySDR::Kwargs complete(const SoapySDR::Kwargs& given) {
     SoapySDR::Kwargs all = SoapySDR::KwargsFromString(DEFAULTS);
     const auto habit = HABITS.find(given.count("habit") ? given.at("habit") : "ideal");
     if (habit == HABITS.end())
-        throw std::invalid_argument("habit must be ideal, uhd, lime, bladerf, pluto, rtlsdr, sdrplay, hackrf or multi");
+        throw std::invalid_argument("habit must be ideal, uhd, b210, lime, bladerf, pluto, rtlsdr, sdrplay, hackrf or multi");
     for (const auto& layer : {SoapySDR::KwargsFromString(habit->second), given}) {
         for (const auto& [key, value] : layer) {
             if (!all.count(key))
@@ -89,7 +93,7 @@ Options::Options(const SoapySDR::Kwargs& given) {
         throw std::invalid_argument("code must name at least one code, and fft must be a power of two");
 
     serial = all.at("serial");
-    channels = count("channels", 1, 32);
+    channels = all.at("mode") == "DT" ? count("channels", 1, 32) : 1;
     first = count("first", 0, 31);
     for (const auto& samples : split(all.at("skew"), '+'))
         skew.push_back(static_cast<long long>(number("skew", samples, 0, 1e7)));
@@ -101,13 +105,20 @@ Options::Options(const SoapySDR::Kwargs& given) {
     stamps = Stamps(choice("stamps", "hardware|none|double|nonsense"));
     clock = Clock(choice("clock", "works|ignored|unlocked|nopps|oldpps"));
     overflow = Overflow(choice("overflow", "reported|silent|queued"));
-    automaticGain = choice("agc", "off|on") == 1;
+    agc = Agc(choice("agc", "none|off|on|hidden"));
+    format = Format(choice("format", "cs16|q11|cf32"));
+    listed = Listed(choice("listed", "once|twice|modes"));
+    resetsFilter = choice("filter", "kept|reset") == 1;
+    hasFirmware = choice("firmware", "present|missing") == 0;
+    reports = choice("report", "no|yes") == 1;
+    limit = real("limit", 0, 1e10);
+    opening = real("opening", 0, 1e6);
     shortReads = choice("reads", "full|short") == 1;
     paced = choice("paced", "yes|no") == 0;
     const int goneCodes[] = {SOAPY_SDR_STREAM_ERROR, SOAPY_SDR_TIMEOUT, SOAPY_SDR_NOT_SUPPORTED};
     goneCode = goneCodes[choice("gone", "error|timeout|unsupported")];
     fixedRate = real("rate", 0, 2e8);
-    buffer = real("buffer", 0.001, 1e6);
+    buffer = real("buffer", 0, 1e6);
     faults = all.at("faults");
     random = real("random", 0, 1e6);
 }

@@ -24,6 +24,9 @@ enum class Start { Any, Timed, Untimed, Late };
 enum class Stamps { Hardware, None, Double, Nonsense };
 enum class Clock { Works, Ignored, Unlocked, NoPps, OldPps };
 enum class Overflow { Reported, Silent, Queued };
+enum class Agc { None, Off, On, Hidden };
+enum class Format { Cs16, Q11, Cf32 };
+enum class Listed { Once, Twice, Modes };
 
 struct Options {
     // Throws std::invalid_argument, naming the argument and what it takes.
@@ -44,14 +47,25 @@ struct Options {
     Stamps stamps;
     Clock clock;
     Overflow overflow;
-    bool automaticGain;
+    Agc agc;
+    Format format;
+    Listed listed;
+    // Making a stream of several channels puts the analogue filter back to its default, unknown to the getter.
+    bool resetsFilter;
+    bool hasFirmware;
+    // Whether each stream prints its true state when it starts.
+    bool reports;
+    // The most samples a second in a stream of several channels, or 0 for any number.
+    double limit;
+    // Seconds that opening takes.
+    double opening;
     bool shortReads;
     bool paced;
     // The error code with which an unplugged device answers reads.
     int goneCode;
     // The only sample rate, or 0 for any.
     double fixedRate;
-    // Seconds that a reader may be late before samples are lost.
+    // Seconds that a reader may be late before samples are lost, or 0 to go by the stream's options.
     double buffer;
 
     std::string faults;

@@ -19,6 +19,15 @@ long long nanoseconds(double seconds) { return std::llround(seconds * 1e9); }
 
 void sleepNs(long long duration) { std::this_thread::sleep_for(std::chrono::nanoseconds(duration)); }
 
+// Scales and clips I and Q alike, and returns the end of what it wrote.
+template <typename Value> Value* amplify(const Integers* from, long long count, float gain, float fullScale, Value* to) {
+    const auto* values = reinterpret_cast<const std::int16_t*>(from);
+    const float step = fullScale / 32768;
+    for (long long index = 0; index < 2 * count; ++index)
+        to[index] = Value(std::min(std::max(values[index] * gain, -32768.0F), 32767.0F) * step);
+    return to + 2 * count;
+}
+
 } // namespace
 
 long long worldNs() {
@@ -26,12 +35,11 @@ long long worldNs() {
     return std::chrono::nanoseconds(std::chrono::steady_clock::now() - epoch).count();
 }
 
-RxStream::RxStream(const Options& options, History& history, const std::vector<std::size_t>& channels)
-    : options(options), history(history), faults(options) {
-    for (const std::size_t channel : channels) {
-        const bool dead = static_cast<long long>(channel) == options.dead;
-        chains.push_back({channel, reception(options.scene, options.first + channel, dead), options.skew[channel], 1});
-    }
+RxStream::RxStream(const Options& options, History& history, const std::vector<std::size_t>& channels, bool floats, double queue)
+    : options(options), history(history), floats(floats), queue(queue), faults(options) {
+    const auto air = receptions(options, channels);
+    for (std::size_t index = 0; index < channels.size(); ++index)
+        chains.push_back({channels[index], air[index], options.skew[channels[index]], 1});
 }
 
 void RxStream::activate(long long start, long long clockZero, double sampleRate, const std::vector<float>& gains) {
@@ -72,15 +80,15 @@ int RxStream::read(void* const* buffers, std::size_t wanted, int& flags, long lo
         sleepNs(timeoutUs * 1000LL);
         return SOAPY_SDR_TIMEOUT;
     }
-    if (-wait > nanoseconds(options.buffer)) {
+    if (-wait > nanoseconds(buffer())) {
         // A HackRF overwrites the oldest of its 15 buffers and keeps the rest; others empty their queue.
-        const long long kept = options.overflow == Overflow::Queued ? nanoseconds(options.buffer * 14 / 15) : 0;
+        const long long kept = options.overflow == Overflow::Queued ? nanoseconds(buffer() * 14 / 15) : 0;
         return lose(timeNsToTicks(-wait - kept, rate), SOAPY_SDR_OVERFLOW);
     }
     sleepNs(wait);
 
     for (std::size_t index = 0; index < chains.size(); ++index)
-        copy(chains[index], static_cast<Sample*>(buffers[index]), count);
+        copy(chains[index], buffers[index], count);
     stamp(flags, timeNs);
     tick += count;
     return int(count);
@@ -132,22 +140,24 @@ int RxStream::lose(long long samples, int code) {
     return code == SOAPY_SDR_OVERFLOW && options.overflow == Overflow::Silent ? 0 : code;
 }
 
-void RxStream::copy(const Chain& chain, Sample* to, long long count) const {
+void RxStream::copy(const Chain& chain, void* to, long long count) const {
     const Reception& air = *chain.air;
     const long long length = static_cast<long long>(air[0].size());
     const long long dwell = std::max(1LL, std::llround(options.scene.dwell * rate));
-    const auto amplify = [&](Sample sample) {
-        sample *= chain.gain;
-        return Sample(std::clamp(sample.real(), -1.0F, 1.0F), std::clamp(sample.imag(), -1.0F, 1.0F));
-    };
+    const float fullScale = floats ? 1 : options.format == Format::Q11 ? 2048 : 32768;
     // The first code begins when the first device does, whichever this one is.
     static const long long opening = history.firstStart;
     const long long origin = timeNsToTicks(opening, rate);
     for (long long at = tick + chain.ahead, end = at + count; at < end;) {
         const long long onAir = std::max(0LL, at - origin);
         const long long run = std::min({end - at, length - at % length, dwell - onAir % dwell});
-        const Sample* from = air[std::size_t(onAir / dwell) % air.size()].data() + at % length;
-        to = chain.gain == 1 ? std::copy_n(from, run, to) : std::transform(from, from + run, to, amplify);
+        const Integers* from = air[std::size_t(onAir / dwell) % air.size()].data() + at % length;
+        if (floats)
+            to = amplify(from, run, chain.gain, fullScale, static_cast<float*>(to));
+        else if (chain.gain != 1 || options.format == Format::Q11)
+            to = amplify(from, run, chain.gain, fullScale, static_cast<std::int16_t*>(to));
+        else
+            to = std::copy_n(from, run, static_cast<Integers*>(to));
         at += run;
     }
 }

@@ -17,7 +17,12 @@ struct History {
 
 class RxStream {
 public:
-    RxStream(const Options& options, History& history, const std::vector<std::size_t>& channels);
+    // `queue` is the samples of each channel that the driver's buffers hold.
+    RxStream(const Options& options, History& history, const std::vector<std::size_t>& channels, bool floats, double queue);
+
+    // Seconds that a reader may be late, once it is active.
+    double buffer() const { return options.buffer > 0 ? options.buffer : queue / rate; }
+    bool givesFloats() const { return floats; }
 
     std::size_t channelCount() const { return chains.size(); }
 
@@ -45,11 +50,13 @@ private:
     int strike(const Fault& fault);
     int lose(long long samples, int code);
 
-    void copy(const Chain& chain, Sample* to, long long count) const;
+    void copy(const Chain& chain, void* to, long long count) const;
     void stamp(int& flags, long long& timeNs);
 
     const Options& options;
     History& history;
+    const bool floats;
+    const double queue;
     Faults faults;
     std::vector<Chain> chains;
     std::mt19937_64 random{1};

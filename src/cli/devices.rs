@@ -32,9 +32,6 @@ struct Line<'a> {
 
 pub(super) fn run(args: Args) -> Result<()> {
     let radios = radio::describe(args.device.as_deref().unwrap_or(""))?;
-    if radios.is_empty() {
-        tracing::warn!("no radio was found; check its cable, and that its SoapySDR module is installed");
-    }
     for radio in &radios {
         let text =
             if args.json { serde_json::to_string(&Line { radio }).map_err(Error::runtime)? } else { table(radio) };

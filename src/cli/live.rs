@@ -1,9 +1,8 @@
 //! `sfbcscope live`.
 
-use super::{
-    options::RunOptions,
-    session::{self, Extras},
-};
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::{opening, options::RunOptions, session};
 use crate::{
     Config, Error, Result, Source,
     config::units::Hertz,
@@ -67,7 +66,7 @@ impl Args {
         self.record.apply(&mut config.record);
     }
 
-    fn open(&self, config: &Config) -> Result<Box<dyn Source>> {
+    fn open(&self, config: &Config, stop: &AtomicBool) -> Result<Box<dyn Source>> {
         if config.kraken.address.is_none() {
             return radio::open(&config.radio);
         }
@@ -81,14 +80,19 @@ impl Args {
                 "a KrakenSDR is tuned in Heimdall; leave out --freq, --rate, --gain and --channels",
             ));
         }
-        kraken::connect(&config.kraken, &config.radio)
+        kraken::connect(&config.kraken, &config.radio, stop)
     }
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
     let config = args.run.load(|config| args.apply(config))?;
-    let source = args.open(&config)?;
-    let mut extras = Extras::default();
+    let (mut extras, stop) = opening::begin_radio(&args.run, &config)?;
+    let source = args.open(&config, &stop);
+    if stop.load(Ordering::Relaxed) {
+        drop(source);
+        return opening::give_up(args.run.json);
+    }
+    let source = source?;
     if let Some((tap, sink)) = recorder::open(&config, &source.info())? {
         extras.taps.push(tap);
         extras.sinks.push(sink);

@@ -6,6 +6,7 @@ mod devices;
 mod live;
 mod logging;
 mod manual;
+mod opening;
 mod options;
 mod reload;
 mod replay;

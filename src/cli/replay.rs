@@ -2,10 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{
-    options::RunOptions,
-    session::{self, Extras},
-};
+use super::{opening, options::RunOptions, session};
 use crate::{
     Error, Result,
     config::{
@@ -94,8 +91,8 @@ pub(super) fn run(args: Args) -> Result<()> {
     if args.annotate.is_some() && config.replay.repeat {
         return Err(Error::input("--annotate describes one pass over the recording; leave out --loop"));
     }
+    let mut extras = opening::begin_recording(&args.run, &config)?;
     let Replay { source, description } = recording::open(&args.files, &config)?;
-    let mut extras = Extras::default();
     if let Some(path) = &args.annotate {
         extras.sinks.push(Box::new(Annotations::create(path, description)?));
     }

@@ -30,6 +30,8 @@ pub(super) struct Extras {
     pub taps: Vec<Box<dyn Tap>>,
     /// Takes the place of the usual text on standard output, and is unused with `--json`.
     pub view: Option<Box<dyn Sink>>,
+    /// Made before the source was opened, so that it sees edits of the configuration since then.
+    pub reloader: Option<Reloader>,
 }
 
 pub(super) fn run(options: &RunOptions, config: &Config, source: Box<dyn Source>, extras: Extras) -> Result<()> {
@@ -37,7 +39,7 @@ pub(super) fn run(options: &RunOptions, config: &Config, source: Box<dyn Source>
     let mut pipeline = Pipeline::new(&reload::for_receiver(config), source)?;
     extras.taps.into_iter().for_each(|tap| pipeline.tap(tap));
 
-    let mut reloader = Reloader::new(options, config);
+    let mut reloader = extras.reloader.unwrap_or_else(|| Reloader::new(options, config));
     let wants_evidence = reloader.wants_evidence.clone();
     let control = pipeline.control();
     signals::listen(move |request| match request {

@@ -1,6 +1,10 @@
 //! Ctrl-C, SIGTERM and SIGHUP.
 
-use std::{io, process, thread};
+use std::{
+    io, process,
+    sync::{Mutex, MutexGuard, PoisonError},
+    thread,
+};
 
 use crate::{Error, Result};
 
@@ -11,8 +15,42 @@ pub(super) enum Request {
     Reload,
 }
 
-/// Calls `handle` on a thread of its own for each signal from now on. A second request to stop exits at once.
+type Handler = Box<dyn FnMut(Request) + Send>;
+
+/// Signals belong to the process, and so do these: who answers them, and those that wait for the next to do so.
+static HANDLER: Mutex<Option<Handler>> = Mutex::new(None);
+static HELD: Mutex<Vec<Request>> = Mutex::new(Vec::new());
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Keeps signals from killing the process until [`listen`] is called, which then gets them. `on_stop` is told at once.
+pub(super) fn hold(mut on_stop: impl FnMut() + Send + 'static) -> Result<()> {
+    listen(move |request| {
+        if request == Request::Stop {
+            on_stop();
+        }
+        let mut held = lock(&HELD);
+        if !held.contains(&request) {
+            held.push(request);
+        }
+    })
+}
+
+/// Calls `handle` for each signal from now on, in place of any earlier handler. A second request to stop exits at once.
 pub(super) fn listen(mut handle: impl FnMut(Request) + Send + 'static) -> Result<()> {
+    let mut handler = lock(&HANDLER);
+    let held = std::mem::take(&mut *lock(&HELD));
+    held.into_iter().for_each(&mut handle);
+    match handler.replace(Box::new(handle)) {
+        Some(_) => Ok(()),
+        None => start_listener(),
+    }
+}
+
+fn start_listener() -> Result<()> {
+    let handle = |request| lock(&HANDLER).iter_mut().for_each(|handler| handler(request));
     let failed = |error: io::Error| Error::runtime(format!("cannot listen for signals: {error}"));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build().map_err(failed)?;
     let mut signals = runtime.block_on(async { Signals::new() }).map_err(failed)?;

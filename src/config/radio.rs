@@ -140,7 +140,9 @@ impl RadioConfig {
         if let Some(twice) = repeated(&self.devices) {
             return Err(BadValue::new(
                 "radio.devices",
-                format!("{twice:?} is listed twice; tell them apart with serial="),
+                format!(
+                    "{twice:?} is listed twice; tell them apart with serial= (rtl_eeprom -s gives an RTL-SDR its own)"
+                ),
             ));
         }
         let names = [("radio.clock_source", &self.clock_source), ("radio.time_source", &self.time_source)];

@@ -21,6 +21,7 @@ mod offset {
     pub const FRAME_INDEX: usize = 84;
     pub const BIT_DEPTH: usize = 100;
     pub const OVERDRIVE: usize = 104;
+    pub const GAINS: usize = 108;
     pub const DELAY_SYNC: usize = 236;
     pub const IQ_SYNC: usize = 240;
     pub const SYNC_STATE: usize = 244;
@@ -63,6 +64,8 @@ pub(super) struct Header {
     pub frame_index: u32,
     /// One bit for each channel whose converter reached full scale.
     pub overdrive: u32,
+    /// Each tuner's gain in tenths of a dB.
+    pub gains: [u32; MAX_ANTENNAS],
 }
 
 impl Header {
@@ -92,6 +95,7 @@ impl Header {
             block_index: word(offset::BLOCK_INDEX),
             frame_index: word(offset::FRAME_INDEX),
             overdrive: word(offset::OVERDRIVE),
+            gains: std::array::from_fn(|channel| word(offset::GAINS + 4 * channel)),
         };
         if length > 0 {
             header.check_payload(word(offset::BIT_DEPTH), max_frame_bytes)?;
@@ -119,6 +123,19 @@ impl Header {
 
     pub fn seconds(&self) -> f64 {
         self.length as f64 / self.sample_rate.max(1) as f64
+    }
+
+    /// The gains of the channels in use.
+    pub fn gains(&self) -> &[u32] {
+        &self.gains[..self.channels.min(MAX_ANTENNAS)]
+    }
+
+    pub fn gains_in_words(&self) -> String {
+        let decibels: Vec<String> = self.gains().iter().map(|&tenths| (f64::from(tenths) / 10.0).to_string()).collect();
+        match decibels.first().filter(|&first| decibels.iter().all(|gain| gain == first)) {
+            Some(only) => format!("a gain of {only} dB"),
+            None => format!("gains of {} dB", decibels.join(", ")),
+        }
     }
 
     /// When the first sample was taken, by Heimdall's clock.

@@ -10,12 +10,12 @@ use std::{
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
-use super::frame::{Frame, HEADER_BYTES, Header};
+use super::frame::{Content, Frame, HEADER_BYTES, Header};
 use crate::{Error, Result, Sample, config::kraken::KrakenConfig};
 
 /// How often the end of a run looks whether the last frame has come, and the longest that it waits for it.
 const POLL: Duration = Duration::from_millis(10);
-const LONGEST_FAREWELL: Duration = Duration::from_secs(10);
+const LONGEST_DRAIN: Duration = Duration::from_secs(10);
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 /// Heimdall takes longer than this to restart, so waiting longer would only lose signal.
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
@@ -39,44 +39,45 @@ impl From<io::Error> for Fault {
 
 /// What the link and its thread know of each other.
 #[derive(Default)]
-struct Errand {
+struct Exchange {
     closed: bool,
     /// A frame has been asked for, and should have come by this time.
     due: Option<Instant>,
 }
 
-fn lock(errand: &Mutex<Errand>) -> MutexGuard<'_, Errand> {
-    errand.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock(exchange: &Mutex<Exchange>) -> MutexGuard<'_, Exchange> {
+    exchange.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Frames, and a fault for each connection that ends. It reconnects until it is dropped.
 pub(super) struct Link {
     pub arrivals: Receiver<Result<Frame, Fault>>,
     spent: Sender<Vec<Sample>>,
-    errand: Arc<Mutex<Errand>>,
+    exchange: Arc<Mutex<Exchange>>,
 }
 
 impl Link {
     pub fn open(address: &str, config: &KrakenConfig) -> Result<Self> {
         let (sender, arrivals) = bounded(1);
         let (spent, storage) = bounded(1);
-        let errand = Arc::<Mutex<Errand>>::default();
+        let exchange = Arc::<Mutex<Exchange>>::default();
         let downloader = Downloader {
             address: address.to_owned(),
             timeout: Duration::from_secs_f64(config.reconnect_timeout),
             lateness: Duration::from_secs_f64(config.stall_timeout),
             max_frame_bytes: config.max_frame_bytes(),
             longest_frame: Duration::ZERO,
+            has_seen_signal: false,
             retry: FIRST_RETRY,
             sender,
             storage,
-            errand: errand.clone(),
+            exchange: exchange.clone(),
         };
         thread::Builder::new()
             .name("kraken".into())
             .spawn(|| downloader.run())
             .map_err(|error| Error::runtime(format!("cannot start the KrakenSDR thread: {error}")))?;
-        Ok(Self { arrivals, spent, errand })
+        Ok(Self { arrivals, spent, exchange })
     }
 
     /// Offers the memory of a spent frame for the next download.
@@ -91,8 +92,8 @@ impl Drop for Link {
     /// Takes the frame that was asked for: sending it to a client that has left kills Heimdall's server with SIGPIPE.
     /// The thread is not joined, because nothing can cut a name look-up short.
     fn drop(&mut self) {
-        lock(&self.errand).closed = true;
-        while lock(&self.errand).due.is_some_and(|due| Instant::now() < due) {
+        lock(&self.exchange).closed = true;
+        while lock(&self.exchange).due.is_some_and(|due| Instant::now() < due) {
             thread::sleep(POLL);
         }
     }
@@ -105,15 +106,17 @@ struct Downloader {
     lateness: Duration,
     max_frame_bytes: u64,
     longest_frame: Duration,
+    /// Until then the length of a frame is unknown: calibration frames are far shorter.
+    has_seen_signal: bool,
     retry: Duration,
     sender: Sender<Result<Frame, Fault>>,
     storage: Receiver<Vec<Sample>>,
-    errand: Arc<Mutex<Errand>>,
+    exchange: Arc<Mutex<Exchange>>,
 }
 
 impl Downloader {
     fn run(mut self) {
-        while !lock(&self.errand).closed {
+        while !lock(&self.exchange).closed {
             let Err(fault) = self.download() else { return };
             if self.sender.send(Err(fault)).is_err() {
                 return;
@@ -130,11 +133,12 @@ impl Downloader {
         stream.set_nodelay(true)?;
         // The server compares each packet with one whole command, so a request is never sent ahead.
         let mut request: &[u8] = b"streaming";
-        while self.begin_errand() {
+        while self.begin_request() {
             let fetched = self.fetch(&stream, request);
-            lock(&self.errand).due = None;
+            lock(&self.exchange).due = None;
             let frame = fetched?;
             self.longest_frame = self.longest_frame.max(Duration::from_secs_f64(frame.header.seconds()));
+            self.has_seen_signal |= frame.header.content == Content::Signal;
             self.retry = FIRST_RETRY;
             if self.sender.send(Ok(frame)).is_err() {
                 break;
@@ -145,11 +149,12 @@ impl Downloader {
     }
 
     /// Whether another frame is wanted. If so, the link waits for it before closing.
-    fn begin_errand(&self) -> bool {
-        let mut errand = lock(&self.errand);
-        let wait = (self.longest_frame + self.lateness).min(LONGEST_FAREWELL);
-        errand.due = (!errand.closed).then(|| Instant::now() + wait);
-        !errand.closed
+    fn begin_request(&self) -> bool {
+        let mut exchange = lock(&self.exchange);
+        let lateness = if self.has_seen_signal { self.lateness } else { self.timeout };
+        let wait = (self.longest_frame + lateness).min(LONGEST_DRAIN);
+        exchange.due = (!exchange.closed).then(|| Instant::now() + wait);
+        !exchange.closed
     }
 
     fn fetch(&self, mut stream: &TcpStream, request: &[u8]) -> Result<Frame, Fault> {

@@ -2,6 +2,7 @@
 
 use std::{
     collections::VecDeque,
+    sync::atomic::{AtomicBool, Ordering},
     thread,
     time::{Duration, Instant},
 };
@@ -35,8 +36,8 @@ const HELD_FRAMES: usize = 2;
 const FRESH_SECONDS: f64 = 3.0;
 const CHECKLIST: &str = "check that Heimdall runs with out_data_iface_type = eth and has no other client";
 
-/// Connects, taking the duration and the alignment from `radio`.
-pub(crate) fn connect(config: &KrakenConfig, radio: &RadioConfig) -> Result<Box<dyn Source>> {
+/// Connects, taking the duration and the alignment from `radio`. It gives up once `stop` is set.
+pub(crate) fn connect(config: &KrakenConfig, radio: &RadioConfig, stop: &AtomicBool) -> Result<Box<dyn Source>> {
     // Heimdall measures the tuners' delays only on calibration frames, minutes apart, and vouches for all between.
     fn aligned(source: impl Chains + 'static, radio: &RadioConfig) -> Box<dyn Source> {
         match radio.tolerance(source.info().antennas) {
@@ -44,7 +45,7 @@ pub(crate) fn connect(config: &KrakenConfig, radio: &RadioConfig) -> Result<Box<
             None => Box::new(source),
         }
     }
-    let kraken = start(config, radio.duration)?;
+    let kraken = start(config, radio.duration, stop)?;
     Ok(match radio.duration {
         // Limited first, so that the last samples are not held back for a frame that the run does not need.
         Some(seconds) => aligned(Limited::new(Box::new(kraken), seconds), radio),
@@ -53,15 +54,16 @@ pub(crate) fn connect(config: &KrakenConfig, radio: &RadioConfig) -> Result<Box<
 }
 
 /// Waits for the first frame of signal. A run of `duration` seconds does not wait much longer than that.
-fn start(config: &KrakenConfig, duration: Option<f64>) -> Result<Kraken> {
+fn start(config: &KrakenConfig, duration: Option<f64>, stop: &AtomicBool) -> Result<Kraken> {
     let address = config.host_and_port()?;
     let link = Link::open(&address, config)?;
     let patience = config.start_timeout.min(duration.map_or(f64::MAX, |seconds| seconds.max(config.reconnect_timeout)));
-    let first = first_signal(&link, &address, patience)?;
+    let first = first_signal(&link, &address, patience, stop)?;
     let (first, read_ahead) = pass_stale_frames(&link, first, Duration::from_secs_f64(config.stall_timeout));
     let header = first.header;
     let mut info = SourceInfo { live: true, ..header.source_info(format!("KrakenSDR at {address}")) };
     info.start_time = info.start_time.filter(|_| is_fresh(&header));
+    tracing::info!("{} has {}", info.name, header.gains_in_words());
     let mut playout = Playout::new(&header);
     playout.load(first);
     Ok(Kraken {
@@ -77,11 +79,11 @@ fn start(config: &KrakenConfig, duration: Option<f64>) -> Result<Kraken> {
     })
 }
 
-fn first_signal(link: &Link, address: &str, patience: f64) -> Result<Frame> {
+fn first_signal(link: &Link, address: &str, patience: f64, stop: &AtomicBool) -> Result<Frame> {
     let deadline = Instant::now() + Duration::from_secs_f64(patience);
     let mut calibrating = false;
-    while Instant::now() < deadline {
-        match link.arrivals.recv_deadline(deadline) {
+    while Instant::now() < deadline && !stop.load(Ordering::Relaxed) {
+        match link.arrivals.recv_timeout(IDLE) {
             Ok(Ok(frame)) if frame.header.content == Content::Signal => return Ok(frame),
             Ok(Ok(_)) if calibrating => {}
             Ok(Ok(_)) => {
@@ -94,7 +96,8 @@ fn first_signal(link: &Link, address: &str, patience: f64) -> Result<Frame> {
             // A server that has sent frames is the right one, and worth waiting for.
             Ok(Err(fault)) if calibrating => tracing::warn!("{address}: {fault}; reconnecting"),
             Ok(Err(fault)) => return Err(Error::runtime(format!("no frames from {address}: {fault}; {CHECKLIST}"))),
-            Err(_) => break,
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => break,
         }
     }
     Err(Error::runtime(if calibrating {

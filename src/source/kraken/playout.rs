@@ -22,6 +22,8 @@ pub(super) struct Playout {
     center_frequency: u64,
     calibrating: bool,
     recalibrated: bool,
+    /// Whether a tuner was at 0 dB in the last frame of signal.
+    lacks_gain: bool,
     /// For each channel, the seconds until its overdrive may be reported again.
     overdrive_quiet: [f64; MAX_ANTENNAS],
 }
@@ -36,6 +38,7 @@ impl Playout {
             center_frequency: first.center_frequency,
             calibrating: false,
             recalibrated: false,
+            lacks_gain: false,
             overdrive_quiet: [0.0; MAX_ANTENNAS],
         }
     }
@@ -71,6 +74,7 @@ impl Playout {
             self.center_frequency = header.center_frequency;
             self.pending.push_back(Delivery::Retuned(header.center_frequency as f64));
         }
+        self.watch_gain(&header);
         self.watch_overdrive(&header);
         self.frame = frame;
         self.delivered = 0;
@@ -97,6 +101,20 @@ impl Playout {
         }
         self.delivered += count;
         Some(Delivery::Samples(count))
+    }
+
+    /// Heimdall is shipped with no gain, and falls back to none if a value is not one of the tuner's steps.
+    fn watch_gain(&mut self, header: &Header) {
+        let lacked_gain = std::mem::replace(&mut self.lacks_gain, header.gains().contains(&0));
+        if self.lacks_gain && !lacked_gain {
+            let message = format!(
+                "Heimdall has {}, so only strong signals are heard; in daq_chain_config.ini set adpis_gains_init, \
+                 which overrides gain, to one of the tuner's steps for each channel, such as {}",
+                header.gains_in_words(),
+                vec!["280"; header.channels].join(","),
+            );
+            self.notice("radio", message);
+        }
     }
 
     fn watch_overdrive(&mut self, header: &Header) {

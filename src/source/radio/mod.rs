@@ -28,7 +28,7 @@ use crate::{Result, Source, SourceInfo, config::radio::RadioConfig};
 pub(crate) fn open(config: &RadioConfig) -> Result<Box<dyn Source>> {
     let mut config = config.clone();
     if config.devices.is_empty() {
-        config.devices.push(soapy::only_device()?);
+        config.devices.push(soapy::only_device(&config)?);
     }
     let session = soapy::start(&config)?;
     tracing::info!("{}", session.layout);
@@ -92,7 +92,7 @@ mod no_soapy {
         missing()
     }
 
-    pub(super) fn only_device() -> Result<String> {
+    pub(super) fn only_device(_config: &RadioConfig) -> Result<String> {
         missing()
     }
 

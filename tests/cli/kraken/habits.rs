@@ -1,19 +1,16 @@
 //! What Heimdall does beyond its protocol.
 
-use std::{
-    fs,
-    io::{self, Read, Write},
-    net::TcpListener,
-    thread,
-    time::Duration,
-};
+use std::{fs, sync::mpsc};
 
 use super::{
     codes,
     heimdall::{BLOCK, Chain, FRAME, Frame, Heimdall, ROW_BYTES, Step, signal},
-    live_for, totals,
+    live, live_for, totals,
 };
-use crate::support::{Run, sfbcscope};
+use crate::{
+    run::running::Running,
+    support::{Run, sfbcscope},
+};
 
 /// Tuner 2 loses 768 samples in the fourth frame with the flags still set, and a calibration after the sixth mends it.
 fn slipping_frames() -> Vec<Frame> {
@@ -53,28 +50,56 @@ fn the_iq_flag_counts_only_until_heimdall_is_tracking() {
     assert_eq!(totals(&run.succeeded()).1, 3 * FRAME);
 }
 
-/// The real server sends the header and then the samples, and dies of SIGPIPE if the client has left by then.
 #[test]
-fn the_last_frame_asked_for_is_taken_before_leaving() {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let address = listener.local_addr().unwrap().to_string();
+fn no_gain_is_reported_once_with_the_key_that_sets_it() {
+    let events = |gains: &[u32]| {
+        let mut chain = Chain::new(signal("AL", 4));
+        chain.gains = gains.to_vec();
+        let run = Run::of(&mut live_for(&Heimdall::start(chain.run(5)), 3 * FRAME)).succeeded();
+        (run.events("radio"), run.stderr)
+    };
+    // As shipped, too few values, and one that is no step of the tuner's.
+    for gains in [&[0; 5][..], &[280; 4], &[300; 5]] {
+        let (events, _) = events(gains);
+        let words = ["a gain of 0 dB", "adpis_gains_init", "280,280,280,280,280"];
+        assert!(
+            matches!(&events[..], [only] if words.iter().all(|words| only.to_string().contains(words))),
+            "{events:?}"
+        );
+    }
+    let (events, log) = events(&[297, 297, 144, 297, 297]);
+    assert!(events.is_empty() && log.contains("gains of 29.7, 29.7, 14.4, 29.7, 29.7 dB"), "{log}");
+}
+
+/// Sends `signal` while a request is open after `first`. More frames follow, for a run that goes on.
+fn signalled_with_a_request_open(mut chain: Chain, mut first: Vec<Step>, signal: &str) -> (Heimdall, Running) {
+    let ((asked, is_asked), (release, released)) = (mpsc::channel(), mpsc::channel());
+    first.push(Step::Held { bytes: chain.data().0, asked, release: released });
+    let server = Heimdall::start(first.into_iter().chain(chain.run(40)));
+    let running = Running::start(live(&server).args(["--set", "kraken.stall_timeout=10"]));
+    is_asked.recv().unwrap();
+    running.send(signal);
+    release.send(()).unwrap();
+    (server, running)
+}
+
+#[test]
+fn a_stop_takes_the_frame_that_was_asked_for_whether_or_not_the_run_has_begun() {
+    for (calibration_frames, data_frames) in [(0, 0), (2, 0), (0, 4)] {
+        let mut chain = Chain::new(signal("AL", 4));
+        let mut first: Vec<Step> = (0..calibration_frames).map(|_| chain.calibration().into()).collect();
+        first.extend(chain.run(data_frames));
+        let (server, running) = signalled_with_a_request_open(chain, first, "INT");
+        running.exit().succeeded().summary();
+        assert!(server.survived(), "after {calibration_frames} and {data_frames} frames");
+    }
+}
+
+#[test]
+fn a_reload_while_heimdall_calibrates_waits_for_the_run() {
     let mut chain = Chain::new(signal("AL", 4));
-    let server = thread::spawn(move || -> io::Result<()> {
-        let (mut client, _) = listener.accept()?;
-        for index in 0.. {
-            if client.read(&mut [0; 1024])? == 0 {
-                break;
-            }
-            // The run needs no more than three frames, and is over while the next is awaited.
-            thread::sleep(Duration::from_millis(if index < 3 { 0 } else { 1500 }));
-            let frame = chain.data().0;
-            client.write_all(&frame[..1024])?;
-            thread::sleep(Duration::from_millis(10));
-            client.write_all(&frame[1024..])?;
-        }
-        Ok(())
-    });
-    let options = ["--duration", "0.2", "--set", "kraken.stall_timeout=10"];
-    Run::of(sfbcscope().args(["live", "--kraken", &address]).args(options)).succeeded();
-    server.join().unwrap().expect("the server could send every frame");
+    let first = vec![chain.calibration().into()];
+    let (_server, running) = signalled_with_a_request_open(chain, first, "HUP");
+    running.stdout.after(r#""kind":"reload_failed""#);
+    running.stdout.after(r#""label":"AL""#);
 }

@@ -7,8 +7,10 @@ use std::{
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering},
+        mpsc::{Receiver, Sender},
     },
-    thread,
+    thread::{self, JoinHandle},
+    time::Duration,
 };
 
 use crate::support::{Run, sfbcscope};
@@ -22,6 +24,8 @@ pub const BLOCK: u64 = FRAME / 4;
 pub const ROW_BYTES: usize = CHANNELS * 8;
 /// 2025-01-01T00:00:00Z.
 const EPOCH_MS: u64 = 1_735_689_600_000;
+/// Some of the R820T's gains, in tenths of a dB.
+const GAIN_STEPS: [u32; 5] = [0, 144, 280, 297, 496];
 
 /// Interleaved samples, with `frames` frames' worth of each code in turn.
 pub fn signal(codes: &str, frames: u64) -> Vec<u8> {
@@ -54,11 +58,13 @@ pub struct Chain {
     pub frames: u32,
     pub blocks: u64,
     pub frequency: u64,
+    /// As `adpis_gains_init`. Unless it has one of the steps for each channel, all gains are 0.
+    pub gains: Vec<u32>,
 }
 
 impl Chain {
     pub fn new(signal: Vec<u8>) -> Self {
-        Self { signal, frames: 0, blocks: 0, frequency: 806_000_000 }
+        Self { signal, frames: 0, blocks: 0, frequency: 806_000_000, gains: vec![280; CHANNELS] }
     }
 
     pub fn data(&mut self) -> Frame {
@@ -106,7 +112,10 @@ impl Chain {
             (1020, 7),
         ];
         let time = EPOCH_MS + self.blocks * BLOCK * 1000 / RATE;
-        let frame = words.into_iter().fold(Frame(bytes), |frame, (offset, value)| frame.with(offset, value));
+        let is_valid = self.gains.len() == CHANNELS && self.gains.iter().all(|gain| GAIN_STEPS.contains(gain));
+        let gains = (108..).step_by(4).zip(self.gains.iter().copied()).filter(|_| is_valid);
+        let frame =
+            words.into_iter().chain(gains).fold(Frame(bytes), |frame, (offset, value)| frame.with(offset, value));
         frame.with_long(40, self.frequency).with_long(48, RATE).with_long(56, RATE).with_long(72, time)
     }
 }
@@ -116,6 +125,12 @@ pub enum Step {
     Send(Vec<u8>),
     /// Sends these bytes, then closes the connection.
     HangUp(Vec<u8>),
+    /// Tells that the request has come, and sends these bytes a moment after it is told to.
+    Held {
+        bytes: Vec<u8>,
+        asked: Sender<()>,
+        release: Receiver<()>,
+    },
     /// Sends nothing until the client gives up.
     Hang,
 }
@@ -126,23 +141,30 @@ impl From<Frame> for Step {
     }
 }
 
-/// Serves one client at a time, and hangs for good once its steps are spent.
+/// Serves one client at a time, and hangs for good once its steps are spent. Like the real one, it can die of SIGPIPE.
 pub struct Heimdall {
     pub address: String,
     closed: Arc<AtomicBool>,
+    thread: Option<JoinHandle<bool>>,
 }
 
 impl Heimdall {
     pub fn start(steps: impl IntoIterator<Item = Step>) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let server = Self { address: listener.local_addr().unwrap().to_string(), closed: Arc::default() };
-        let (mut steps, closed) = (VecDeque::from_iter(steps), server.closed.clone());
-        thread::spawn(move || {
-            for client in listener.incoming().take_while(|_| !closed.load(Ordering::Relaxed)) {
-                let _ = converse(client.unwrap(), &mut steps);
-            }
+        let (address, closed) = (listener.local_addr().unwrap().to_string(), Arc::<AtomicBool>::default());
+        let (mut steps, is_closed) = (VecDeque::from_iter(steps), closed.clone());
+        let thread = thread::spawn(move || {
+            let mut clients = listener.incoming().take_while(|_| !is_closed.load(Ordering::Relaxed));
+            clients.all(|client| converse(client.unwrap(), &mut steps).is_ok())
         });
-        server
+        Self { address, closed, thread: Some(thread) }
+    }
+
+    /// Ends the server, and tells whether it had lived until now.
+    pub fn survived(mut self) -> bool {
+        let thread = self.thread.take().unwrap();
+        drop(self);
+        thread.join().unwrap()
     }
 }
 
@@ -153,19 +175,27 @@ impl Drop for Heimdall {
     }
 }
 
-/// Like the real server, it takes one read as one command and hangs up on any other text.
+/// Like the real server, it takes one read as one command and hangs up on any other text. An error is its death.
 fn converse(mut client: TcpStream, steps: &mut VecDeque<Step>) -> std::io::Result<()> {
     let mut expected: &[u8] = b"streaming";
     let mut received = [0; 1024];
     loop {
-        let count = client.read(&mut received)?;
+        let count = client.read(&mut received).unwrap_or(0);
         if received[..count] != *expected {
             return Ok(());
         }
         match steps.pop_front().unwrap_or(Step::Hang) {
-            Step::Send(bytes) => client.write_all(&bytes)?,
+            // A client that refuses a header does not stay for the rest.
+            Step::Send(bytes) => _ = client.write_all(&bytes),
+            Step::Held { bytes, asked, release } => {
+                _ = (asked.send(()), release.recv());
+                for part in [&bytes[..1024], &bytes[1024..]] {
+                    thread::sleep(Duration::from_millis(400));
+                    client.write_all(part)?;
+                }
+            }
             Step::HangUp(bytes) => return client.write_all(&bytes),
-            Step::Hang => return client.read(&mut received).map(drop),
+            Step::Hang => return client.read(&mut received).map(drop).or(Ok(())),
         }
         expected = b"IQDownload";
     }

@@ -2,7 +2,7 @@
 
 use std::{process::Stdio, thread, time::Duration};
 
-use super::{RATE, command, live, number};
+use super::{RATE, SLOW, command, live, live_until, live_until_reopened, number};
 use crate::support::Run;
 
 #[test]
@@ -35,16 +35,17 @@ fn one_failed_read_is_a_gap_and_no_more() {
 
 #[test]
 fn an_overflow_without_timestamps_is_estimated_and_realigned() {
-    let run = live(&["habit=sdrplay,code=SA,faults=overflow@0.4:200000:1"], "--duration 2.5").named_only("SA");
-    assert!(run.said("gap").contains("estimated") && run.dropped() > 150_000, "{}", run.stdout);
+    let run =
+        live(&["habit=sdrplay,code=SA,faults=overflow@1.5:150000:1"], &format!("{SLOW} --duration 5")).named_only("SA");
+    assert!(run.said("gap").contains("estimated") && run.dropped() > 140_000, "{}", run.stdout);
 }
 
 #[test]
 fn samples_left_in_the_drivers_queue_do_not_swell_the_estimate() {
-    // An estimate that is out by this queue, one and a half loops of the signal, is beyond radio.max_offset.
-    let radios = ["serial=A,buffer=0.84,faults=hang@0.3:1.2", "serial=B,first=1"]
+    // An estimate that is out by this queue, half a loop of the signal, is beyond radio.max_offset.
+    let radios = ["serial=A,buffer=1.4,faults=hang@1.5:1.6", "serial=B,first=1"]
         .map(|own| format!("habit=hackrf,code=SA,{own}"));
-    let run = live(&[&radios[0], &radios[1]], "--duration 2.5").succeeded();
+    let run = live(&[&radios[0], &radios[1]], &format!("{SLOW} --duration 5.5")).succeeded();
     assert!(run.said("gap").contains("estimated") && run.said("slip").is_empty(), "{}", run.said("slip"));
     run.named_only("SA");
 }
@@ -61,14 +62,14 @@ fn a_silent_slip_is_never_taken_for_another_stream() {
 
 #[test]
 fn a_slip_too_large_to_find_restarts_the_streams() {
-    let run = live(&["code=SA,faults=slip@0.15:50000:3"], "--duration 2 --set radio.max_offset=20000").named_only("SA");
+    let run = live_until_reopened("code=SA,faults=slip@0.15:50000:3", "--set radio.max_offset=20000").named_only("SA");
     assert!(run.said("slip").contains("restarting") && run.events("reopen").len() == 1, "{}", run.stdout);
 }
 
 #[test]
 fn a_stalled_or_hung_radio_is_reopened() {
     for fault in ["stall@0.1", "hang@0.1:1"] {
-        let run = live(&[&format!("faults={fault}")], "--duration 2.5 --set radio.stall_timeout=0.5").named_only("AL");
+        let run = live_until_reopened(&format!("faults={fault}"), "--set radio.stall_timeout=0.5").named_only("AL");
         assert!(run.said("stall").contains("sent nothing") && !run.events("reopen").is_empty(), "{}", run.stdout);
         assert!(run.dropped() > RATE / 2);
     }
@@ -78,7 +79,7 @@ fn a_stalled_or_hung_radio_is_reopened() {
 fn an_unplugged_radio_is_awaited() {
     for gone in ["error", "timeout", "unsupported"] {
         let radio = format!("gone={gone},faults=unplug@0.1:1");
-        let run = live(&[&radio], "--duration 2.5 --set radio.stall_timeout=0.3 --set radio.max_backoff=0.2");
+        let run = live_until_reopened(&radio, "--set radio.stall_timeout=0.3 --set radio.max_backoff=0.2");
         let run = run.named_only("AL");
         assert!(!run.said("stall").is_empty() && !run.events("reopen").is_empty(), "{}", run.stdout);
         assert!(run.dropped() > RATE / 2);
@@ -95,8 +96,8 @@ fn the_duration_ends_a_run_that_never_recovers() {
 
 #[test]
 fn random_faults_bring_no_wrong_label() {
-    let run = live(&["code=SA,random=0.15,seed=1"], "--duration 3 --set radio.stall_timeout=0.3").succeeded();
-    assert!(run.gaps().len() >= 5 && run.verdicts().len() >= 20, "{}", run.stdout);
+    let is_enough = |run: &Run| run.gaps().len() >= 10 && run.verdicts().len() >= 50;
+    let run = live_until(&["code=SA,random=0.15,seed=1"], "--set radio.stall_timeout=0.3", is_enough).succeeded();
     assert!(run.verdicts().iter().all(|verdict| verdict["label"] == "SA"), "{}", run.stdout);
 }
 

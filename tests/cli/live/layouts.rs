@@ -1,9 +1,10 @@
 //! Each driver's habits, found without being told. One stream is the code that an antenna out of step spoils first.
 
-use super::live;
+use super::{SLOW, live};
 
 const PAIR: [&str; 2] = ["serial=A,channels=2,code=SA", "serial=B,channels=2,first=2,code=SA"];
-const SHARED_CLOCK: &str = "--duration 0.5 --set radio.clock_source=external --set radio.time_source=external";
+const SHARED_CLOCK: &str =
+    "--rate 100k --duration 0.6 --set radio.clock_source=external --set radio.time_source=external";
 
 #[test]
 fn every_driver_of_several_channels_streams_without_loss() {
@@ -18,7 +19,7 @@ fn every_driver_of_several_channels_streams_without_loss() {
         ("paced=no", "1 stream"),
     ];
     for (habit, layout) in cases {
-        let run = live(&[&format!("{habit},code=SA")], "--duration 0.3").named_only("SA");
+        let run = live(&[&format!("{habit},code=SA")], &format!("{SLOW} --duration 0.6")).named_only("SA");
         assert!(run.stderr.contains(layout), "{habit}: {}", run.stderr);
         assert_eq!(run.gaps(), [], "{habit}");
     }
@@ -29,7 +30,7 @@ fn single_channel_devices_are_aligned_by_the_signal() {
     for habit in ["rtlsdr", "pluto"] {
         let radios =
             [0, 1, 2].map(|at| format!("habit={habit},serial={at},first={at},skew={},code=AL", at * at * 9000));
-        let run = live(&radios.each_ref().map(String::as_str), "--duration 0.3").named_only("AL");
+        let run = live(&radios.each_ref().map(String::as_str), &format!("{SLOW} --duration 0.6")).named_only("AL");
         assert_eq!((run.events("align").len(), run.gaps()), (1, vec![]), "{habit}");
     }
 }
@@ -60,7 +61,7 @@ fn a_device_without_pps_is_named_and_aligned_by_the_signal() {
 
 #[test]
 fn devices_with_unrelated_times_are_aligned_by_the_signal() {
-    assert_eq!(live(&PAIR, "--duration 0.3 --channels 0,1,3").named_only("SA").gaps(), []);
+    assert_eq!(live(&PAIR, &format!("{SLOW} --duration 0.6 --channels 0,1,3")).named_only("SA").gaps(), []);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! `live` and `devices` through the real SoapySDR library, on the virtual radio in `hw/virtual`.
 
+mod drivers;
 mod faults;
 mod layouts;
 mod settings;
@@ -8,9 +9,14 @@ use std::{path::Path, process::Command, sync::LazyLock};
 
 use serde_json::Value;
 
-use crate::support::{Run, sfbcscope};
+use crate::{
+    run::running::{Running, eventually},
+    support::{Run, sfbcscope},
+};
 
 const RATE: u64 = 500_000;
+/// For streams that the host's clock places: `radio.max_offset` is then a second, which no thread waits to be run.
+const SLOW: &str = "--rate 100k";
 /// Buffers and time-outs so generous that a busy machine loses nothing.
 const PATIENT: [&str; 3] = ["radio.buffer=10", "pipeline.buffer=10", "radio.stall_timeout=60"];
 
@@ -48,6 +54,21 @@ fn live(radios: &[&str], options: &str) -> Run {
     Run::of(&mut command(radios, options))
 }
 
+/// Runs for as long as it takes the output to satisfy `is_done`. What comes later is left out, but for the summary.
+fn live_until(radios: &[&str], options: &str, is_done: impl Fn(&Run) -> bool) -> Run {
+    let running = Running::start(&mut command(radios, options));
+    let so_far = || Run { status: None, stdout: running.stdout.so_far(), stderr: String::new() };
+    let done = eventually("the run's goal", || Some(so_far()).filter(&is_done));
+    running.send("INT");
+    let run = running.exit();
+    Run { stdout: format!("{}{}\n", done.stdout, run.summary()), ..run }
+}
+
+/// Runs until the radio has been reopened and its signal named again.
+fn live_until_reopened(radio: &str, options: &str) -> Run {
+    live_until(&[radio], options, |run| run.said("gap").contains("was away") && run.verdicts_since_last_gap() >= 3)
+}
+
 fn number(line: &Value, key: &str) -> u64 {
     line[key].as_u64().unwrap_or_else(|| panic!("no {key} in {line}"))
 }
@@ -57,6 +78,11 @@ impl Run {
     fn verdicts(&self) -> Vec<Value> {
         let named = |decision: &Value| decision["label"] != "none" && decision["label"] != "unknown";
         self.lines("decision").into_iter().filter(named).collect()
+    }
+
+    fn verdicts_since_last_gap(&self) -> usize {
+        let last_gap = self.gaps().last().map_or(0, |gap| gap.0);
+        self.verdicts().iter().filter(|verdict| number(verdict, "start_sample") >= last_gap).count()
     }
 
     /// Asserts that only `label` was ever named, that it was named after the last gap, and that no window spans a gap.
@@ -70,12 +96,7 @@ impl Run {
             let inside = start + 1..start + number(verdict, "sample_count");
             assert!(!gaps.iter().any(|gap| inside.contains(&number(gap, "sample"))), "{}", run.stdout);
         }
-        let last_gap = gaps.last().map_or(0, |gap| number(gap, "sample"));
-        assert!(
-            verdicts.iter().filter(|verdict| number(verdict, "start_sample") >= last_gap).count() >= 3,
-            "{}",
-            run.stdout
-        );
+        assert!(run.verdicts_since_last_gap() >= 3, "{}", run.stdout);
         assert_eq!(run.summary()["label"], label);
         run
     }

@@ -22,13 +22,6 @@ fn each_antenna_gets_its_own_gain() {
 }
 
 #[test]
-fn automatic_gain_is_warned_of_until_a_gain_is_given() {
-    let said = |options: &str| live(&["habit=sdrplay"], &format!("--duration 0.1 {options}")).succeeded().said("radio");
-    assert!(said("").contains("automatic gain is on"));
-    assert_eq!(said("--gain 30"), "");
-}
-
-#[test]
 fn mistakes_are_refused_with_their_remedy() {
     let cases: [(&[&str], &str, &[&str]); 11] = [
         (&["4"], "", &["radio.devices", "KEY=VALUE"]),
@@ -59,8 +52,8 @@ fn a_reference_that_does_not_lock_fails_the_run() {
 #[test]
 fn each_profile_runs_on_a_radio_with_its_drivers_habits() {
     let profiles: [(&str, &[&str]); 5] = [
-        ("usrp-b210", &["habit=uhd"]),
-        ("usrp-shared-clock", &["habit=uhd,serial=A", "habit=uhd,serial=B,first=2"]),
+        ("usrp-b210", &["habit=b210"]),
+        ("usrp-shared-clock", &["habit=b210,serial=A", "habit=b210,serial=B,first=2"]),
         ("limesdr", &["habit=lime"]),
         ("bladerf2", &["habit=bladerf"]),
         ("rspduo", &["habit=sdrplay"]),

@@ -80,3 +80,16 @@ fn sighup_without_a_file_says_so_and_goes_on() {
     assert!(running.stdout.after(r#""kind":"reload_failed""#).contains("--config FILE"));
     running.end_input().succeeded();
 }
+
+#[test]
+fn a_replay_that_waits_for_its_input_outlives_a_reload_and_stops_with_a_summary() {
+    let folder = tempfile::tempdir().unwrap();
+    let pipe = folder.path().join("pipe");
+    assert!(Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+    let running = Running::start(sfbcscope().args(["replay", "--json"]).arg(&pipe).args(RAW));
+    // This returns once the command has opened the other end.
+    let _writer = fs::File::create(&pipe).unwrap();
+    running.send("HUP");
+    running.send("INT");
+    assert_eq!(running.exit().succeeded().summary()["samples"], 0);
+}

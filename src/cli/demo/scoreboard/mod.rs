@@ -236,6 +236,8 @@ impl Scoreboard {
         );
         let explanation = match &answers.reason {
             Some(reason) => printable(reason),
+            // Beside an offset there is little room, and rows are easier to compare on one line each.
+            None if self.is_band() || self.is_scheduled() => if answers.lower_bound { "or more" } else { "" }.into(),
             None => words::meaning(label, answers.lower_bound),
         };
         self.pending += &beside(&figures, &explanation, self.columns);
@@ -273,6 +275,9 @@ fn answer_at(decision: &Decision, sample: u64, frequency: f64) -> Decision {
 /// `text` as a last column that wraps, or under `figures` where there is too little room for one.
 fn beside(figures: &str, text: &str, columns: usize) -> String {
     let taken = measure_text_width(figures);
+    if taken + measure_text_width(text) <= columns {
+        return format!("{}\n", format!("{figures}{text}").trim_end());
+    }
     let (start, indent) = match columns.saturating_sub(taken) >= MIN_EXPLANATION_WIDTH {
         true => (figures.to_owned(), taken),
         false => (format!("{}\n    ", figures.trim_end()), 4),

@@ -1,18 +1,22 @@
 //! Finds devices, and makes sure that the one opened is the one meant.
 
-use std::{collections::BTreeMap, sync::Once};
+use std::sync::Once;
 
 use soapysdr::{Args, Device, Direction::Rx, Range};
 
-use super::{super::Description, arguments, words};
-use crate::{Error, Result};
-
-type Found = BTreeMap<String, String>;
+use super::{
+    super::Description,
+    arguments,
+    drivers::{Found, best_mode, device_defaults, not_found_remedy},
+    words,
+};
+use crate::{Error, Result, config::radio::RadioConfig};
 
 /// What tells one device of a driver from another. The rest that discovery returns is description.
 const IDENTITY: [&str; 6] = ["driver", "serial", "addr", "uri", "mode", "remote"];
 /// A shorter serial number must match whole. bladeRF takes the start of one, and HackRF the end.
 const SHORTEST_PART: usize = 4;
+const SHARED_SERIAL: &str = "give each its own serial number (for an RTL-SDR, attach it alone and run rtl_eeprom -s)";
 
 fn table(args: &Args) -> Found {
     args.iter().map(|(key, value)| (key.to_owned(), value.to_owned())).collect()
@@ -38,7 +42,7 @@ fn address(found: &Found) -> String {
     written.map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(",")
 }
 
-/// The address of each device. RTL-SDRs leave the factory with one serial number, and differ only in their index.
+/// The address of each device. Where two share one, an `index` tells them apart if the driver gives it.
 fn addresses(radios: &[Found]) -> Vec<String> {
     let plain: Vec<String> = radios.iter().map(address).collect();
     let distinct = |(found, own): (&Found, &String)| match found.get("index") {
@@ -48,35 +52,71 @@ fn addresses(radios: &[Found]) -> Vec<String> {
     radios.iter().zip(&plain).map(distinct).collect()
 }
 
-/// The arguments of the one radio that is attached.
-pub(in super::super) fn only_device() -> Result<String> {
-    let mut radios = discover("")?;
-    radios.retain(|found| found.get("driver").is_none_or(|driver| driver != "audio"));
-    match &radios[..] {
-        [only] => Ok(address(only)),
-        [] => Err(Error::input("no radio was found; attach one and install its SoapySDR module, or give --device")),
-        several => {
-            let choices: Vec<String> =
-                addresses(several).iter().map(|address| format!("--device {address:?}")).collect();
-            Err(Error::input(format!("several radios were found; choose from {}", choices.join(", "))))
-        }
-    }
+/// Whether two entries of a search name the same hardware, perhaps in different modes.
+fn is_same_radio(first: &Found, second: &Found) -> bool {
+    let without_mode = |found: &Found| address(&found.clone().into_iter().filter(|(key, _)| key != "mode").collect());
+    without_mode(first) == without_mode(second) && first.get("index") == second.get("index")
 }
 
-pub(super) fn open_all(names: &[String]) -> Result<Vec<Device>> {
+/// Whether `found` is listed twice. New RTL-SDRs share a serial number, and their driver opens by nothing else.
+fn has_twin(found: &Found, listed: &[Found]) -> bool {
+    listed.iter().filter(|other| is_same_radio(found, other) && found.get("mode") == other.get("mode")).count() > 1
+}
+
+/// The first radio of a search, in the mode that suits the settings.
+fn first_radio<'a>(listed: &'a [Found], config: &RadioConfig) -> Option<&'a Found> {
+    let first = listed.first()?;
+    best_mode(&listed.iter().filter(|found| is_same_radio(first, found)).collect::<Vec<_>>(), config)
+}
+
+/// The arguments of the one radio that is attached.
+pub(in super::super) fn only_device(config: &RadioConfig) -> Result<String> {
+    let mut listed = discover("")?;
+    listed.retain(|found| found.get("driver").is_none_or(|driver| driver != "audio"));
+    only_one_of(&listed, config)
+}
+
+fn only_one_of(listed: &[Found], config: &RadioConfig) -> Result<String> {
+    let Some(first) = first_radio(listed, config) else {
+        return Err(Error::input(format!("no radio was found; {}", not_found_remedy(""))));
+    };
+    if listed.iter().any(|found| has_twin(found, listed)) {
+        return Err(Error::input(format!("several radios were found that cannot be told apart; {SHARED_SERIAL}")));
+    }
+    if listed.iter().all(|found| is_same_radio(first, found)) {
+        return Ok(address(first));
+    }
+    let choices: Vec<String> = addresses(listed).iter().map(|address| format!("--device {address:?}")).collect();
+    Err(Error::input(format!("several radios were found; choose from {}", choices.join(", "))))
+}
+
+pub(super) fn open_all(config: &RadioConfig, warnings: &mut Vec<String>) -> Result<Vec<Device>> {
     let mut opened: Vec<(Device, Option<Found>)> = Vec::new();
-    for name in names {
+    for name in &config.devices {
         let refuse = |problem: String| Error::input(format!("device {name:?}: {problem}"));
         // SoapySDR opens the first that it finds, and hands out one instance for all who name it.
-        let found = discover(name)?.into_iter().next();
-        if let Some(twin) = opened.iter().position(|(_, earlier)| found.is_some() && *earlier == found) {
-            return Err(refuse(format!(
-                "it is the same radio as {:?}; tell them apart with serial=, as `sfbcscope devices` shows",
-                names[twin]
-            )));
+        let listed = discover(name)?;
+        let found = first_radio(&listed, config).cloned();
+        let is_ambiguous = found.as_ref().is_some_and(|found| has_twin(found, &listed));
+        let is_it = |earlier: &Option<Found>| found.iter().zip(earlier).any(|(own, other)| is_same_radio(own, other));
+        if let Some(earlier) = opened.iter().position(|(_, earlier)| is_it(earlier)) {
+            let remedy = "tell them apart with serial=, as `sfbcscope devices` shows";
+            let remedy = if is_ambiguous { SHARED_SERIAL } else { remedy };
+            return Err(refuse(format!("it is the same radio as {:?}; {remedy}", config.devices[earlier])));
         }
-        let remedy = "`sfbcscope devices` lists the radios that are attached and have a module installed";
-        let args = arguments(name)?;
+        if is_ambiguous {
+            warnings.push(format!("several radios answer to {name:?}, and the first is used; {SHARED_SERIAL}"));
+        }
+        let mut args = arguments(name)?;
+        for (key, value) in found.iter().flat_map(device_defaults) {
+            if args.get(key).is_none() {
+                args.set(key, value);
+            }
+        }
+        let mut remedy = "`sfbcscope devices` lists the radios that are found".to_owned();
+        if found.is_none() {
+            remedy += &format!("; if it is not there, {}", not_found_remedy(name));
+        }
         let serial = args.get("serial").map(str::to_owned);
         let device =
             Device::new(args).map_err(|error| refuse(format!("cannot open it: {}; {remedy}", words(&error))))?;
@@ -116,6 +156,11 @@ pub(crate) fn describe(filter: &str) -> Result<Vec<Description>> {
         Ok(Description { label, device, ..abilities })
     };
     let radios = discover(filter)?;
+    if radios.is_empty() {
+        tracing::warn!("no radio was found; {}", not_found_remedy(filter));
+    } else if radios.iter().any(|found| has_twin(found, &radios)) {
+        tracing::warn!("some radios cannot be told apart, so only the first of them can be opened; {SHARED_SERIAL}");
+    }
     radios.iter().zip(addresses(&radios)).map(describe).collect()
 }
 
@@ -142,7 +187,7 @@ fn abilities(device: &Device) -> Description {
 
 #[cfg(test)]
 mod tests {
-    use super::{Found, address, addresses, has_serial};
+    use super::*;
 
     fn found(pairs: &[(&str, &str)]) -> Found {
         pairs.iter().map(|&(key, value)| (key.into(), value.into())).collect()
@@ -166,6 +211,22 @@ mod tests {
             addresses(&[dongle("1", "0"), dongle("1", "1"), dongle("7", "2")]),
             ["driver=rtlsdr,serial=1,index=0", "driver=rtlsdr,serial=1,index=1", "driver=rtlsdr,serial=7"]
         );
+    }
+
+    #[test]
+    fn the_only_radio_is_one_in_any_number_of_modes_but_not_two_with_one_serial_number() {
+        let rspduo =
+            |serial| ["ST", "DT", "MA"].map(|mode| found(&[("driver", "sdrplay"), ("serial", serial), ("mode", mode)]));
+        let only = |listed: &[Found], settings: &str| {
+            only_one_of(listed, &toml::from_str(settings).unwrap()).unwrap_or_else(|error| error.to_string())
+        };
+        assert_eq!(only(&rspduo("7"), "rate = 2e6"), "driver=sdrplay,mode=DT,serial=7");
+        assert_eq!(only(&rspduo("7"), "rate = 8e6"), "driver=sdrplay,mode=ST,serial=7");
+        assert_eq!(only(&rspduo("7"), "channels = 0"), "driver=sdrplay,mode=ST,serial=7");
+        assert!(only(&[rspduo("7"), rspduo("8")].concat(), "").contains("choose from"));
+        let dongle = found(&[("driver", "rtlsdr"), ("serial", "00000001")]);
+        assert!(only(&[dongle.clone(), dongle], "").contains("rtl_eeprom -s"));
+        assert!(only(&[], "").contains("uhd_images_downloader"));
     }
 
     #[test]

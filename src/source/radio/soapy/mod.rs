@@ -1,6 +1,7 @@
 //! Everything that calls SoapySDR. A setter that a driver lacks succeeds, so each setting is read back.
 
 mod clock;
+mod drivers;
 mod find;
 mod stream;
 mod tune;
@@ -59,13 +60,14 @@ fn arguments(text: &str) -> Result<soapysdr::Args> {
 
 /// Opens, tunes and starts the devices.
 pub(super) fn start(config: &RadioConfig) -> Result<Session> {
-    let units = open(config)?;
-    let antennas = units.iter().map(|unit| unit.chains.len()).sum();
     let mut warnings = Vec::new();
+    let units = open(config, &mut warnings)?;
+    let antennas = units.iter().map(|unit| unit.chains.len()).sum();
     // Changing the clock source or the rate, or making a stream, can lose a device's time. So it is latched last.
     units.iter().try_for_each(|unit| clock::select_sources(unit, config))?;
-    let (rate, frequency) = tune::tune(&units, antennas, config, &mut warnings)?;
+    let tuners = tune::Tuners::set(&units, antennas, config)?;
     let streams: Vec<_> = units.iter().map(|unit| stream::set_up(unit, config)).collect::<Result<_>>()?;
+    let (rate, frequency) = tuners.confirm(config, &mut warnings)?;
     let latched = clock::latch(&units, config, &mut warnings);
 
     let (mut captures, mut feeds, mut timed) = (Captures::new(), Vec::new(), false);
@@ -96,8 +98,8 @@ pub(super) fn start(config: &RadioConfig) -> Result<Session> {
     Ok(Session { info, layout, timed, warnings, joiner: Joiner::new(feeds, timing), captures })
 }
 
-fn open(config: &RadioConfig) -> Result<Vec<Unit>> {
-    let devices = find::open_all(&config.devices)?;
+fn open(config: &RadioConfig, warnings: &mut Vec<String>) -> Result<Vec<Unit>> {
+    let devices = find::open_all(config, warnings)?;
     let mut units: Vec<Unit> = devices
         .into_iter()
         .zip(&config.devices)

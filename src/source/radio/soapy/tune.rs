@@ -20,26 +20,43 @@ const GAIN_STEP: f64 = 3.0;
 /// Analogue filters come in steps of up to about this ratio.
 const FILTER_STEP: f64 = 1.5;
 
-/// Returns the sample rate and the centre frequency in force.
-pub(super) fn tune(
-    units: &[Unit],
-    antennas: usize,
-    config: &RadioConfig,
-    warnings: &mut Vec<String>,
-) -> Result<(f64, Option<f64>)> {
-    let gains = per_antenna("radio.gain (--gain)", &config.gain, antennas)?;
-    let ports = per_antenna("radio.antenna", &config.antenna, antennas)?;
-    let chains = || units.iter().flat_map(|unit| unit.chains.iter().map(move |&chain| Tuner { unit, chain }));
-    for tuner in chains() {
-        tuner.set(config, ports[tuner.chain.antenna], gains[tuner.chain.antenna].copied())?;
+/// Each chain in use, with its port and gain.
+pub(super) struct Tuners<'a>(Vec<Tuner<'a>>);
+
+impl<'a> Tuners<'a> {
+    /// Applies every setting.
+    pub fn set(units: &'a [Unit], antennas: usize, config: &'a RadioConfig) -> Result<Self> {
+        let gains = per_antenna("radio.gain (--gain)", &config.gain, antennas)?;
+        let ports = per_antenna("radio.antenna", &config.antenna, antennas)?;
+        let chains = units.iter().flat_map(|unit| unit.chains.iter().map(move |&chain| (unit, chain)));
+        let tuner = |(unit, chain): (_, Chain)| Tuner {
+            unit,
+            chain,
+            port: ports[chain.antenna],
+            gain: gains[chain.antenna].copied(),
+        };
+        let tuners = Self(chains.map(tuner).collect());
+        tuners.0.iter().try_for_each(|tuner| tuner.set(config)).map(|()| tuners)
     }
-    // Channels share dividers and oscillators, so one's setting can undo another's: read back only now.
+
+    /// Call it once the streams are made. Returns the sample rate and the centre frequency in force.
+    ///
+    /// Making a stream can change a B210's master clock, which resets its analogue filter while the driver goes on
+    /// stating the old width. So what no read-back can vouch for is set again.
+    pub fn confirm(&self, config: &RadioConfig, warnings: &mut Vec<String>) -> Result<(f64, Option<f64>)> {
+        self.0.iter().try_for_each(|tuner| tuner.set_filter_and_gain(config))?;
+        read_back(&self.0, config, warnings)
+    }
+}
+
+/// Channels share dividers and oscillators, so one's setting can undo another's: all are set before any is read.
+fn read_back(tuners: &[Tuner], config: &RadioConfig, warnings: &mut Vec<String>) -> Result<(f64, Option<f64>)> {
     let mut tuned: Vec<(f64, Option<f64>)> = Vec::new();
-    for tuner in chains() {
+    for tuner in tuners {
         let antenna = tuner.chain.antenna;
         let (rate, frequency) = (tuner.rate(config, warnings)?, tuner.frequency(config, warnings)?);
-        tuner.check_port(ports[antenna])?;
-        warnings.extend(tuner.check_gain(gains[antenna].copied()).into_iter().chain(tuner.check_bandwidth(config)));
+        tuner.check_port()?;
+        warnings.extend(tuner.check_gain().into_iter().chain(tuner.check_bandwidth(config)));
         tuned.push((rate, frequency));
         let differs = |what: &str, own: f64, first: f64, key: &str| {
             let (own, first) = (Hertz(own), Hertz(first));
@@ -63,6 +80,8 @@ pub(super) fn tune(
 struct Tuner<'a> {
     unit: &'a Unit,
     chain: Chain,
+    port: Option<&'a String>,
+    gain: Option<f64>,
 }
 
 /// A getter that the driver lacks gives 0.
@@ -71,22 +90,27 @@ fn stated(value: Result<f64, soapysdr::Error>) -> Option<f64> {
 }
 
 impl Tuner<'_> {
-    fn set(&self, config: &RadioConfig, port: Option<&String>, gain: Option<f64>) -> Result<()> {
+    fn set(&self, config: &RadioConfig) -> Result<()> {
         let (unit, device, channel) = (self.unit, &self.unit.device, self.chain.channel);
         if let Some(rate) = config.rate {
             unit.set("radio.rate (--rate)", device.set_sample_rate(Rx, channel, rate.0))?;
         }
-        if let Some(port) = port {
+        if let Some(port) = self.port {
             unit.set("radio.antenna", device.set_antenna(Rx, channel, port.as_str()))?;
         }
         if let Some(frequency) = config.frequency {
             unit.set("radio.frequency (--freq)", device.set_frequency(Rx, channel, frequency.0, ()))?;
         }
+        self.set_filter_and_gain(config)
+    }
+
+    fn set_filter_and_gain(&self, config: &RadioConfig) -> Result<()> {
+        let (unit, device, channel) = (self.unit, &self.unit.device, self.chain.channel);
         if let Some(bandwidth) = config.bandwidth {
             unit.set("radio.bandwidth", device.set_bandwidth(Rx, channel, bandwidth.0))?;
         }
         // Last, because the range of gain depends on the band.
-        if let Some(gain) = gain {
+        if let Some(gain) = self.gain {
             if device.has_gain_mode(Rx, channel).unwrap_or(false) {
                 unit.set("manual gain", device.set_gain_mode(Rx, channel, false))?;
             }
@@ -130,9 +154,9 @@ impl Tuner<'_> {
         Ok(Some(actual.0))
     }
 
-    fn check_port(&self, asked: Option<&String>) -> Result<()> {
+    fn check_port(&self) -> Result<()> {
         let (device, channel) = (&self.unit.device, self.chain.channel);
-        match asked.filter(|&asked| device.antenna(Rx, channel).ok().as_ref() != Some(asked)) {
+        match self.port.filter(|&asked| device.antenna(Rx, channel).ok().as_ref() != Some(asked)) {
             None => Ok(()),
             Some(asked) => {
                 let ports = device.antennas(Rx, channel).unwrap_or_default();
@@ -143,11 +167,15 @@ impl Tuner<'_> {
         }
     }
 
-    fn check_gain(&self, asked: Option<f64>) -> Option<String> {
+    fn check_gain(&self) -> Option<String> {
         let (device, Chain { channel, antenna }) = (&self.unit.device, self.chain);
-        let Some(asked) = asked else {
-            let automatic = "the radio's automatic gain is on, and changes the channel within a window; give a --gain";
-            return device.gain_mode(Rx, channel).unwrap_or(false).then(|| automatic.into());
+        let Some(asked) = self.gain else {
+            // A bladeRF and an RTL-SDR start with automatic gain on, and report it as off.
+            let is_reported = device.gain_mode(Rx, channel).unwrap_or(false);
+            let state = if is_reported { "is on, and" } else { "may be on, though its driver says not. It" };
+            return (is_reported || device.has_gain_mode(Rx, channel).unwrap_or(false)).then(|| {
+                format!("the radio's automatic gain {state} changes the channel within a window; give a --gain")
+            });
         };
         let actual = device.gain(Rx, channel).ok()?;
         ((actual - asked).abs() > GAIN_STEP)
