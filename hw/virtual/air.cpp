@@ -87,7 +87,8 @@ std::vector<Loop> transmit(const Scene& scene, const std::string& code, std::siz
             const std::size_t row = (alongTime ? symbol : carrier) % table.size();
             Codeword& data = codewords[alongTime ? carrier : 0];
             if (row == 0)
-                std::generate(data.begin(), data.end(), [&] { return twiddles[scene.fft / 8] * phasor(double(bits() % 4) / 4); });
+                std::generate(data.begin(), data.end(),
+                              [&] { return twiddles[scene.fft / 8] * phasor(double(bits() % 4) / 4); });
             const std::size_t bin = carrier < used / 2 ? scene.fft - used / 2 + carrier : carrier - used / 2 + 1;
             for (std::size_t antenna = 0; antenna < sent.size(); ++antenna)
                 grids[antenna][bin] = entry(table[row][antenna], data);
@@ -124,7 +125,9 @@ std::vector<Integers> receive(const Scene& scene, const std::vector<Loop>& sent,
     const float noise = float(RMS / std::sqrt(1 + snr));
     const float gain = dead || power == 0 ? 0 : noise * float(std::sqrt(snr / power));
     const double cycles = std::round(scene.cfo * double(length) / double(scene.fft));
-    const auto convert = [](float value) { return std::int16_t(std::clamp(std::lrint(value * 32768), -32768L, 32767L)); };
+    const auto convert = [](float value) {
+        return std::int16_t(std::clamp(std::lrint(value * 32768), -32768L, 32767L));
+    };
     std::vector<Integers> converted(length);
     for (std::size_t at = 0; at < length; ++at) {
         const Sample sample = heard[at] * gain * phasor(cycles * double(at) / double(length)) + noise * gaussian();
@@ -135,10 +138,12 @@ std::vector<Integers> receive(const Scene& scene, const std::vector<Loop>& sent,
 
 } // namespace
 
-std::vector<std::shared_ptr<const Reception>> receptions(const Options& options, const std::vector<std::size_t>& channels) {
+std::vector<std::shared_ptr<const Reception>> receptions(const Options& options,
+                                                         const std::vector<std::size_t>& channels) {
     const Scene& scene = options.scene;
     const auto key = [&](std::size_t antenna, bool dead) {
-        return std::make_tuple(scene.codes, scene.fft, scene.cp, scene.seed, scene.taps, scene.snr, scene.cfo, antenna, dead);
+        return std::make_tuple(scene.codes, scene.fft, scene.cp, scene.seed, scene.taps, scene.snr, scene.cfo, antenna,
+                               dead);
     };
     static std::mutex mutex;
     static std::map<decltype(key(0, false)), std::shared_ptr<const Reception>> kept;

@@ -150,7 +150,8 @@ public:
             throw std::runtime_error("that is too fast for so many channels");
         for (Chain& chain : chains)
             chain.filter = options.resetsFilter && count > 1 ? WIDEST_FILTER : chain.filter;
-        return reinterpret_cast<SoapySDR::Stream*>(new RxStream(options, historyOf(options.serial), chosen, format == SOAPY_SDR_CF32, queueLength(args) / count));
+        return reinterpret_cast<SoapySDR::Stream*>(new RxStream(options, historyOf(options.serial), chosen,
+                                                                format == SOAPY_SDR_CF32, queueLength(args) / count));
     }
 
     void closeStream(SoapySDR::Stream* stream) override { delete &rx(stream); }
@@ -171,7 +172,8 @@ public:
             rx(stream).missStart();
         if (options.reports)
             std::fprintf(stderr, "virtual radio: %s, filter %.0f Hz, automatic gain %s, buffer %.3f s\n",
-                         rx(stream).givesFloats() ? "floats" : "integers", chains[0].filter, automaticGain ? "on" : "off", rx(stream).buffer());
+                         rx(stream).givesFloats() ? "floats" : "integers", chains[0].filter,
+                         automaticGain ? "on" : "off", rx(stream).buffer());
         return 0;
     }
 

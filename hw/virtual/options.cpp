@@ -24,7 +24,7 @@ const std::map<std::string, std::string> HABITS = {
     {"b210", "channels=2, start=timed, agc=off, limit=61.44e6, filter=reset"},
     {"lime", "channels=2, overflow=silent, clock=nopps"},
     {"bladerf", "channels=2, streams=joint, stamps=nonsense, overflow=silent, clock=nopps, agc=hidden,"
-"format=q11, buffer=0"},
+                "format=q11, buffer=0"},
     {"pluto", "channels=1, start=untimed, stamps=none, overflow=silent, clock=ignored, gone=timeout, format=q11"},
     {"rtlsdr", "channels=1, start=untimed, stamps=double, clock=ignored, agc=hidden, format=cf32"},
     {"sdrplay", "channels=2, streams=separate, start=untimed, stamps=none, clock=ignored, gone=unsupported,"
@@ -38,7 +38,8 @@ SoapySDR::Kwargs complete(const SoapySDR::Kwargs& given) {
     SoapySDR::Kwargs all = SoapySDR::KwargsFromString(DEFAULTS);
     const auto habit = HABITS.find(given.count("habit") ? given.at("habit") : "ideal");
     if (habit == HABITS.end())
-        throw std::invalid_argument("habit must be ideal, uhd, b210, lime, bladerf, pluto, rtlsdr, sdrplay, hackrf or multi");
+        throw std::invalid_argument(
+            "habit must be ideal, uhd, b210, lime, bladerf, pluto, rtlsdr, sdrplay, hackrf or multi");
     for (const auto& layer : {SoapySDR::KwargsFromString(habit->second), given}) {
         for (const auto& [key, value] : layer) {
             if (!all.count(key))

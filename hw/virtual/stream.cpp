@@ -20,7 +20,8 @@ long long nanoseconds(double seconds) { return std::llround(seconds * 1e9); }
 void sleepNs(long long duration) { std::this_thread::sleep_for(std::chrono::nanoseconds(duration)); }
 
 // Scales and clips I and Q alike, and returns the end of what it wrote.
-template <typename Value> Value* amplify(const Integers* from, long long count, float gain, float fullScale, Value* to) {
+template <typename Value>
+Value* amplify(const Integers* from, long long count, float gain, float fullScale, Value* to) {
     const auto* values = reinterpret_cast<const std::int16_t*>(from);
     const float step = fullScale / 32768;
     for (long long index = 0; index < 2 * count; ++index)
@@ -35,7 +36,8 @@ long long worldNs() {
     return std::chrono::nanoseconds(std::chrono::steady_clock::now() - epoch).count();
 }
 
-RxStream::RxStream(const Options& options, History& history, const std::vector<std::size_t>& channels, bool floats, double queue)
+RxStream::RxStream(const Options& options, History& history, const std::vector<std::size_t>& channels, bool floats,
+                   double queue)
     : options(options), history(history), floats(floats), queue(queue), faults(options) {
     const auto air = receptions(options, channels);
     for (std::size_t index = 0; index < channels.size(); ++index)

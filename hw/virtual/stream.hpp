@@ -18,7 +18,8 @@ struct History {
 class RxStream {
 public:
     // `queue` is the samples of each channel that the driver's buffers hold.
-    RxStream(const Options& options, History& history, const std::vector<std::size_t>& channels, bool floats, double queue);
+    RxStream(const Options& options, History& history, const std::vector<std::size_t>& channels, bool floats,
+             double queue);
 
     // Seconds that a reader may be late, once it is active.
     double buffer() const { return options.buffer > 0 ? options.buffer : queue / rate; }

@@ -28,8 +28,9 @@ use self::{
     lanes::Lanes,
     watch::{PROBE, Verdict, Watch},
 };
+use super::samples::{Format, as_bytes};
 pub(crate) use crate::config::radio::Tolerance;
-use crate::{Delivery, Result, Sample, Source, SourceInfo};
+use crate::{Ci16, Delivery, Result, Sample, Source, SourceInfo};
 
 /// Seconds between probes, which is also the delay that they add.
 const PROBE_INTERVAL: f64 = 0.005;
@@ -81,6 +82,11 @@ impl Source for Plain {
     fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
         self.started = true;
         self.source.read(antennas)
+    }
+
+    fn read_ci16(&mut self, antennas: &mut [&mut [Ci16]]) -> Option<Result<Delivery>> {
+        self.started = true;
+        self.source.read_ci16(antennas)
     }
 }
 
@@ -263,6 +269,28 @@ impl<S: Chains> Aligned<S> {
         }
         self.outbox.push_back(boundary);
     }
+
+    /// Delivers samples of `format` as their bytes, or nothing if the source turns out to have none such.
+    fn deliver(&mut self, antennas: &mut [&mut [u8]], format: Format) -> Result<Option<Delivery>> {
+        let asked = Instant::now();
+        while self.lanes.format() == format {
+            if let Some(delivery) = self.outbox.pop_front() {
+                return Ok(Some(delivery));
+            }
+            if self.checked > 0 {
+                let count = self.checked.min(antennas[0].len() / format.sample_bytes());
+                self.lanes.take(count, antennas);
+                self.checked -= count;
+                self.delivered = true;
+                return Ok(Some(Delivery::Samples(count)));
+            }
+            if self.live && asked.elapsed() > PATIENCE {
+                return Ok(Some(Delivery::Idle));
+            }
+            self.step()?;
+        }
+        Ok(None)
+    }
 }
 
 impl<S: Chains> Source for Aligned<S> {
@@ -271,22 +299,11 @@ impl<S: Chains> Source for Aligned<S> {
     }
 
     fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
-        let asked = Instant::now();
-        loop {
-            if let Some(delivery) = self.outbox.pop_front() {
-                return Ok(delivery);
-            }
-            if self.checked > 0 {
-                let count = self.checked.min(antennas[0].len());
-                self.lanes.take(count, antennas);
-                self.checked -= count;
-                self.delivered = true;
-                return Ok(Delivery::Samples(count));
-            }
-            if self.live && asked.elapsed() > PATIENCE {
-                return Ok(Delivery::Idle);
-            }
-            self.step()?;
-        }
+        self.lanes.use_floats();
+        Ok(self.deliver(&mut as_bytes(antennas), Format::Float)?.unwrap_or(Delivery::Idle))
+    }
+
+    fn read_ci16(&mut self, antennas: &mut [&mut [Ci16]]) -> Option<Result<Delivery>> {
+        self.deliver(&mut as_bytes(antennas), Format::Integer).transpose()
     }
 }

@@ -10,7 +10,8 @@ use proptest::prelude::*;
 
 use super::{LagMeter, Tolerance, wrap};
 use crate::{
-    Delivery, Result, Sample, Source, SourceInfo,
+    Ci16, Delivery, Result, Sample, Source, SourceInfo,
+    source::samples::{read_widened, widen},
     synth::{Layout, Scenario, Stream},
 };
 
@@ -67,13 +68,18 @@ impl Output {
     }
 
     fn played(antennas: &Antennas, read: usize, gap: Option<(usize, usize)>) -> Self {
-        let first_skip = Arc::<AtomicU64>::default();
-        let player = Player { antennas: antennas.clone(), at: 0, read, gap };
-        let mut source = wrap(Box::new(player), TOLERANCE, first_skip.clone());
-        let mut output = Self { antennas: vec![Vec::new(); antennas.len()], ..Self::default() };
-        let mut buffers = vec![vec![Sample::ZERO; read]; antennas.len()];
+        Self::read(Box::new(Player { antennas: antennas.clone(), at: 0, read, gap }), read)
+    }
+
+    /// Asks for integers first, as the pipeline does.
+    fn read(source: Box<dyn Source>, read: usize) -> Self {
+        let (first_skip, antennas) = (Arc::<AtomicU64>::default(), source.info().antennas);
+        let mut source = wrap(source, TOLERANCE, first_skip.clone());
+        let mut output = Self { antennas: vec![Vec::new(); antennas], ..Self::default() };
+        let mut buffers = vec![vec![Sample::ZERO; read]; antennas];
         loop {
-            match source.read(&mut buffers.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>()).unwrap() {
+            let mut room: Vec<_> = buffers.iter_mut().map(Vec::as_mut_slice).collect();
+            match read_widened(source.as_mut(), &mut room).unwrap_or_else(|| source.read(&mut room)).unwrap() {
                 Delivery::Samples(count) => {
                     output.antennas.iter_mut().zip(&buffers).for_each(|(all, new)| all.extend(&new[..count]));
                 }
@@ -104,6 +110,46 @@ fn slipped(truth: &Antennas, antenna: usize, at: usize, count: usize) -> Antenna
     let mut antennas = truth.clone();
     antennas[antenna].drain(at..at + count);
     antennas
+}
+
+/// Gives integers for so many reads, and floats from then on.
+struct IntegersAtFirst(Player, usize);
+
+impl Source for IntegersAtFirst {
+    fn info(&self) -> SourceInfo {
+        self.0.info()
+    }
+
+    fn read(&mut self, buffers: &mut [&mut [Sample]]) -> Result<Delivery> {
+        self.0.read(buffers)
+    }
+
+    fn read_ci16(&mut self, buffers: &mut [&mut [Ci16]]) -> Option<Result<Delivery>> {
+        self.1 = self.1.checked_sub(1)?;
+        let mut floats = vec![vec![Sample::ZERO; buffers[0].len()]; buffers.len()];
+        let delivery = self.0.read(&mut floats.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>());
+        for (buffer, floats) in buffers.iter_mut().zip(floats) {
+            buffer.iter_mut().zip(floats).for_each(|(out, sample)| *out = narrow(sample));
+        }
+        Some(delivery)
+    }
+}
+
+fn narrow(sample: Sample) -> Ci16 {
+    [sample.re, sample.im].map(|part| (part * 32_768.0) as i16)
+}
+
+#[test]
+fn integers_are_aligned_like_floats_also_if_they_cease() {
+    let mut antennas = slipped(&signal("SA", 3, |_| {}), 1, 40_000, 300);
+    antennas.iter_mut().flatten().for_each(|sample| *sample = widen(narrow(*sample)));
+    let expected = Output::of(&antennas);
+    assert_eq!(expected.kinds(), ["slip"]);
+    for reads in [0, 7, usize::MAX] {
+        let player = Player { antennas: antennas.clone(), at: 0, read: 5000, gap: None };
+        let output = Output::read(Box::new(IntegersAtFirst(player, reads)), 5000);
+        assert!(output == expected, "after {reads} reads");
+    }
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The capture threads: one per stream, doing nothing but reading the driver into rings.
+//! The capture threads: one per stream, doing nothing but reading the driver into a queue.
 
 use std::{
     mem,
@@ -13,10 +13,14 @@ use std::{
 use crossbeam_channel::{Receiver, Sender};
 
 use super::{
-    ring::{Reader, Writer, rings},
+    queue::{Reader, Writer, queue},
     timeline::{Read, Timeline},
 };
-use crate::{Error, Result, Sample, config::radio::RadioConfig};
+use crate::{
+    Error, Result,
+    config::radio::RadioConfig,
+    source::samples::{Buffers, Format},
+};
 
 /// Seconds asked for in a read: little enough to stay in cache and to add no delay worth the name.
 const READ_TIME: f64 = 0.001;
@@ -43,8 +47,10 @@ pub(super) trait Stream: Send {
     /// The samples in one of the driver's transfers.
     fn transfer_size(&self) -> usize;
 
-    /// Returns the samples read into each buffer and their timestamp, within about 100 ms.
-    fn read(&mut self, buffers: &mut [&mut [Sample]]) -> Result<(usize, i64), Miss>;
+    fn format(&self) -> Format;
+
+    /// Returns the samples read into each buffer and their timestamp, within about 100 ms. The buffers have its format.
+    fn read(&mut self, buffers: &mut Buffers) -> Result<(usize, i64), Miss>;
 }
 
 /// A thread hands its stream back, so that none is closed while another of its device is being read.
@@ -84,13 +90,15 @@ impl Captures {
         // Whole transfers, because some drivers stamp only those rightly.
         let size = stream.transfer_size().max((rate * READ_TIME) as usize).clamp(READ_SIZES.0, READ_SIZES.1);
         self.longest_read = self.longest_read.max(Duration::from_secs_f64(size as f64 / rate));
-        // A stream waits in its ring for the others, by as much as the offsets that are being corrected.
-        let (writer, reader) = rings(channels, ((rate * config.buffer) as usize).max(4 * (size + config.max_offset)));
+        // A stream waits in its queue for the others, by as much as the offsets that are being corrected.
+        let (capacity, format) =
+            (((rate * config.buffer) as usize).max(4 * (size + config.max_offset)), stream.format());
+        let (writer, reader) = queue(capacity);
         let mut pump = Pump {
             timeline: Timeline::new(rate, config.timestamps),
             writer,
-            buffers: vec![vec![Sample::ZERO; size]; channels],
-            held_buffers: vec![vec![Sample::ZERO; size]; channels],
+            buffers: Buffers::zeros(format, channels, size),
+            held_buffers: Buffers::zeros(format, channels, size),
             held: None,
         };
         let (epoch, stop, bell, failure) = (self.epoch, self.stop.clone(), self.bell.0.clone(), self.failure.0.clone());
@@ -131,10 +139,10 @@ impl Drop for Captures {
 struct Pump {
     timeline: Timeline,
     writer: Writer,
-    buffers: Vec<Vec<Sample>>,
+    buffers: Buffers,
     /// A read that only the next can place.
     held: Option<Read>,
-    held_buffers: Vec<Vec<Sample>>,
+    held_buffers: Buffers,
 }
 
 impl Pump {
@@ -151,8 +159,8 @@ impl Pump {
         let mut overflow: Option<Instant> = None;
         while !stop.load(Ordering::Relaxed) {
             let asked = Instant::now();
-            match stream.read(&mut self.buffers.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>()) {
-                Ok((count, stamp)) if (1..=self.buffers[0].len()).contains(&count) => {
+            match stream.read(&mut self.buffers) {
+                Ok((count, stamp)) if (1..=self.buffers.len()).contains(&count) => {
                     // The host's clock sizes a loss by how late the next samples are. Those that waited in the
                     // driver's queue would add the queue's length, so they are dropped as part of the loss.
                     let queued = asked.elapsed().as_secs_f64() < count as f64 / rate / 2.0;
@@ -185,10 +193,10 @@ impl Pump {
         if let Some(held) = self.held.take()
             && let Some(step) = self.timeline.place(&held, Some(&read))
         {
-            self.writer.write(step, &self.held_buffers, held.count);
+            self.writer.write(step, &mut self.held_buffers, held.count);
         }
         match self.timeline.place(&read, None) {
-            Some(step) => self.writer.write(step, &self.buffers, read.count),
+            Some(step) => self.writer.write(step, &mut self.buffers, read.count),
             None => {
                 self.held = Some(read);
                 mem::swap(&mut self.buffers, &mut self.held_buffers);

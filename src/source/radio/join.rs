@@ -1,10 +1,10 @@
 //! Joins streams into one array. What any of them lost is lost to all.
 
 use super::{
-    ring::Reader,
+    queue::Reader,
     timeline::{Break, Cause, Origin},
 };
-use crate::{Delivery, Sample, source::align::Offsets};
+use crate::{Delivery, source::align::Offsets};
 
 /// Seconds by which the timestamps of one clock may disagree with the host's: under the 1 s of a missed PPS edge.
 const SHARED_CLOCK_SLACK: f64 = 0.5;
@@ -104,9 +104,9 @@ impl Joiner {
         }
     }
 
-    /// Delivers samples or a gap, or nothing if a stream must be waited for.
-    pub fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Option<Delivery> {
-        let count = self.ready().min(antennas[0].len());
+    /// Delivers up to `room` samples as their bytes, or a gap, or nothing if a stream must be waited for.
+    pub fn read(&mut self, antennas: &mut [&mut [u8]], room: usize) -> Option<Delivery> {
+        let count = self.ready().min(room);
         if count == 0 {
             return None;
         }
@@ -137,8 +137,12 @@ mod tests {
     use proptest::prelude::*;
 
     use super::{
-        super::{ring::rings, timeline::Step},
+        super::{queue::queue, timeline::Step},
         *,
+    };
+    use crate::{
+        Sample,
+        source::samples::{Buffers, as_bytes},
     };
 
     const TIMING: Timing = Timing { rate: 1e6, shared_clock: true, max_offset: 100_000 };
@@ -162,7 +166,7 @@ mod tests {
             firsts in prop::collection::vec(0..200_u64, 3),
             actions in prop::collection::vec((0..4_usize, 1..100_usize, prop_oneof![6 => Just(0), 1 => 1..300_u64]), 1..600),
         ) {
-            let (mut writers, readers): (Vec<_>, Vec<_>) = firsts.iter().map(|_| rings(1, 512)).unzip();
+            let (mut writers, readers): (Vec<_>, Vec<_>) = firsts.iter().map(|_| queue(512)).unzip();
             let feeds = readers.into_iter().zip([2, 0, 1]).map(|(reader, at)| Feed { reader, antennas: vec![at] });
             let mut joiner = Joiner::new(feeds.collect(), TIMING);
             let mut times: Vec<Option<u64>> = vec![None; 3];
@@ -174,13 +178,13 @@ mod tests {
                         Some(time) if lost == 0 => (time, Step::Follows),
                         Some(time) => (time + lost, Step::Breaks(lost, Break { cause: Cause::Jump, exact: true })),
                     };
-                    let samples = (time..).take(count).map(|time| Sample::new(time as f32, actor as f32));
-                    writer.write(step, &[samples.collect()], count);
+                    let samples = (time..).take(100).map(|time| Sample::new(time as f32, actor as f32));
+                    writer.write(step, &mut Buffers::Float(vec![samples.collect()]), count);
                     times[actor] = Some(time + count as u64);
                     continue;
                 }
                 let mut buffers = vec![vec![Sample::ZERO; count]; 3];
-                match joiner.read(&mut buffers.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>()) {
+                match joiner.read(&mut as_bytes(&mut buffers.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>()), count) {
                     Some(Delivery::Samples(count)) => {
                         let first = expected.unwrap_or(buffers[0][0].re as u64);
                         for (buffer, stream) in buffers.iter().zip([1.0, 2.0, 0.0]) {

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::{
-    Delivery, Result, Sample, Source, SourceInfo,
+    Ci16, Delivery, Result, Sample, Source, SourceInfo,
     source::align::{Chains, Offsets},
 };
 
@@ -42,6 +42,20 @@ impl<S: Source + ?Sized> Limited<S> {
         self.left -= spent;
         spent
     }
+
+    fn limit(&mut self, delivery: Delivery) -> Delivery {
+        match delivery {
+            Delivery::Samples(count) => {
+                self.last_samples = Instant::now();
+                Delivery::Samples(self.spend(count as u64) as usize)
+            }
+            Delivery::Gap { lost, reason } => Delivery::Gap { lost: lost.map(|lost| self.spend(lost)), reason },
+            Delivery::Idle if self.started.elapsed() > self.duration && self.last_samples.elapsed() > SILENCE => {
+                Delivery::End
+            }
+            other => other,
+        }
+    }
 }
 
 impl<S: Chains> Chains for Limited<S> {
@@ -63,16 +77,13 @@ impl<S: Source + ?Sized> Source for Limited<S> {
         if self.left == 0 {
             return Ok(Delivery::End);
         }
-        Ok(match self.source.read(antennas)? {
-            Delivery::Samples(count) => {
-                self.last_samples = Instant::now();
-                Delivery::Samples(self.spend(count as u64) as usize)
-            }
-            Delivery::Gap { lost, reason } => Delivery::Gap { lost: lost.map(|lost| self.spend(lost)), reason },
-            Delivery::Idle if self.started.elapsed() > self.duration && self.last_samples.elapsed() > SILENCE => {
-                Delivery::End
-            }
-            other => other,
-        })
+        self.source.read(antennas).map(|delivery| self.limit(delivery))
+    }
+
+    fn read_ci16(&mut self, antennas: &mut [&mut [Ci16]]) -> Option<Result<Delivery>> {
+        if self.left == 0 {
+            return Some(Ok(Delivery::End));
+        }
+        Some(self.source.read_ci16(antennas)?.map(|delivery| self.limit(delivery)))
     }
 }

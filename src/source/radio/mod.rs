@@ -1,6 +1,6 @@
 //! SoapySDR radios: any layout of devices and streams as one source that outlasts their faults.
 //!
-//! Each stream has a capture thread (`capture`) that places its reads in time (`timeline`) and stores them (`ring`).
+//! Each stream has a capture thread (`capture`) that places its reads in time (`timeline`) and stores them (`queue`).
 //! The reading thread joins the streams (`join`) and reopens them when they fail (`supervise`). Only `soapy` calls
 //! the library; the rest is built and tested without it.
 #![cfg_attr(not(feature = "soapy"), allow(dead_code))]
@@ -9,7 +9,7 @@ mod capture;
 mod join;
 mod limit;
 mod plan;
-mod ring;
+mod queue;
 #[cfg(feature = "soapy")]
 mod soapy;
 mod supervise;
@@ -21,7 +21,7 @@ use serde::Serialize;
 use self::no_soapy as soapy;
 use self::{capture::Captures, join::Joiner, supervise::Radio};
 pub(crate) use self::{limit::Limited, soapy::describe};
-use super::align::Aligned;
+use super::{align::Aligned, samples::Format};
 use crate::{Result, Source, SourceInfo, config::radio::RadioConfig};
 
 /// Opens and starts the configured radios.
@@ -47,6 +47,7 @@ pub(crate) fn open(config: &RadioConfig) -> Result<Box<dyn Source>> {
 /// The radios from one opening to their closing.
 struct Session {
     info: SourceInfo,
+    format: Format,
     /// How they were set up, in words.
     layout: String,
     /// Whether any stream was given a start time.

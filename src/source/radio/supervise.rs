@@ -10,12 +10,15 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 
 use super::{Session, soapy};
 use crate::{
-    Delivery, Error, Result, Sample, Source, SourceInfo,
+    Ci16, Delivery, Error, Result, Sample, Source, SourceInfo,
     config::{
         radio::{RadioConfig, Start},
         units::Hertz,
     },
-    source::align::{Chains, Offsets},
+    source::{
+        align::{Chains, Offsets},
+        samples::{Format, as_bytes, read_widened},
+    },
 };
 
 /// The longest wait within one read.
@@ -58,6 +61,7 @@ struct Reopening {
 pub(super) struct Radio {
     config: RadioConfig,
     info: SourceInfo,
+    format: Format,
     state: State,
     outbox: VecDeque<Delivery>,
     offsets: Offsets,
@@ -78,6 +82,7 @@ impl Radio {
         Self {
             config,
             info: session.info.clone(),
+            format: session.format,
             outbox: session.warnings.drain(..).map(|message| Delivery::Notice { kind: "radio", message }).collect(),
             offsets: session.joiner.offsets(),
             state: State::running(session),
@@ -90,7 +95,7 @@ impl Radio {
     }
 
     /// Waits up to [`POLL`] for samples. The error says why there will be none.
-    fn receive(&mut self, running: &mut Running, antennas: &mut [&mut [Sample]]) -> Result<Delivery, String> {
+    fn receive(&mut self, running: &mut Running, antennas: &mut [&mut [u8]]) -> Result<Delivery, String> {
         let Session { joiner, captures, .. } = &mut running.session;
         let asked = Instant::now();
         while joiner.ready() == 0 {
@@ -116,7 +121,8 @@ impl Radio {
         {
             return Ok(self.outage(start, head(joiner.backlog())));
         }
-        let delivery = joiner.read(antennas).unwrap_or(Delivery::Idle);
+        let room = antennas[0].len() / self.format.sample_bytes();
+        let delivery = joiner.read(antennas, room).unwrap_or(Delivery::Idle);
         (self.offsets, self.heard_until) = (joiner.offsets(), Some(head(joiner.backlog())));
         Ok(delivery)
     }
@@ -160,12 +166,14 @@ impl Radio {
     fn await_opening(&mut self, reopening: Reopening) -> Result<Delivery> {
         let same = |info: &SourceInfo| (info.antennas, info.sample_rate) == (self.info.antennas, self.info.sample_rate);
         let refusal = match reopening.outcome.recv_timeout(POLL) {
-            Ok(Ok(session)) if same(&session.info) => {
+            Ok(Ok(session)) if same(&session.info) && session.format == self.format => {
                 self.state = State::running(session);
                 self.last_refusal.clear();
                 return Ok(Delivery::Notice { kind: "reopen", message: "the radio is open again".into() });
             }
-            Ok(Ok(_)) => return Err(Error::runtime("the radio came back with another rate or number of channels")),
+            Ok(Ok(_)) => {
+                return Err(Error::runtime("the radio came back with another rate, format or number of channels"));
+            }
             Ok(Err(error)) => error.to_string(),
             Err(RecvTimeoutError::Timeout) => {
                 self.state = State::Reopening(reopening);
@@ -179,14 +187,9 @@ impl Radio {
         }
         Ok(Delivery::Notice { kind: "stall", message: format!("still trying to reopen: {}", self.last_refusal) })
     }
-}
 
-impl Source for Radio {
-    fn info(&self) -> SourceInfo {
-        self.info.clone()
-    }
-
-    fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
+    /// Reads samples of the radio's own format.
+    fn read_bytes(&mut self, antennas: &mut [&mut [u8]]) -> Result<Delivery> {
         if let Some(delivery) = self.outbox.pop_front() {
             return Ok(delivery);
         }
@@ -205,6 +208,21 @@ impl Source for Radio {
             State::Reopening(reopening) => self.await_opening(reopening),
             State::Closed => Err(Error::runtime("the radio could not be restarted")),
         }
+    }
+}
+
+impl Source for Radio {
+    fn info(&self) -> SourceInfo {
+        self.info.clone()
+    }
+
+    fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
+        let widened = (self.format == Format::Integer).then(|| read_widened(self, antennas)).flatten();
+        widened.unwrap_or_else(|| self.read_bytes(&mut as_bytes(antennas)))
+    }
+
+    fn read_ci16(&mut self, antennas: &mut [&mut [Ci16]]) -> Option<Result<Delivery>> {
+        (self.format == Format::Integer).then(|| self.read_bytes(&mut as_bytes(antennas)))
     }
 }
 

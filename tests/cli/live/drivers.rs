@@ -16,6 +16,24 @@ fn devices(radio: &str) -> Run {
 }
 
 #[test]
+fn integers_are_taken_where_they_are_native_and_full_scale_stays_where_it_is() {
+    let cases = [
+        ("cs16", "", "integers"),
+        ("q11", "", "integers"),
+        ("cf32", "", "floats"),
+        ("cs16", "--set radio.integers=false", "floats"),
+    ];
+    for (format, options, taken) in cases {
+        let radio = format!("format={format},report=yes,skew=0+0+900+0");
+        let run = |gain: u32| live(&[&radio], &format!("--duration 0.3 --gain {gain} {options}"));
+        let nominal = run(30).named_only("AL");
+        assert!(nominal.stderr.contains(&format!("virtual radio: {taken}")), "{format}: {}", nominal.stderr);
+        assert_eq!((nominal.events("align").len(), nominal.said("clipping")), (1, String::new()), "{format}");
+        assert_ne!(run(48).succeeded().said("clipping"), "", "{format}");
+    }
+}
+
+#[test]
 fn a_radio_without_its_firmware_gets_the_remedy() {
     live(&["firmware=missing"], "").refused(&["cannot open", "firmware and udev rules", "uhd_images_downloader"]);
     assert!(devices("firmware=missing").stderr.contains("firmware and udev rules"));

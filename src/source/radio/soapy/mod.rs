@@ -22,6 +22,7 @@ use crate::{
         radio::{RadioConfig, pairs},
         units::Hertz,
     },
+    source::samples::Format,
     text::counted,
 };
 
@@ -66,7 +67,9 @@ pub(super) fn start(config: &RadioConfig) -> Result<Session> {
     // Changing the clock source or the rate, or making a stream, can lose a device's time. So it is latched last.
     units.iter().try_for_each(|unit| clock::select_sources(unit, config))?;
     let tuners = tune::Tuners::set(&units, antennas, config)?;
-    let streams: Vec<_> = units.iter().map(|unit| stream::set_up(unit, config)).collect::<Result<_>>()?;
+    let has_integers = config.integers && units.iter().all(|unit| stream::spare_bits(unit).is_some());
+    let format = if has_integers { Format::Integer } else { Format::Float };
+    let streams: Vec<_> = units.iter().map(|unit| stream::set_up(unit, config, format)).collect::<Result<_>>()?;
     let (rate, frequency) = tuners.confirm(config, &mut warnings)?;
     let latched = clock::latch(&units, config, &mut warnings);
 
@@ -95,7 +98,7 @@ pub(super) fn start(config: &RadioConfig) -> Result<Session> {
     let plain = SourceInfo::new(antennas, Some(rate));
     let info = SourceInfo { center_frequency: frequency, live: true, full_scale: Some(1.0), name, ..plain };
     let timing = Timing { rate, shared_clock: latched || units.len() == 1, max_offset: config.max_offset };
-    Ok(Session { info, layout, timed, warnings, joiner: Joiner::new(feeds, timing), captures })
+    Ok(Session { info, format, layout, timed, warnings, joiner: Joiner::new(feeds, timing), captures })
 }
 
 fn open(config: &RadioConfig, warnings: &mut Vec<String>) -> Result<Vec<Unit>> {

@@ -1,6 +1,8 @@
 //! Finds the streams and the kind of start that a driver accepts.
 
-use soapysdr::{Args, Direction::Rx, ErrorCode, RxStream};
+use bytemuck::cast_slice_mut;
+use num_complex::Complex;
+use soapysdr::{Args, Direction::Rx, ErrorCode, Format::CS16, RxStream};
 
 use super::{
     super::capture::{Miss, Stream},
@@ -9,29 +11,45 @@ use super::{
 use crate::{
     Error, Result, Sample,
     config::radio::{RATES, RadioConfig, Start, Streams, pairs},
+    source::samples::{Buffers, Format},
 };
 
 const READ_TIMEOUT_US: i64 = 100_000;
 
 pub(super) struct SoapyStream {
-    stream: RxStream<Sample>,
+    stream: Typed,
     chains: Vec<Chain>,
 }
 
+enum Typed {
+    Float(RxStream<Sample>),
+    Integer { stream: RxStream<Complex<i16>>, spare_bits: u32 },
+}
+
+/// If the device's own samples are 16-bit integers, how many of their top bits are unused. A bladeRF leaves four.
+pub(super) fn spare_bits(unit: &Unit) -> Option<u32> {
+    let channel = unit.chains[0].channel;
+    // A driver that does not say what is native is said to have CS16, even if it offers none.
+    unit.device.stream_formats(Rx, channel).ok().filter(|offered| offered.contains(&CS16))?;
+    let (_, full_scale) = unit.device.native_stream_format(Rx, channel).ok().filter(|native| native.0 == CS16)?;
+    (0..=8).find(|bits| (f64::from(32_768 >> bits) - full_scale).abs() <= 1.0)
+}
+
 /// One stream for all of the device's channels if it can, since the driver then keeps them aligned; else one each.
-pub(super) fn set_up(unit: &Unit, config: &RadioConfig) -> Result<Vec<SoapyStream>> {
+pub(super) fn set_up(unit: &Unit, config: &RadioConfig, format: Format) -> Result<Vec<SoapyStream>> {
     let refuse =
         |problem: &str| unit.refusal(format!("it will not stream {problem}; check --channels and radio.streams"));
-    let separate = || unit.chains.chunks(1).map(|chain| open(unit, chain, config)).collect::<Result<Vec<_>, _>>();
+    let separate =
+        || unit.chains.chunks(1).map(|chain| open(unit, chain, config, format)).collect::<Result<Vec<_>, _>>();
     if config.streams == Streams::Separate {
         return separate().map_err(|refusal| refuse(&refusal));
     }
-    let joint = match open(unit, &unit.chains, config) {
+    let joint = match open(unit, &unit.chains, config, format) {
         Ok(stream) => return Ok(vec![stream]),
         Err(refusal) => refusal,
     };
     // A B210 refuses two channels above 30.72 MS/s, but does not notice two streams that break the same limit.
-    if speaks_of_rates(&joint) || is_accepted_slower(unit, config)? {
+    if speaks_of_rates(&joint) || is_accepted_slower(unit, config, format)? {
         return Err(unit.refusal(format!("it will not stream {joint}; lower --rate, or use fewer --channels")));
     }
     if config.streams == Streams::Joint || unit.chains.len() == 1 {
@@ -47,10 +65,10 @@ fn speaks_of_rates(refusal: &str) -> bool {
 }
 
 /// Whether the device takes all its channels in one stream when they share the rate of one. The rate is put back.
-fn is_accepted_slower(unit: &Unit, config: &RadioConfig) -> Result<bool> {
+fn is_accepted_slower(unit: &Unit, config: &RadioConfig, format: Format) -> Result<bool> {
     let Some(rate) = sample_rate(unit).filter(|_| unit.chains.len() > 1) else { return Ok(false) };
     let set = |rate| unit.chains.iter().try_for_each(|chain| unit.device.set_sample_rate(Rx, chain.channel, rate));
-    let is_accepted = set(rate / unit.chains.len() as f64).is_ok() && open(unit, &unit.chains, config).is_ok();
+    let is_accepted = set(rate / unit.chains.len() as f64).is_ok() && open(unit, &unit.chains, config, format).is_ok();
     unit.set("radio.rate (--rate)", set(rate)).map(|()| is_accepted)
 }
 
@@ -59,14 +77,19 @@ fn sample_rate(unit: &Unit) -> Option<f64> {
 }
 
 /// The error names the channels, and gives the driver's words.
-fn open(unit: &Unit, chains: &[Chain], config: &RadioConfig) -> Result<SoapyStream, String> {
+fn open(unit: &Unit, chains: &[Chain], config: &RadioConfig, format: Format) -> Result<SoapyStream, String> {
     let channels: Vec<usize> = chains.iter().map(|chain| chain.channel).collect();
     let offered = unit.device.stream_args_info(Rx, channels[0]).unwrap_or_default();
     let offered: Vec<String> = offered.into_iter().map(|option| option.key).collect();
     let given = pairs(&config.stream_args)?;
     let defaults = drivers::stream_defaults(&offered, &given, sample_rate(unit).unwrap_or(0.0) * channels.len() as f64);
-    let options = || defaults.iter().map(|(key, value)| (*key, value.as_str())).chain(given.clone()).collect::<Args>();
-    let stream = unit.device.rx_stream_args(&channels, options());
+    let options: Args = defaults.iter().map(|(key, value)| (*key, value.as_str())).chain(given).collect();
+    let stream = match spare_bits(unit).filter(|_| format == Format::Integer) {
+        Some(spare_bits) => {
+            unit.device.rx_stream_args(&channels, options).map(|stream| Typed::Integer { stream, spare_bits })
+        }
+        None => unit.device.rx_stream_args(&channels, options).map(Typed::Float),
+    };
     let stream = stream.map_err(|error| format!("channels {channels:?}: {}", words(&error)))?;
     Ok(SoapyStream { stream, chains: chains.to_vec() })
 }
@@ -87,7 +110,11 @@ impl SoapyStream {
         };
         let mut refusals = Vec::new();
         for &timed in attempts {
-            match self.stream.activate(timed.then_some(time)) {
+            let outcome = match &mut self.stream {
+                Typed::Float(stream) => stream.activate(timed.then_some(time)),
+                Typed::Integer { stream, .. } => stream.activate(timed.then_some(time)),
+            };
+            match outcome {
                 Ok(()) => return Ok(timed),
                 Err(error) => refusals.push(format!(
                     "{} ({})",
@@ -106,16 +133,53 @@ impl SoapyStream {
 
 impl Stream for SoapyStream {
     fn transfer_size(&self) -> usize {
-        self.stream.mtu().unwrap_or(0)
+        match &self.stream {
+            Typed::Float(stream) => stream.mtu(),
+            Typed::Integer { stream, .. } => stream.mtu(),
+        }
+        .unwrap_or(0)
     }
 
-    fn read(&mut self, buffers: &mut [&mut [Sample]]) -> Result<(usize, i64), Miss> {
-        let count = self.stream.read(buffers, READ_TIMEOUT_US).map_err(|error| match error.code {
-            ErrorCode::Timeout => Miss::NotYet,
-            // UHD reports channels that it had to realign as corruption.
-            ErrorCode::Overflow | ErrorCode::Corruption => Miss::Overflow,
-            _ => Miss::Error(words(&error)),
-        })?;
-        Ok((count, self.stream.time_ns()))
+    fn format(&self) -> Format {
+        match self.stream {
+            Typed::Float(_) => Format::Float,
+            Typed::Integer { .. } => Format::Integer,
+        }
     }
+
+    fn read(&mut self, buffers: &mut Buffers) -> Result<(usize, i64), Miss> {
+        match (&mut self.stream, buffers) {
+            (Typed::Float(stream), Buffers::Float(buffers)) => read(stream, buffers),
+            (Typed::Integer { stream, spare_bits }, Buffers::Integer(buffers)) => {
+                let (count, stamp) = read(stream, buffers)?;
+                if *spare_bits > 0 {
+                    for buffer in buffers {
+                        let filled = count.min(buffer.len());
+                        scale_up(buffer[..filled].as_flattened_mut(), *spare_bits);
+                    }
+                }
+                Ok((count, stamp))
+            }
+            _ => Err(Miss::Error("its stream changed its format".into())),
+        }
+    }
+}
+
+fn read<T: soapysdr::StreamSample + bytemuck::Pod>(
+    stream: &mut RxStream<T>,
+    buffers: &mut [Vec<impl bytemuck::Pod>],
+) -> Result<(usize, i64), Miss> {
+    let mut buffers: Vec<&mut [T]> = buffers.iter_mut().map(|buffer| cast_slice_mut(buffer)).collect();
+    let count = stream.read(&mut buffers, READ_TIMEOUT_US).map_err(|error| match error.code {
+        ErrorCode::Timeout => Miss::NotYet,
+        // UHD reports channels that it had to realign as corruption.
+        ErrorCode::Overflow | ErrorCode::Corruption => Miss::Overflow,
+        _ => Miss::Error(words(&error)),
+    })?;
+    Ok((count, stream.time_ns()))
+}
+
+/// Brings full scale to 32768. A value beyond the driver's stated full scale is clipped, and so reported.
+fn scale_up(values: &mut [i16], bits: u32) {
+    values.iter_mut().for_each(|value| *value = (*value).clamp(i16::MIN >> bits, i16::MAX >> bits) << bits);
 }
