@@ -3,12 +3,12 @@
 pub use crate::simd::Isa;
 use crate::{
     Sample,
-    covariance::{BlockCovariance, Stacked, Statistics},
+    covariance::{BlockCovariance, Prepared, Stacked, Statistics},
     identify::{Codebook, paper::Paper, pooled},
     sync::{
         FrontEnd, Hints, InlineSearcher, Intervals, Plan, Segment, Synchroniser,
         carriers::{Demodulator, Grid, Occupancy},
-        fine::{Drift, FineSync},
+        fine::{Drift, FineSync, Pairing},
     },
     synth::Scenario,
 };
@@ -62,16 +62,25 @@ pub fn each_kernel(isa: Isa, antennas: usize, fft: usize, measure: &mut Measure)
     let occupancy = Occupancy::of(isa, &grid, 1.0);
     measure("occupancy", count, &mut || drop(Occupancy::of(isa, &grid, 1.0)));
 
-    let estimate = || BlockCovariance::estimate(isa, &grid, &occupancy, cp as f64).expect("the signal is strong");
+    let estimate = || BlockCovariance::estimate(isa, &grid, &occupancy, cp as f64, None).expect("the signal is strong");
     let covariance = estimate();
     measure("covariance", count, &mut || drop(estimate()));
     let projection = covariance.project(isa, &grid, &occupancy);
     measure("projection", count, &mut || drop(covariance.project(isa, &grid, &occupancy)));
-    let synchronise =
-        || FineSync::estimate(isa, &grid, &occupancy, &projection, Some(Drift { bound: 0.0, exact: true }));
+    let drift = Some(Drift { bound: 0.0, exact: true });
+    let synchronise = || FineSync::estimate(isa, &grid, &occupancy, &projection, Pairing::Carriers, drift);
     let fine = synchronise();
     measure("fine", count, &mut || drop(synchronise()));
-    let gather = || Statistics::measure(isa, &grid, &occupancy, &covariance, &projection, &fine);
+    let prepared = Prepared {
+        grid: &grid,
+        occupancy: &occupancy,
+        interference: None,
+        covariance: &covariance,
+        projection: &projection,
+        fine: &fine,
+        drift,
+    };
+    let gather = || Statistics::measure(isa, prepared, &[2]);
     let (statistics, codebook) = (gather(), Codebook::built_in());
     measure("coupling", count, &mut || drop(gather()));
     measure("pooled", count, &mut || drop(pooled::examine(&statistics, &codebook, false)));

@@ -24,6 +24,20 @@ pub(crate) fn split_evenly(range: Range<usize>, count: usize) -> impl Iterator<I
     (0..count).map(move |index| edge(index)..edge(index + 1))
 }
 
+/// Every index of `range` once, in an order that spreads any number of first picks evenly: steps of the golden ratio.
+pub(crate) fn spread_out(range: Range<usize>) -> impl Iterator<Item = usize> {
+    let len = range.len();
+    let shares_factor = |step: usize| {
+        (2..=step).take_while(|factor| factor * factor <= step).chain([step]).any(|factor| {
+            step.is_multiple_of(factor)
+                && [factor, step / factor].iter().any(|&factor| factor > 1 && len.is_multiple_of(factor))
+        })
+    };
+    let step =
+        ((0.618 * len as f64) as usize..).find(|&step| step > 0 && (len == 0 || !shares_factor(step))).unwrap_or(1);
+    (0..len).map(move |index| range.start + (len / 2 + index * step) % len)
+}
+
 /// The index and value of the first of the largest; `(0, -inf)` if there are none.
 pub(crate) fn peak(values: impl IntoIterator<Item = f32>) -> (usize, f32) {
     values.into_iter().enumerate().fold((0, f32::NEG_INFINITY), |best, next| if next.1 > best.1 { next } else { best })
@@ -67,6 +81,11 @@ pub(crate) fn log_normal_cdf(x: f64) -> f64 {
     }
 }
 
+/// `sin(pi x) / (pi x)`.
+pub(crate) fn sinc(x: f64) -> f64 {
+    if x == 0.0 { 1.0 } else { (std::f64::consts::PI * x).sin() / (std::f64::consts::PI * x) }
+}
+
 /// The unit phasor after this many turns. Whole turns go first, since `f32` cannot hold many.
 pub(crate) fn phasor(turns: f64) -> crate::Sample {
     crate::Sample::cis((std::f64::consts::TAU * (turns - turns.round())) as f32)
@@ -91,6 +110,15 @@ mod tests {
         assert_eq!(peak([1.0, 4.0, 4.0, f32::NAN]), (1, 4.0));
         assert!((parabola_peak([-1.0_f32, 0.0, 1.0].map(|x| -(x - 0.3).powi(2))) - 0.3).abs() < 1e-6);
         assert_eq!([-1.0, 0.25, 7.0].map(|index| interpolate(&[2.0, 6.0], index)), [2.0, 3.0, 6.0]);
+    }
+
+    #[test]
+    fn spreading_out_takes_every_index_once() {
+        for len in 0..200 {
+            let mut all: Vec<_> = spread_out(3..3 + len).collect();
+            all.sort_unstable();
+            assert_eq!(all, (3..3 + len).collect::<Vec<_>>());
+        }
     }
 
     #[test]

@@ -75,6 +75,9 @@ pub(super) struct RunOptions {
     /// How many signals to follow at once: 1 to 16, or all [default: 1, the strongest]
     #[arg(long, value_name = "N|all", help_heading = "Settings")]
     pub signals: Option<SignalLimit>,
+    /// Label regions of time and frequency inside each signal
+    #[arg(long, help_heading = "Settings")]
+    pub map: bool,
     /// Print one JSON object per line
     #[arg(long, help_heading = "Output")]
     pub json: bool,
@@ -96,6 +99,7 @@ impl RunOptions {
             config.identify.method = self.method.unwrap_or(config.identify.method);
             config.identify.symbols = self.symbols.unwrap_or(config.identify.symbols);
             config.identify.evidence |= self.evidence;
+            config.identify.map |= self.map;
             config.sync.fft = self.fft.or(config.sync.fft);
             config.sync.cp = self.cp.or(config.sync.cp);
             config.sync.signals = self.signals.unwrap_or(config.sync.signals);

@@ -99,7 +99,11 @@ impl Config {
     /// [`Error::Input`] if its name is taken, or it cannot be told from another code.
     pub fn add_code(&mut self, code: &Code) -> Result<()> {
         self.identify.codebook()?.add(code.clone())?;
-        self.identify.codes.push(receiver::CodeTable { name: code.name().to_owned(), table: code.written() });
+        self.identify.codes.push(receiver::CodeTable {
+            name: code.name().to_owned(),
+            table: code.written(),
+            axis: code.axis(),
+        });
         Ok(())
     }
 

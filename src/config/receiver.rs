@@ -3,7 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::{BadValue, signals::SignalLimit, units::Hertz, within};
-use crate::{Code, Method, identify::Codebook};
+
+use crate::{
+    Code, Method,
+    identify::{Codebook, code::Axis},
+};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -66,7 +70,18 @@ pub(crate) struct IdentifyConfig {
     pub stream_floor_db: f64,
     pub false_alarm: f64,
     pub evidence: bool,
+    pub map: bool,
+    pub effort: Effort,
     pub codes: Vec<CodeTable>,
+}
+
+/// How much of each window is analysed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Effort {
+    /// A sample of its symbols, and all of them unless that settles the verdict.
+    Auto,
+    Full,
 }
 
 /// A user's own code, as written.
@@ -75,6 +90,8 @@ pub(crate) struct IdentifyConfig {
 pub(crate) struct CodeTable {
     pub name: String,
     pub table: Vec<String>,
+    #[serde(default)]
+    pub axis: Axis,
 }
 
 impl Default for IdentifyConfig {
@@ -82,11 +99,13 @@ impl Default for IdentifyConfig {
         Self {
             method: Method::Pooled,
             symbols: 100,
-            min_confidence: 0.75,
+            min_confidence: 0.85,
             memory_windows: 16,
-            stream_floor_db: -17.0,
+            stream_floor_db: -21.0,
             false_alarm: 1e-4,
             evidence: false,
+            map: false,
+            effort: Effort::Auto,
             codes: Vec::new(),
         }
     }
@@ -107,7 +126,8 @@ impl IdentifyConfig {
         let mut codebook = Codebook::built_in();
         for (index, written) in self.codes.iter().enumerate() {
             let refuse = |error: crate::Error| BadValue::new(format!("identify.codes[{index}]"), error.to_string());
-            Code::new(&written.name, &written.table).and_then(|code| codebook.add(code)).map_err(refuse)?;
+            let read = if written.axis == Axis::Time { Code::along_time } else { Code::new };
+            read(&written.name, &written.table).and_then(|code| codebook.add(code)).map_err(refuse)?;
         }
         Ok(codebook)
     }

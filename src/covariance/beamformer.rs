@@ -31,15 +31,19 @@ pub(super) fn project(
     };
     let passed = |index: usize| mean(&blocks.all, |block| weight(block, index) * block.signal[index]);
     let mut projection = Projection::default();
-    let most = antennas.min(DIMENSIONS);
+    // One antenna has a second dimension of zeros, so that every kernel serves it.
+    let most = antennas.clamp(2, DIMENSIONS);
     projection.dimensions = (2..most).find(|&index| passed(index) < NEGLIGIBLE * passed(0)).unwrap_or(most);
-    (projection.strength, projection.first_tile, projection.symbols) =
-        ((passed(0) + passed(1)) / 2.0, occupancy.tiles().start, grid.symbols());
+    (projection.strength, projection.first_tile, projection.symbols) = (
+        (passed(0) + passed(1)) / 2.0,
+        occupancy.tiles().start,
+        grid.timing.iter().map(|timing| timing.symbol).collect(),
+    );
     projection.stretches.clone_from(&blocks.stretches);
     let (dimensions, tiles, stretches) = (projection.dimensions, occupancy.tiles().len(), projection.stretches.len());
 
     projection.responses.resize((tiles + 1) * stretches, Response::default());
-    let tile_len = projection.symbols * dimensions;
+    let tile_len = grid.symbols() * dimensions;
     projection.cells.resize((tiles + 1) * tile_len, ComplexLanes::default());
 
     let levels: Vec<f32> = noise.iter().map(|noise| noise.sqrt().recip()).collect();
@@ -61,7 +65,7 @@ pub(super) fn project(
                 let carriers = block.carriers.start.max(own.start)..block.carriers.end.min(own.end);
                 let lanes =
                     || carriers.clone().filter(|&carrier| occupancy.usable[carrier]).map(|carrier| carrier % LANES);
-                for dimension in 0..dimensions {
+                for dimension in 0..dimensions.min(antennas) {
                     let (weight, signal) = (weight(block, dimension), block.signal[dimension]);
                     for lane in lanes() {
                         response.signal[dimension].0[lane] = weight * signal;

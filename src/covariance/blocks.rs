@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// A block needs this many more cells than antennas for its smallest eigenvalues to mean anything.
-const SPARE_CELLS: usize = 4;
+pub(super) const SPARE_CELLS: usize = 4;
 /// An eigenvalue stands clear at three times the distance that noise alone can lift one.
 const CLEAR: f32 = 6.0;
 /// One block's spread is too rough a measure to say that its eigenvalues mean nothing.
@@ -73,28 +73,74 @@ pub(super) struct EigenBlocks {
     pub stretches: Vec<Range<usize>>,
     /// Each antenna's mean power over its noise.
     pub powers: Vec<f32>,
+    /// What levels the noise in each entry of a lower triangle.
+    levels: Vec<f32>,
     /// Sixteen blocks to a batch.
     matrices: Vec<ComplexLanes>,
     vectors: Vec<ComplexLanes>,
 }
 
 impl EigenBlocks {
+    /// Of the blocks of `layout` that have at least `least_cells`.
     pub fn of(
         isa: Isa,
         covariances: &CarrierCovariances,
         occupancy: &Occupancy,
         layout: Layout,
         noise: &[f32],
+        least_cells: usize,
         with_vectors: bool,
     ) -> Self {
-        let mut blocks = Self::default();
-        blocks.gather(covariances, occupancy, layout, noise);
+        let mut blocks = Self { stretches: covariances.stretches.clone(), ..Self::empty(noise) };
+        let mut sums = vec![Sample::ZERO; blocks.levels.len()];
+        for (stretch, symbols) in covariances.stretches.iter().enumerate() {
+            let busy: Vec<usize> = occupancy.tiles().map(|tile| occupancy.busy_count(tile, symbols.clone())).collect();
+            for start in occupancy.band.clone().step_by(layout.step) {
+                let carriers = start..occupancy.band.end.min(start + layout.width);
+                let usable = || carriers.clone().filter(|&carrier| occupancy.usable[carrier]);
+                let cells: usize = usable().map(|carrier| busy[carrier / LANES - occupancy.tiles().start]).sum();
+                if cells < least_cells {
+                    continue;
+                }
+                sums.fill(Sample::ZERO);
+                for carrier in usable() {
+                    let plane = covariances.plane(carrier / LANES, stretch);
+                    sums.iter_mut().zip(plane).for_each(|(sum, own)| *sum += own.get(carrier % LANES));
+                }
+                blocks.push(&sums, cells, carriers, stretch);
+            }
+        }
         blocks.decompose(isa, with_vectors);
         blocks
     }
 
-    fn decompose(&mut self, isa: Isa, with_vectors: bool) {
+    pub fn empty(noise: &[f32]) -> Self {
+        let size = noise.len();
+        let levels = (0..size).flat_map(|a| (0..=a).map(move |b| (noise[a] * noise[b]).sqrt().recip())).collect();
+        Self { antennas: size, powers: vec![0.0; size], levels, ..Self::default() }
+    }
+
+    /// Adds a block, given the lower triangle of its sum of `y y^H`.
+    pub fn push(&mut self, sums: &[Sample], cells: usize, carriers: Range<usize>, stretch: usize) {
+        let (batch, lane, entries) = (self.all.len() / LANES, self.all.len() % LANES, sums.len());
+        self.matrices.resize((batch + 1) * entries, ComplexLanes::default());
+        for ((element, sum), scale) in self.matrices[batch * entries..].iter_mut().zip(sums).zip(&self.levels) {
+            element.set(lane, sum * (scale / cells as f32));
+        }
+        self.powers
+            .iter_mut()
+            .enumerate()
+            .for_each(|(a, power)| *power += sums[entry(a, a)].re * self.levels[entry(a, a)]);
+        let (values, signal, order) =
+            ([0.0; MAX_ANTENNAS], [0.0; DIMENSIONS + 1], std::array::from_fn(|index| index as u8));
+        self.all.push(CoherenceBlock { cells: cells as f32, values, signal, carriers, stretch, order });
+    }
+
+    /// Finds the eigenvalues of all that were pushed.
+    pub fn decompose(&mut self, isa: Isa, with_vectors: bool) {
         let (size, entries) = (self.antennas, entry(self.antennas, 0));
+        let cells = self.all.iter().map(|block| block.cells).sum::<f32>().max(1.0);
+        self.powers.iter_mut().for_each(|power| *power /= cells);
         let per_batch = if with_vectors { size * size } else { 0 };
         self.vectors.resize(self.all.len().div_ceil(LANES) * per_batch, ComplexLanes::default());
         for (batch, (matrix, blocks)) in
@@ -108,49 +154,6 @@ impl EigenBlocks {
                 block.shrink(size);
             }
         }
-    }
-
-    fn gather(&mut self, covariances: &CarrierCovariances, occupancy: &Occupancy, layout: Layout, noise: &[f32]) {
-        let (size, entries) = (covariances.antennas, entry(covariances.antennas, 0));
-        let levels: Vec<f32> =
-            (0..size).flat_map(|a| (0..=a).map(move |b| (noise[a] * noise[b]).sqrt().recip())).collect();
-        (self.antennas, self.powers) = (size, vec![0.0; size]);
-        self.stretches.clone_from(&covariances.stretches);
-
-        let mut sums = vec![Sample::ZERO; entries];
-        for (stretch, symbols) in covariances.stretches.iter().enumerate() {
-            let busy: Vec<usize> = occupancy.tiles().map(|tile| occupancy.busy_count(tile, symbols.clone())).collect();
-            for start in occupancy.band.clone().step_by(layout.step) {
-                let carriers = start..occupancy.band.end.min(start + layout.width);
-                let usable = || carriers.clone().filter(|&carrier| occupancy.usable[carrier]);
-                let cells: usize = usable().map(|carrier| busy[carrier / LANES - occupancy.tiles().start]).sum();
-                if cells < size + SPARE_CELLS {
-                    continue;
-                }
-                sums.fill(Sample::ZERO);
-                for carrier in usable() {
-                    let plane = covariances.plane(carrier / LANES, stretch);
-                    sums.iter_mut().zip(plane).for_each(|(sum, own)| *sum += own.get(carrier % LANES));
-                }
-                let (batch, lane) = (self.all.len() / LANES, self.all.len() % LANES);
-                self.matrices.resize((batch + 1) * entries, ComplexLanes::default());
-                for ((element, sum), scale) in self.matrices[batch * entries..].iter_mut().zip(&sums).zip(&levels) {
-                    element.set(lane, sum * (scale / cells as f32));
-                }
-                self.powers.iter_mut().enumerate().for_each(|(a, power)| *power += sums[entry(a, a)].re / noise[a]);
-                let order = std::array::from_fn(|index| index as u8);
-                self.all.push(CoherenceBlock {
-                    cells: cells as f32,
-                    values: [0.0; MAX_ANTENNAS],
-                    signal: [0.0; DIMENSIONS + 1],
-                    carriers,
-                    stretch,
-                    order,
-                });
-            }
-        }
-        let cells = self.all.iter().map(|block| block.cells).sum::<f32>().max(1.0);
-        self.powers.iter_mut().for_each(|power| *power /= cells);
     }
 
     /// The entries of a block's eigenvector `index`, one per antenna.

@@ -19,10 +19,18 @@ const HALVINGS: usize = 4;
 const DISTANCES: [usize; 3] = [4, 8, 16];
 /// Pairs of tiles times pairs of antennas that are looked at. They give some 500 comparisons.
 const PLACES: usize = 16;
-/// A leak of -21 dB is under any floor that streams are counted above.
-const HARMLESS_LEAK: f32 = 0.008;
+/// A leak of -15 dB over the whole grid is more than drifting phases and a walking pace give.
+const VARYING: f32 = 0.03;
 /// A weak signal tolerates a leak of this many times the scatter that noise gives its eigenvalues.
 const LEAK_UNDER_NOISE: f32 = 2.0;
+
+/// What blocks are wanted for.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Needs {
+    pub least_width: usize,
+    pub least_symbols: usize,
+    pub harmless_leak: f32,
+}
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(super) struct Layout {
@@ -72,7 +80,7 @@ impl Coherence {
         let halvings = ((grid.symbols() / 6).max(1).ilog2() as usize).min(HALVINGS);
         // Every antenna is in a pair, since one that drifts against the others leaks like a moving channel.
         let pairs = (1..antennas).filter(|&a| antennas < 6 || a % 2 == 1 || a + 1 == antennas).map(|a| (a, a - 1));
-        let places = (tiles.len().div_ceil(2)).min(PLACES / pairs.clone().count());
+        let places = (tiles.len().div_ceil(2)).min(PLACES / pairs.clone().count().max(1));
         let (mut losses, mut pieces) = (Losses::default(), vec![Piece::default(); 1 << halvings]);
         for (place, pair) in
             split_evenly(tiles.clone(), places).flat_map(|place| pairs.clone().map(move |pair| (place.clone(), pair)))
@@ -84,12 +92,28 @@ impl Coherence {
         Self { per_carrier: per_carrier(in_frequency, (prefix / grid.fft) as f32), in_time: leaks_in_time(in_time) }
     }
 
+    /// The part of the signal that the channel's change within a block moves out of its subspace.
     pub fn leak(&self, layout: Layout) -> f32 {
-        self.per_carrier * (layout.width.pow(2) - 1) as f32 / 12.0 + self.in_time[layout.stretches.ilog2() as usize]
+        self.leak_across(layout.width) + self.in_time[layout.stretches.ilog2() as usize]
+    }
+
+    /// The same along frequency alone: the change per carrier times the variance of the carriers' places.
+    pub fn leak_across(&self, width: usize) -> f32 {
+        self.per_carrier * (width.pow(2) - 1) as f32 / 12.0
+    }
+
+    /// The covariance changes within the grid, by fading or because the traffic does.
+    pub fn varies_in_time(&self) -> bool {
+        self.in_time[0] > VARYING
     }
 
     /// The largest blocks that leak little enough, or failing that those that leak least.
-    pub fn layout(&self, grid: &Grid, occupancy: &Occupancy, (least_width, least_symbols): (usize, usize)) -> Layout {
+    pub fn layout(
+        &self,
+        grid: &Grid,
+        occupancy: &Occupancy,
+        Needs { least_width, least_symbols, harmless_leak }: Needs,
+    ) -> Layout {
         let (symbols, antennas) = (grid.symbols() as f32 * occupancy.load(), grid.antennas() as f32);
         let cells = |layout: &Layout| (layout.width as f32 * symbols / layout.stretches as f32).max(1.0);
         let counts = (0..=HALVINGS)
@@ -101,12 +125,12 @@ impl Coherence {
             widths.flat_map(|width| counts.clone().map(move |stretches| Layout { width, step: width, stretches }));
         let enough = all.filter(|layout| cells(layout) >= 16.0 + 3.0 * antennas);
         let allowed =
-            |layout: &Layout| HARMLESS_LEAK.max(LEAK_UNDER_NOISE / (occupancy.snr * antennas * cells(layout).sqrt()));
+            |layout: &Layout| harmless_leak.max(LEAK_UNDER_NOISE / (occupancy.snr * antennas * cells(layout).sqrt()));
         let clean = enough.clone().filter(|layout| self.leak(*layout) <= allowed(layout));
         // Of two with as many cells, the longer suits coupling better.
         let size = |layout: &Layout| cells(layout) * (1.0 - 0.01 * layout.stretches as f32);
         let largest = clean.max_by(|a, b| size(a).total_cmp(&size(b)));
-        let cost = |layout: &Layout| self.leak(*layout) + HARMLESS_LEAK * 20.0 / cells(layout);
+        let cost = |layout: &Layout| self.leak(*layout) + harmless_leak * 20.0 / cells(layout);
         largest.or_else(|| enough.min_by(|a, b| cost(a).total_cmp(&cost(b)))).unwrap_or(Layout {
             width: widest.min(16),
             step: widest.min(16),
@@ -227,5 +251,33 @@ fn mean_products<S: Simd>(
         piece.halves[0] = next.scale(Vector::splat(simd, f32::from(taken / 2).recip())).lanes();
         piece.halves[1] = other.scale(Vector::splat(simd, f32::from(taken - taken / 2).recip())).lanes();
         piece.filled = taken > 1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Sample, stats::gaussian};
+
+    #[test]
+    fn the_losses_match_plain_sums_at_every_level() {
+        let grid = Grid::of(32, 12, 2, |k, s, a| gaussian([k, s, a]));
+        let half = |k: usize, symbols: Range<usize>, parity: usize| {
+            let each = || symbols.clone().skip(parity).step_by(2);
+            each().map(|s| grid.at(k, s, 1) * grid.at(k, s, 0).conj()).sum::<Sample>() / each().count() as f32
+        };
+        let lost = |a: [Sample; 2], b: [Sample; 2]| ((a[0] - b[0]) * (a[1] - b[1]).conj()).re;
+        let halves = |k: usize, symbols: Range<usize>| [0, 1].map(|parity| half(k, symbols.clone(), parity));
+        let in_time: f32 = (0..32).map(|k| lost(halves(k, 0..6), halves(k, 6..12))).sum();
+        let in_frequency: f32 = (0..16).map(|k| lost(halves(k, 0..12), halves(k + 8, 0..12))).sum();
+        for isa in Isa::available() {
+            let (mut losses, mut pieces) = (Losses::default(), [Piece::default(); 2]);
+            dispatch!(isa, compare(&grid, &Occupancy::full(&grid, 1.0), 0..2, (1, 0), &mut pieces, &mut losses));
+            assert!(
+                (losses.in_time[0].lost - in_time).abs() + (losses.in_frequency[1].lost - in_frequency).abs() < 1e-3,
+                "{}",
+                isa.name()
+            );
+        }
     }
 }

@@ -1,27 +1,32 @@
-//! The coupling of adjacent carriers: the squared norms of C, P and D after projection.
+//! The coupling of adjacent cells: the squared norms of C, P and D after projection, and the covariance of their powers.
 //!
-//! With `a` and `b` a pair's carriers, C = E[a b^H], P = E[a b^T] and D = E[a a^H - b b^H]. Each norm is a sum over
+//! With `a` and `b` a pair's cells, C = E[a b^H], P = E[a b^T] and D = E[a a^H - b b^H]. Each norm is a sum over
 //! pairs of different symbols, so it is zero on average without coupling, whatever the constellation.
 
 use std::ops::{AddAssign, Range};
 
-use super::duty;
+use super::duty::Duties;
 use crate::{
     simd::{ComplexVector, Isa, LANES, Lanes, Simd, Vector, dispatch},
     sync::{
         carriers::{Grid, Occupancy},
-        fine::{DIMENSIONS, Derotator, FineSync, NullVariance, Projection},
+        fine::{DIMENSIONS, Derotator, FineSync, NullVariance, Pairing, Projection},
     },
 };
 
 pub(crate) const ALIKE: usize = 0;
 pub(crate) const CONJUGATE: usize = 1;
 pub(crate) const SWITCHING: usize = 2;
-pub(crate) const FEATURES: usize = 3;
+/// Of the second order, and in all. The last is of the fourth; see [`super::fourth_order`].
+pub(crate) const NORMS: usize = 3;
+pub(crate) const POWERS: usize = 3;
+pub(crate) const FEATURES: usize = 4;
 /// The variance of each norm without coupling, over that of C. D has two terms, and is Hermitian.
-const SCATTER: [f32; FEATURES] = [1.0, 1.0, 8.0];
-/// How far a pair's norms stray from a code's table as the channel varies, in the table's units.
-const MODEL_ERROR: [f32; FEATURES] = [0.3, 0.3, 0.8];
+const NULL_VARIANCE: [f32; NORMS] = [1.0, 1.0, 8.0];
+/// How far a pair's C and P stray from a code's table as the channel varies, in the table's units.
+const MODEL_ERROR: f32 = 0.3;
+/// D strays by this much, and by this part of its own mean over the band.
+const SWITCHING_ERROR: (f32, f32) = (0.08, 1.2);
 
 /// A sum of so few pairs has a tail that reaches twice as far as a normal one, at six deviations.
 const SKEWED_PAIRS: f32 = 20.0;
@@ -39,6 +44,26 @@ impl Estimate {
         Self { measured: self.measured * expected, information: self.information * expected * expected }
     }
 
+    /// The measurement itself.
+    pub fn value(self) -> f32 {
+        self.measured / self.information.max(f32::MIN_POSITIVE)
+    }
+
+    /// The same with `variance` added to its own.
+    pub fn blurred(self, variance: f32) -> Self {
+        self.scaled((1.0 + self.information * variance).recip())
+    }
+
+    /// The same measurement with `factor` times the information.
+    pub fn scaled(self, factor: f32) -> Self {
+        Self { measured: self.measured * factor, information: self.information * factor }
+    }
+
+    /// The measurement less `level`.
+    pub fn less(self, level: f32) -> Self {
+        Self { measured: self.measured - level * self.information, ..self }
+    }
+
     /// How far it lies above 0, in standard deviations.
     pub fn z_score(self) -> f32 {
         self.measured / self.information.max(f32::MIN_POSITIVE).sqrt()
@@ -52,6 +77,14 @@ impl AddAssign for Estimate {
     }
 }
 
+impl std::iter::Sum for Estimate {
+    fn sum<I: Iterator<Item = Self>>(each: I) -> Self {
+        let mut sum = Self::default();
+        each.for_each(|one| sum += one);
+        sum
+    }
+}
+
 /// What the projection lets through of some transmit dimensions: the square of the sum of their powers, and the sum
 /// of their squares. A clean channel gives `t * t` and `t` for `t` dimensions.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -62,87 +95,125 @@ pub(crate) struct PathGains {
 
 #[derive(Debug, Clone)]
 pub(crate) struct Couplings {
-    /// By the pair's lower carrier, from `first` on.
+    pub pairing: Pairing,
+    /// By the pair's first carrier, from the band's first tile on; along time, by carrier and then phase.
     pub pairs: Vec<[Estimate; FEATURES]>,
-    pub first: usize,
+    /// The unbroken runs of usable pairs.
+    pub runs: Vec<Range<usize>>,
     /// How many rotations of P competed.
     pub rivals: f32,
     /// The information in C and P against chance alone, over what they are given.
     pub sharpness: f32,
-    pub duties: duty::Duties,
     /// For one to four transmit dimensions.
     pub path_gains: [PathGains; DIMENSIONS],
+    /// The powers were measured too.
+    pub has_powers: bool,
 }
 
 /// One tile's sums over spans.
 #[derive(Default)]
 struct TileSums {
-    measured: [Lanes; FEATURES],
-    information: [Lanes; FEATURES],
+    measured: [Lanes; NORMS],
+    information: [Lanes; NORMS],
 }
 
 impl Couplings {
-    pub fn measure(isa: Isa, grid: &Grid, occupancy: &Occupancy, projection: &Projection, fine: &FineSync) -> Self {
-        let (spans, rivals) = (&fine.spans, fine.rivals);
-        let derotator = &Derotator::new(grid, &fine.timing, occupancy, fine.rotation, 1.0);
-        let duties = duty::measure(isa, projection, occupancy);
+    pub(super) fn measure(
+        isa: Isa,
+        grid: &Grid,
+        occupancy: &Occupancy,
+        projection: &Projection,
+        fine: &FineSync,
+        duties: &Duties,
+    ) -> Self {
+        let (pairing, phases, first) = (fine.pairing, fine.pairing.phases(), occupancy.tiles().start * LANES);
+        let derotator = &Derotator::new(grid, &fine.timing, occupancy, pairing, fine.rotation, 1.0);
         // A dimension that is there only part of the time is stronger while it is, and so is its coupling.
         let boosts = duties.each.map(|(duty, variance)| (duty + 2.0 * variance.sqrt()).clamp(0.1, 1.0).recip());
-        let (mut pairs, mut path_gains, mut weight) =
-            (Vec::<[Estimate; FEATURES]>::new(), [PathGains::default(); DIMENSIONS], 0.0);
-        for tile in occupancy.tiles() {
+        let mut pairs = vec![[Estimate::default(); FEATURES]; occupancy.tiles().len() * LANES * phases];
+        let (mut path_gains, mut weight, mut rows) =
+            ([PathGains::default(); DIMENSIONS], f32::MIN_POSITIVE, Vec::new());
+        for (tile, phase) in occupancy.tiles().flat_map(|tile| (0..phases).map(move |phase| (tile, phase))) {
             let mut sums = TileSums::default();
-            for span in spans {
-                weight +=
-                    dispatch!(isa, add_passes(projection, occupancy, tile, span.clone(), &boosts, &mut path_gains));
+            for span in &fine.spans {
+                pairing.rows(projection, occupancy, tile, span, phase, &mut rows);
+                weight += dispatch!(isa, add_path_gains(projection, pairing, tile, &rows, &boosts, &mut path_gains));
                 match projection.dimensions {
-                    2 => dispatch!(
-                        isa,
-                        add_span::<_, 2>(projection, occupancy, derotator, tile, span.clone(), &mut sums)
-                    ),
-                    3 => dispatch!(
-                        isa,
-                        add_span::<_, 3>(projection, occupancy, derotator, tile, span.clone(), &mut sums)
-                    ),
-                    _ => dispatch!(
-                        isa,
-                        add_span::<_, 4>(projection, occupancy, derotator, tile, span.clone(), &mut sums)
-                    ),
+                    2 => dispatch!(isa, add_span::<_, 2>(projection, pairing, derotator, tile, &rows, &mut sums)),
+                    3 => dispatch!(isa, add_span::<_, 3>(projection, pairing, derotator, tile, &rows, &mut sums)),
+                    _ => dispatch!(isa, add_span::<_, 4>(projection, pairing, derotator, tile, &rows, &mut sums)),
                 }
             }
-            let tempered = |lane: usize, feature: usize| {
-                let (measured, information) = (sums.measured[feature].0[lane], sums.information[feature].0[lane]);
-                let scale = (SCATTER[feature] + information * MODEL_ERROR[feature].powi(2)).recip();
-                Estimate { measured: measured * scale, information: information * scale }
-            };
-            pairs.extend((0..LANES).map(|lane| std::array::from_fn(|feature| tempered(lane, feature))));
+            let own = pairs[(tile * LANES - first) * phases + phase..].iter_mut().step_by(phases);
+            for (lane, pair) in own.take(LANES).enumerate() {
+                for (feature, variance) in NULL_VARIANCE.into_iter().enumerate() {
+                    let (measured, information) = (sums.measured[feature].0[lane], sums.information[feature].0[lane]);
+                    pair[feature] = Estimate { measured, information }.scaled(variance.recip());
+                }
+            }
         }
-        let weight = f32::max(weight, f32::MIN_POSITIVE);
         let path_gains = path_gains.map(|sum| PathGains { all: sum.all / weight, diagonal: sum.diagonal / weight });
+        let runs = match pairing {
+            Pairing::Carriers => occupancy.runs().iter().map(|run| run.start - first..run.end - first).collect(),
+            Pairing::Symbols(_) => {
+                vec![(occupancy.band.start - first) * phases..(occupancy.band.end - first) * phases; 1]
+            }
+        };
+        let mut couplings =
+            Self { pairing, pairs, runs, rivals: fine.rivals, sharpness: 1.0, path_gains, has_powers: false };
+        couplings.remove_steady_carriers();
+        couplings.allow_for_model_error();
+        couplings
+    }
+
+    /// One feature over the whole band.
+    pub fn mean(&self, feature: usize) -> Estimate {
+        self.pairs.iter().map(|pair| pair[feature]).sum()
+    }
+
+    /// A continual pilot ties every symbol to the next, while a code leaves a gap between its codewords.
+    fn remove_steady_carriers(&mut self) {
+        let Pairing::Symbols(period) = self.pairing else { return };
+        for phases in self.pairs.chunks_exact_mut(period) {
+            for feature in [ALIKE, CONJUGATE] {
+                let surely =
+                    |pair: &[Estimate; FEATURES]| pair[feature].value() - 2.0 / pair[feature].information.sqrt();
+                let steady = phases.iter().map(surely).fold(f32::INFINITY, f32::min).max(0.0);
+                phases.iter_mut().for_each(|pair| pair[feature] = pair[feature].less(steady));
+            }
+        }
+    }
+
+    fn allow_for_model_error(&mut self) {
+        let switching = SWITCHING_ERROR.0 + SWITCHING_ERROR.1 * self.mean(SWITCHING).value().max(0.0);
+        for pair in &mut self.pairs {
+            for (estimate, error) in pair.iter_mut().zip([MODEL_ERROR, MODEL_ERROR, switching]) {
+                *estimate = estimate.blurred(error * error);
+            }
+        }
         // A pair's variance is 1 / I = v + e^2, with e the model's error, so chance's part of it is v I = 1 - I e^2.
-        let informations = || pairs.iter().map(|pair| pair[CONJUGATE].information);
-        let by_chance: f32 = informations().map(|own| own * (1.0 - own * MODEL_ERROR[CONJUGATE].powi(2))).sum();
+        let informations = || self.pairs.iter().map(|pair| pair[CONJUGATE].information);
+        let by_chance: f32 = informations().map(|own| own * (1.0 - own * MODEL_ERROR.powi(2))).sum();
         // What leaks from a block's edges scatters more than that, as C shows.
-        let scattered: f32 = pairs.iter().map(|pair| pair[ALIKE].measured.powi(2)).sum();
-        let skew = 1.0 + SKEWED_PAIRS / occupancy.band.len() as f32;
-        let sharpness = informations().sum::<f32>() / (by_chance.max(scattered) * skew * skew).max(f32::MIN_POSITIVE);
-        Self { sharpness, pairs, first: occupancy.tiles().start * LANES, rivals, duties, path_gains }
+        let scattered: f32 = self.pairs.iter().map(|pair| pair[ALIKE].measured.powi(2)).sum();
+        let skew = 1.0 + SKEWED_PAIRS / self.runs.iter().map(Range::len).sum::<usize>() as f32;
+        self.sharpness = informations().sum::<f32>() / (by_chance.max(scattered) * skew * skew).max(f32::MIN_POSITIVE);
     }
 }
 
 /// Adds what a span passes, over its gain and weighted by its information, which it returns.
 #[inline(always)]
-fn add_passes<S: Simd>(
+fn add_path_gains<S: Simd>(
     simd: S,
     projection: &Projection,
-    occupancy: &Occupancy,
+    pairing: Pairing,
     tile: usize,
-    span: Range<usize>,
+    rows: &[usize],
     boosts: &[f32],
     path_gains: &mut [PathGains],
 ) -> f32 {
-    let response = projection.response(tile, span.start);
-    let Some(chance) = NullVariance::of(simd, projection, occupancy, tile, span) else { return 0.0 };
+    let Some(chance) = NullVariance::of(simd, projection, pairing, tile, rows) else { return 0.0 };
+    let response = projection.response(tile, rows[0]);
     let (mut sum, mut squares) = (Vector::zero(simd), Vector::zero(simd));
     for ((signal, &boost), path_gains) in response.signal.iter().zip(boosts).zip(path_gains) {
         let signal = signal.load(simd) * Vector::splat(simd, boost);
@@ -157,16 +228,21 @@ fn add_passes<S: Simd>(
 fn add_span<S: Simd, const D: usize>(
     simd: S,
     projection: &Projection,
-    occupancy: &Occupancy,
+    pairing: Pairing,
     derotator: &Derotator,
     tile: usize,
-    span: Range<usize>,
+    rows: &[usize],
     sums: &mut TileSums,
 ) {
-    let Some(chance) = NullVariance::of(simd, projection, occupancy, tile, span.clone()) else { return };
-    let block = &projection.response(tile, span.start).block;
-    let step = (block.shifted(&projection.response(tile + 1, span.start).block).load(simd) - block.load(simd)).abs();
-    let norms = norms::<S, D>(simd, projection, derotator, tile, span);
+    let Some(chance) = NullVariance::of(simd, projection, pairing, tile, rows) else { return };
+    let block = &projection.response(tile, rows[0]).block;
+    let step = match pairing {
+        Pairing::Carriers => {
+            (block.shifted(&projection.response(tile + 1, rows[0]).block).load(simd) - block.load(simd)).abs()
+        }
+        Pairing::Symbols(_) => Vector::zero(simd),
+    };
+    let norms = norms::<S, D>(simd, projection, pairing, derotator, tile, rows);
     for (feature, norm) in norms.into_iter().enumerate() {
         // Two blocks have different bases, between which D means nothing.
         let limit = Vector::splat(simd, if feature == SWITCHING { 0.5 } else { f32::INFINITY });
@@ -181,18 +257,20 @@ fn add_span<S: Simd, const D: usize>(
 pub(super) fn norms<S: Simd, const D: usize>(
     simd: S,
     projection: &Projection,
+    pairing: Pairing,
     derotator: &Derotator,
     tile: usize,
-    span: Range<usize>,
-) -> [Vector<S>; FEATURES] {
-    let (own, beyond) = (projection.tile(tile).as_chunks::<D>().0, projection.tile(tile + 1).as_chunks::<D>().0);
+    rows: &[usize],
+) -> [Vector<S>; NORMS] {
+    let (own, beyond) = (projection.tile(tile), projection.tile(tile + 1));
     let (zero, none) = (Vector::zero(simd), ComplexVector::zero(simd));
-    let mut sums = [[[none; D]; D]; FEATURES];
+    let mut sums = [[[none; D]; D]; NORMS];
     let (mut own_coupling, mut own_switching) = (zero, zero);
-    for symbol in span {
+    for &symbol in rows {
         let (mut lower, mut upper, mut inner, mut powers) = ([none; D], [none; D], none, [zero; 2]);
         for i in 0..D {
-            (lower[i], upper[i]) = (own[symbol][i].load(simd), own[symbol][i].shifted(&beyond[symbol][i]).load(simd));
+            (lower[i], upper[i]) =
+                (own[symbol * D + i].load(simd), pairing.partner(simd, own, beyond, symbol * D + i, D));
             inner = inner.plus_conj_product(lower[i], upper[i]);
             powers = [powers[0] + lower[i].norm_sqr(), powers[1] + upper[i].norm_sqr()];
         }

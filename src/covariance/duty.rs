@@ -22,7 +22,7 @@ pub(crate) struct Duties {
 /// A duty is, for each dimension, the squared cosine between its signal power and the strongest one's over the symbols, and the
 /// variance of that. Products are between two halves of the carriers, so that noise adds nothing on average.
 pub(super) fn measure(isa: Isa, projection: &Projection, occupancy: &Occupancy) -> Duties {
-    let (dimensions, symbols) = (projection.dimensions, projection.stretches.last().map_or(0, |last| last.end));
+    let (dimensions, symbols) = (projection.dimensions, projection.symbols.len());
     let mut sums = vec![Lanes::default(); symbols * dimensions];
     dispatch!(isa, sum_signal(projection, occupancy, &mut sums));
     let profile = |dimension: usize| {
@@ -79,6 +79,36 @@ fn sum_signal<S: Simd>(simd: S, projection: &Projection, occupancy: &Occupancy, 
                     *sum = (sum.load(simd) + cell.load(simd).norm_sqr() - noise.load(simd)).lanes;
                 }
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{covariance::BlockCovariance, stats::gaussian, sync::carriers::Grid};
+
+    #[test]
+    fn a_stream_in_a_quarter_of_the_symbols_has_that_duty_and_its_sums_match_a_plain_loop() {
+        let grid = Grid::of(64, 80, 4, |k, s, a| {
+            let stream = |index: usize| 10.0 * gaussian([k, s, 100 + index]) * gaussian([a, index, 200]);
+            2.0 * stream(0) + stream(1) * f32::from(s % 4 == 0) + gaussian([k, s, a])
+        });
+        let occupancy = Occupancy::full(&grid, 1.0);
+        for isa in Isa::available() {
+            let projection =
+                BlockCovariance::estimate(isa, &grid, &occupancy, 8.0, None).unwrap().project(isa, &grid, &occupancy);
+            let (dimensions, duties) = (projection.dimensions, measure(isa, &projection, &occupancy));
+            assert!(
+                (duties.each[1].0 - 0.25).abs() < 0.05 && (0..80).step_by(4).all(|s| duties.passing.contains(&s)),
+                "{duties:?}"
+            );
+            let mut sums = vec![Lanes::default(); 80 * dimensions];
+            dispatch!(isa, sum_signal(&projection, &occupancy, &mut sums));
+            let excess = |tile: usize| {
+                projection.tile(tile)[8 * dimensions + 1].get(5).norm_sqr() - projection.response(tile, 8).noise[1].0[5]
+            };
+            assert!((sums[8 * dimensions + 1].0[5] - (0..4).map(excess).sum::<f32>()).abs() < 1e-3, "{}", isa.name());
         }
     }
 }

@@ -3,15 +3,18 @@
 use super::{
     accumulate::CarrierCovariances,
     beamformer,
-    blocks::{self, CoherenceBlock, EigenBlocks},
-    coherence::{Coherence, Layout},
-    noise_fit,
+    blocks::{self, CoherenceBlock, EigenBlocks, SPARE_CELLS},
+    coherence::{Coherence, Layout, Needs},
+    coupling::Estimate,
+    interference::{Interference, Whitening},
+    noise_fit, thin,
 };
 use crate::{
+    Sample,
     simd::Isa,
     sync::{
         carriers::{Grid, Occupancy},
-        fine::Projection,
+        fine::{DIMENSIONS, Projection},
     },
 };
 
@@ -26,9 +29,13 @@ const DISTURBED: f32 = 0.6;
 /// Under this signal over noise, a jump in one antenna's noise could pass for a stream.
 const NOISY: f32 = 4.0;
 /// Coupling is measured in blocks of at least these carriers and symbols: a codeword of FSTD, and enough to average.
-const LEAST_FOR_COUPLING: (usize, usize) = (4, 24);
-/// Streams can be counted in smaller ones.
-const LEAST_FOR_STREAMS: (usize, usize) = (1, 10);
+const FOR_COUPLING: Needs = Needs { least_width: 4, least_symbols: 24, harmless_leak: 0.008 };
+/// Streams can be counted in smaller ones, whose leak of -26 dB is under the floor that they are counted above.
+const FOR_STREAMS: Needs = Needs { least_width: 1, least_symbols: 10, harmless_leak: 0.0025 };
+/// The shapes of thin block: one carrier, one symbol, and a few of each.
+pub(crate) const THIN_SHAPES: usize = 3;
+/// How many of each are looked at for a strong signal, and at most. A weak one needs more to show the same.
+const THIN_BLOCKS: (usize, usize) = (32, 256);
 
 /// The eigenvalues of every block of one layout.
 #[derive(Debug, Clone)]
@@ -54,28 +61,37 @@ pub(crate) struct BlockCovariance {
     covariances: CarrierCovariances,
     blocks: EigenBlocks,
     /// Each antenna's noise power.
-    pub(super) noise: Vec<f32>,
+    pub noise: Vec<f32>,
     /// How far the antennas' noise may differ after levelling, as a part of it.
     pub imbalance: f32,
     /// The antennas that hear the signal.
     pub live_antennas: usize,
     /// Most of the signal that the antennas share is not repeated by the prefixes, or an antenna's gain jumped.
     pub disturbed: bool,
+    pub whitening: Option<Whitening>,
 }
 
 impl BlockCovariance {
-    /// `None` if the grid has too few antennas, carriers or busy cells. `prefix` is in samples.
-    pub fn estimate(isa: Isa, grid: &Grid, occupancy: &Occupancy, prefix: f64) -> Option<Self> {
-        if grid.antennas() < 2 || occupancy.carriers().count() < LEAST_CARRIERS {
+    /// `None` if the grid has too few carriers or busy cells. `prefix` is in samples.
+    pub fn estimate(
+        isa: Isa,
+        grid: &Grid,
+        occupancy: &Occupancy,
+        prefix: f64,
+        whitening: Option<Whitening>,
+    ) -> Option<Self> {
+        let antennas = grid.antennas();
+        if antennas == 0 || occupancy.carriers().count() < LEAST_CARRIERS {
             return None;
         }
         let coherence = Coherence::measure(isa, grid, occupancy, prefix);
-        let layout = coherence.layout(grid, occupancy, LEAST_FOR_COUPLING);
+        let layout = coherence.layout(grid, occupancy, FOR_COUPLING);
         let covariances = CarrierCovariances::of(isa, grid, occupancy, layout.stretches);
-        let decompose = |noise: &[f32]| EigenBlocks::of(isa, &covariances, occupancy, layout, noise, true);
+        let decompose =
+            |noise: &[f32]| EigenBlocks::of(isa, &covariances, occupancy, layout, noise, antennas + SPARE_CELLS, true);
         let (mut noise, mut imbalance) = (occupancy.noise.power.clone(), occupancy.noise.error);
         let mut blocks = decompose(&noise);
-        if grid.antennas() > 2 && occupancy.snr * (grid.antennas() as f32) < WEAK {
+        if antennas > 2 && occupancy.snr * (antennas as f32) < WEAK && whitening.is_none() {
             for _ in 0..2 {
                 let moved;
                 (moved, imbalance) = noise_fit::refine(&blocks, &occupancy.noise, &mut noise);
@@ -85,14 +101,15 @@ impl BlockCovariance {
                 }
             }
         }
-        let scale = noise_fit::common_level(&blocks.all, grid.antennas());
+        // Whitening overrates Q in some directions, so their eigenvalues say nothing of the noise's level.
+        let scale = if whitening.is_some() { 1.0 } else { noise_fit::common_level(&blocks.all, antennas) };
         let disturbed =
             (1.0 - scale) > (DISTURBED * occupancy.snr).max(0.5) || (occupancy.noise.jumps && occupancy.snr < NOISY);
         blocks.rescale(scale);
         noise.iter_mut().for_each(|noise| *noise *= scale);
         // What fooled the prefix did not fool it alike on every antenna.
         let imbalance = imbalance.hypot(0.3 * (scale.max(scale.recip()) - 1.0));
-        let live_antennas = noise_fit::live_antennas(&blocks);
+        let live_antennas = if whitening.is_some() { antennas } else { noise_fit::live_antennas(&blocks) };
         (!blocks.all.is_empty()).then_some(Self {
             coherence,
             layout,
@@ -102,6 +119,46 @@ impl BlockCovariance {
             imbalance,
             live_antennas,
             disturbed,
+            whitening,
+        })
+    }
+
+    pub fn varies_in_time(&self) -> bool {
+        self.coherence.varies_in_time()
+    }
+
+    /// For a second to a fifth eigenvector, the part of its power over the later ones' that Q has too: about 0 for a stream of
+    /// the signal's own, and about 1 for a neighbour.
+    pub(super) fn foreign_parts(&self, interference: &Interference) -> [Estimate; DIMENSIONS] {
+        let (size, all) = (self.noise.len(), &self.blocks.all);
+        let levels: Vec<f32> = self.noise.iter().map(|noise| noise.sqrt().recip()).collect();
+        let (mut products, mut squares, mut vector) = ([0.0; DIMENSIONS], [0.0; DIMENSIONS], Vec::<Sample>::new());
+        let (picked, mut level) = (all.len().min(THIN_BLOCKS.0), 0.0);
+        for index in crate::stats::spread_out(0..all.len()).take(picked) {
+            let (block, mut along) = (&all[index], [1.0; crate::MAX_ANTENNAS]);
+            for (dimension, along) in along.iter_mut().enumerate().take(size).skip(1) {
+                vector.clear();
+                vector
+                    .extend(self.blocks.vector(index, dimension).zip(&levels).map(|(element, level)| element * level));
+                *along = interference.along((block.carriers.start + block.carriers.end) as f64 / 2.0, &vector);
+            }
+            level += along[1..size].iter().map(|power| power * power).sum::<f32>() / ((size - 1) * picked) as f32;
+            for dimension in 1..size.min(DIMENSIONS + 1) {
+                let over_rest = |powers: &[f32]| match &powers[dimension + 1..size] {
+                    [] => powers[dimension] - 1.0,
+                    rest => powers[dimension] - rest.iter().sum::<f32>() / rest.len() as f32,
+                };
+                let power = block.signal[dimension].min(over_rest(&block.values)).max(0.0);
+                // No block may speak for the band, however strong.
+                let weight = (1.0 + power * power).recip();
+                products[dimension - 1] += weight * power * over_rest(&along);
+                squares[dimension - 1] += weight * power * power;
+            }
+        }
+        std::array::from_fn(|index| {
+            let mean_square = squares[index] / (picked as f32 - squares[index]).max(1e-3);
+            let information = mean_square * interference.total_count / (1.5 * level);
+            Estimate { measured: information * products[index] / squares[index].max(f32::MIN_POSITIVE), information }
         })
     }
 
@@ -115,24 +172,53 @@ impl BlockCovariance {
         self.spectra_of(self.blocks.all.clone(), self.layout)
     }
 
-    /// Of blocks as small as suits a count of streams, without the `passing` symbols.
-    pub fn narrow_spectra(&self, isa: Isa, grid: &Grid, occupancy: &Occupancy, passing: &[usize]) -> Eigenspectra {
-        let occupancy = &occupancy.without(passing);
-        let mut layout = self.coherence.layout(grid, occupancy, LEAST_FOR_STREAMS);
-        if layout.width >= 4 && occupancy.snr * (grid.antennas() as f32) < FAINT {
+    /// Of blocks as small as suits a count of streams, and of the thin ones, all without the `passing` symbols.
+    pub fn narrow_spectra(
+        &self,
+        isa: Isa,
+        grid: &Grid,
+        occupancy: &Occupancy,
+        passing: &[usize],
+    ) -> (Eigenspectra, Vec<Eigenspectra>) {
+        let (occupancy, antennas) = (&occupancy.without(passing), grid.antennas());
+        let (mut layout, strength) =
+            (self.coherence.layout(grid, occupancy, FOR_STREAMS), occupancy.snr * antennas as f32);
+        if layout.width >= 4 && strength < FAINT {
             layout.step = layout.width / 4;
-        }
-        if layout == self.layout && passing.is_empty() {
-            return self.spectra();
         }
         let own = (layout.stretches != self.layout.stretches || !passing.is_empty())
             .then(|| CarrierCovariances::of(isa, grid, occupancy, layout.stretches));
-        let covariances = own.as_ref().unwrap_or(&self.covariances);
-        self.spectra_of(EigenBlocks::of(isa, covariances, occupancy, layout, &self.noise, false).all, layout)
+        let decompose = |layout: Layout, least_cells: usize| {
+            let covariances = own.as_ref().unwrap_or(&self.covariances);
+            self.spectra_of(
+                EigenBlocks::of(isa, covariances, occupancy, layout, &self.noise, least_cells, false).all,
+                layout,
+            )
+        };
+        let narrow = if layout == self.layout && passing.is_empty() {
+            self.spectra()
+        } else {
+            decompose(layout, antennas + SPARE_CELLS)
+        };
+        if strength < FAINT / 2.0 {
+            return (narrow, Vec::new());
+        }
+        let count = ((THIN_BLOCKS.0 as f32 * WEAK / strength) as usize).clamp(THIN_BLOCKS.0, THIN_BLOCKS.1);
+        // An odd step meets every place of a comb or a ripple.
+        let step = (occupancy.band.len() * layout.stretches / count) | 1;
+        let width =
+            [16, 8].into_iter().find(|&width| self.coherence.leak_across(width) < 2.0 * FOR_STREAMS.harmless_leak);
+        let sampled = |width: usize, height: usize| Eigenspectra {
+            blocks: thin::sample(isa, grid, occupancy, &self.noise, (width, height), count),
+            leak: self.coherence.leak_across(width),
+            redundancy: 1.0,
+        };
+        let one_carrier = decompose(Layout { width: 1, step, ..layout }, 2 * DIMENSIONS);
+        (narrow, vec![one_carrier, sampled(width.unwrap_or(4), 1), sampled(4, 4)])
     }
 
     fn spectra_of(&self, blocks: Vec<CoherenceBlock>, layout: Layout) -> Eigenspectra {
-        let depth = (layout.width / layout.step) as f32;
+        let depth = (layout.width / layout.step).max(1) as f32;
         Eigenspectra { blocks, leak: self.coherence.leak(layout), redundancy: (2.0 * depth + depth.recip()) / 3.0 }
     }
 }

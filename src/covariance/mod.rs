@@ -8,65 +8,118 @@ pub(crate) mod coupling;
 mod duty;
 mod eigen;
 mod estimator;
+pub(crate) mod fourth_order;
+mod interference;
 mod noise_fit;
 mod stacked;
 #[cfg(test)]
 mod tests;
-
-use std::ops::Range;
+mod thin;
+pub(crate) mod tiles;
 
 pub(crate) use self::{
     blocks::CoherenceBlock,
     coupling::{Couplings, PathGains},
-    estimator::{BlockCovariance, Eigenspectra},
+    estimator::{BlockCovariance, Eigenspectra, THIN_SHAPES},
+    interference::{Interference, Whitening},
     stacked::Stacked,
+};
+use self::{
+    coupling::{CONJUGATE, Estimate},
+    fourth_order::BeamPowers,
 };
 pub(crate) use crate::sync::fine::DIMENSIONS;
 use crate::{
     simd::Isa,
     sync::{
         carriers::{Grid, Occupancy},
-        fine::{FineSync, Projection},
+        fine::{Drift, FineSync, Pairing, Projection},
     },
 };
+
+/// A mean P of this, and of this many standard deviations, is a code along frequency in most cells, seen in two
+/// dimensions. Alamouti's has 1. No other statistic could then change the verdict.
+const PLAINLY_CODED: (f32, f32) = (0.55, 10.0);
+
+/// One segment's grid, and what the stages before have found in it.
+#[derive(Clone, Copy)]
+pub(crate) struct Prepared<'a> {
+    pub grid: &'a Grid,
+    pub occupancy: &'a Occupancy,
+    /// Unless the grid was whitened with it.
+    pub interference: Option<&'a Interference>,
+    pub covariance: &'a BlockCovariance,
+    pub projection: &'a Projection,
+    pub fine: &'a FineSync,
+    /// `None` if synchronisation is perfect.
+    pub drift: Option<Drift>,
+}
 
 /// All that the default method knows of one segment.
 #[derive(Debug, Clone)]
 pub(crate) struct Statistics {
     pub symbols: usize,
+    /// Those of them whose prefix is not where the others have it.
+    pub off_grid: usize,
     pub antennas: usize,
     /// As in [`BlockCovariance`].
     pub live_antennas: usize,
     pub imbalance: f32,
     pub disturbed: bool,
-    /// The unbroken runs of usable carriers.
-    pub runs: Vec<Range<usize>>,
-    pub couplings: Couplings,
-    /// In blocks that hold whole codewords, and in those that suit a count of streams.
-    pub wide: Eigenspectra,
-    pub narrow: Eigenspectra,
+    pub whitening: Option<Whitening>,
+    pub varies_in_time: bool,
+    /// Of adjacent carriers, and then of successive symbols for each length of codeword.
+    pub couplings: Vec<Couplings>,
+    /// For each dimension, the part of the time that it is there, and the variance of that.
+    pub duties: [(f32, f32); DIMENSIONS],
+    /// For a second to a fifth dimension, the part of it that is not the signal's own.
+    pub foreign: [Estimate; DIMENSIONS],
+    /// In the blocks that suit a count of streams, and in thin ones.
+    pub spectra: Eigenspectra,
+    pub thin: Vec<Eigenspectra>,
 }
 
 impl Statistics {
-    pub fn measure(
-        isa: Isa,
-        grid: &Grid,
-        occupancy: &Occupancy,
-        covariance: &BlockCovariance,
-        projection: &Projection,
-        fine: &FineSync,
-    ) -> Self {
-        let couplings = Couplings::measure(isa, grid, occupancy, projection, fine);
+    /// `periods` are the lengths of the codewords along time that are looked for.
+    pub fn measure(isa: Isa, prepared: Prepared, periods: &[usize]) -> Self {
+        let Prepared { grid, occupancy, interference, covariance, projection, fine, drift } = prepared;
+        let duties = duty::measure(isa, projection, occupancy);
+        let mut couplings = vec![Couplings::measure(isa, grid, occupancy, projection, fine, &duties)];
+        let (conjugate, gains) = (couplings[0].mean(CONJUGATE), &couplings[0].path_gains);
+        let plainly_coded = conjugate.value() > PLAINLY_CODED.0
+            && conjugate.z_score() > PLAINLY_CODED.1
+            && gains[1].all > 2.0 * gains[0].all
+            && !covariance.varies_in_time();
+
+        let (mut foreign, mut spectra, mut thin) = ([Estimate::default(); DIMENSIONS], None, Vec::new());
+        if !plainly_coded {
+            for &period in periods {
+                let fine = FineSync::estimate(isa, grid, occupancy, projection, Pairing::Symbols(period), drift);
+                couplings.push(Couplings::measure(isa, grid, occupancy, projection, &fine, &duties));
+            }
+            let powers = BeamPowers::of(isa, projection, occupancy);
+            couplings.iter_mut().for_each(|couplings| powers.add_to(isa, projection, occupancy, couplings));
+        }
+        if !plainly_coded && grid.antennas() > 1 {
+            let narrow;
+            (narrow, thin) = covariance.narrow_spectra(isa, grid, occupancy, &duties.passing);
+            spectra = Some(narrow);
+            foreign = interference.map_or(foreign, |interference| covariance.foreign_parts(interference));
+        }
         Self {
             symbols: grid.symbols(),
+            off_grid: occupancy.noise.off_grid.len(),
             antennas: grid.antennas(),
             live_antennas: covariance.live_antennas,
             imbalance: covariance.imbalance,
             disturbed: covariance.disturbed,
-            runs: occupancy.runs(),
-            wide: covariance.spectra(),
-            narrow: covariance.narrow_spectra(isa, grid, occupancy, &couplings.duties.passing),
+            whitening: covariance.whitening,
+            varies_in_time: covariance.varies_in_time(),
             couplings,
+            duties: duties.each,
+            foreign,
+            spectra: spectra.unwrap_or_else(|| covariance.spectra()),
+            thin,
         }
     }
 }

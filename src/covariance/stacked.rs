@@ -25,7 +25,7 @@ impl<'a> Stacked<'a> {
             isa,
             grid,
             occupancy,
-            derotator: Derotator::new(grid, &fine.timing, occupancy, fine.rotation, 0.5),
+            derotator: Derotator::new(grid, &fine.timing, occupancy, fine.pairing, fine.rotation, 0.5),
             restore,
         }
     }

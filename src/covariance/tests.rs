@@ -11,7 +11,7 @@ use crate::{
     Sample,
     simd::{ComplexLanes, LANES, dispatch},
     stats::{gaussian, phasor},
-    sync::fine::{Derotator, Drift, Rotation},
+    sync::fine::{Derotator, Rotation},
 };
 
 fn noise_grid(carriers: usize, symbols: usize, antennas: usize) -> Grid {
@@ -31,7 +31,7 @@ fn alamouti(antennas: usize, rotation: Rotation) -> Grid {
 
 fn loaded(isa: Isa, grid: &Grid) -> (BlockCovariance, Occupancy) {
     let occupancy = Occupancy::full(grid, 1.0);
-    (BlockCovariance::estimate(isa, grid, &occupancy, 8.0).unwrap(), occupancy)
+    (BlockCovariance::estimate(isa, grid, &occupancy, 8.0, None).unwrap(), occupancy)
 }
 
 #[test]
@@ -82,7 +82,7 @@ fn norms_match_a_plain_sum_over_pairs_of_symbols() {
 
         let (projection, derotator) = (
             &covariance.project(isa, &grid, &occupancy),
-            Derotator::new(&grid, &grid.timing, &occupancy, Rotation::default(), 1.0),
+            Derotator::new(&grid, &grid.timing, &occupancy, Pairing::Carriers, Rotation::default(), 1.0),
         );
         let norms = dispatch!(isa, lanes_of_norms(projection, &derotator));
         for carrier in [0, 5, 15] {
@@ -104,7 +104,8 @@ fn norms_match_a_plain_sum_over_pairs_of_symbols() {
 
 #[inline(always)]
 fn lanes_of_norms<S: crate::simd::Simd>(simd: S, projection: &Projection, derotator: &Derotator) -> [[f32; LANES]; 3] {
-    coupling::norms::<S, 2>(simd, projection, derotator, 0, 0..12).map(|norm| norm.lanes.0)
+    coupling::norms::<S, 2>(simd, projection, Pairing::Carriers, derotator, 0, &Vec::from_iter(0..12))
+        .map(|norm| norm.lanes.0)
 }
 
 #[test]
@@ -112,8 +113,13 @@ fn the_stacked_covariance_matches_a_plain_loop() {
     for (isa, antennas) in Isa::available().into_iter().flat_map(|isa| [(isa, 3), (isa, 8)]) {
         let (grid, size) = (noise_grid(32, 20, antennas), 4 * antennas);
         let mut out = vec![0.0; size * size];
-        let fine =
-            FineSync { rotation: Rotation::default(), timing: grid.timing.clone(), spans: Vec::new(), rivals: 1.0 };
+        let fine = FineSync {
+            pairing: Pairing::Carriers,
+            rotation: Rotation::default(),
+            timing: grid.timing.clone(),
+            spans: Vec::new(),
+            rivals: 1.0,
+        };
         Stacked::new(isa, &grid, &Occupancy::full(&grid, 1.0), &fine).pair(15, 17, &mut out);
         let stacked = |row: usize, s: usize| {
             let value = grid.at([15, 17][row / (2 * antennas)], s, row % antennas);
@@ -134,8 +140,15 @@ fn alamouti_shows_in_every_other_pair_however_it_turns() {
         let (covariance, occupancy) = loaded(isa, &grid);
         let drift = Drift { bound: 0.03 / 64.0, exact: false };
         let projection = covariance.project(isa, &grid, &occupancy);
-        let fine = FineSync::estimate(isa, &grid, &occupancy, &projection, Some(drift));
-        let couplings = Couplings::measure(isa, &grid, &occupancy, &projection, &fine);
+        let fine = FineSync::estimate(isa, &grid, &occupancy, &projection, Pairing::Carriers, Some(drift));
+        let couplings = Couplings::measure(
+            isa,
+            &grid,
+            &occupancy,
+            &projection,
+            &fine,
+            &duty::measure(isa, &projection, &occupancy),
+        );
         let mean = |parity: usize, feature: usize| {
             let mut sum = coupling::Estimate::default();
             couplings.pairs.iter().skip(parity).step_by(2).for_each(|pair| sum += pair[feature]);

@@ -2,9 +2,10 @@
 
 use super::{
     code::{Axis, Code},
+    map::Class,
     signature::Signature,
 };
-use crate::{Error, Result};
+use crate::{Error, Result, covariance::tiles::TILE_LAG, sync::fine::Pairing};
 
 /// The built-in codes and any of the user's, no two of which look alike.
 #[derive(Debug, Clone)]
@@ -16,15 +17,51 @@ pub(crate) struct Codebook {
 impl Codebook {
     pub fn built_in() -> Self {
         static BUILT_IN: std::sync::LazyLock<Codebook> = std::sync::LazyLock::new(|| {
-            let codes: Vec<_> = Code::built_in().into_iter().filter(|code| code.axis() == Axis::Frequency).collect();
+            let codes = Code::built_in();
             Codebook { signatures: codes.iter().map(Signature::of).collect(), codes }
         });
         BUILT_IN.clone()
     }
 
+    pub fn is_coded(&self, index: usize) -> bool {
+        self.signatures[index].is_coded()
+    }
+
+    /// The place of plain multiplexing of so many streams.
+    pub fn multiplexing(&self, streams: usize) -> Option<usize> {
+        self.signatures.iter().position(|signature| !signature.is_coded() && signature.rank == streams)
+    }
+
+    /// What a map's tiles take a code for.
+    pub fn class_of(&self, index: usize) -> Class {
+        let signature = &self.signatures[index];
+        let repeats = signature.pairing == Pairing::Carriers && TILE_LAG.is_multiple_of(self.codes[index].carriers());
+        match signature.is_coded() {
+            true if repeats => Class::Coupled,
+            false if signature.rank == 1 => Class::Single,
+            _ => Class::Multiple,
+        }
+    }
+
+    /// The lengths of its codewords along time, each once.
+    pub fn periods(&self) -> Vec<usize> {
+        let along_time = |period: &usize| {
+            self.signatures.iter().any(|one| one.is_coded() && one.pairing == Pairing::Symbols(*period))
+        };
+        (2..=self.codes.iter().map(Code::carriers).max().unwrap_or(0)).filter(along_time).collect()
+    }
+
     /// Refuses a code whose name is taken, or that cannot be told from another.
     pub fn add(&mut self, code: Code) -> Result<()> {
         let (name, signature) = (code.name(), Signature::of(&code));
+        // Users could give their own codes the names of those along time before these were built in.
+        let yields = |other: &Code| {
+            other.axis() == Axis::Time && other.name().eq_ignore_ascii_case(name) && Code::built_in().contains(other)
+        };
+        if let Some(index) = self.codes.iter().position(yields) {
+            self.codes.remove(index);
+            self.signatures.remove(index);
+        }
         if self.codes.iter().any(|other| other.name().eq_ignore_ascii_case(name)) {
             return Err(Error::input(format!("code {name:?}: that name is taken; choose another")));
         }
@@ -32,7 +69,7 @@ impl Codebook {
             let twin = self.codes[twin].name();
             return Err(Error::input(format!(
                 "code {name:?} cannot be told from {twin}: it has as many independent antennas and couples adjacent \
-                 carriers in the same pattern; remove it, and it will be reported as {twin}"
+                 cells in the same pattern; remove it, and it will be reported as {twin}"
             )));
         }
         self.codes.push(code);
@@ -63,5 +100,20 @@ mod tests {
     #[test]
     fn a_code_with_its_own_pattern_is_accepted() {
         assert_eq!(added("swap", &["a b", "b a"]), Ok(()));
+        assert_eq!(added("stbc", &["a b", "b a"]), Ok(()));
+    }
+
+    #[test]
+    fn a_code_along_time_is_compared_with_those_along_time() {
+        let mut codebook = Codebook::built_in();
+        assert!(
+            codebook
+                .add(Code::along_time("mine", &["a -b*", "b a*"]).unwrap())
+                .unwrap_err()
+                .to_string()
+                .contains("from STBC")
+        );
+        codebook.add(Code::along_time("mine", &["a b c", "-b* a* 0", "c* 0 -a*", "0 -c* b*"]).unwrap()).unwrap();
+        assert_eq!(codebook.periods(), [2, 4]);
     }
 }

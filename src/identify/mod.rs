@@ -2,6 +2,7 @@
 
 pub(crate) mod code;
 mod codebook;
+pub(crate) mod map;
 pub(crate) mod paper;
 pub(crate) mod pooled;
 mod signature;

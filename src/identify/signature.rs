@@ -1,9 +1,15 @@
-//! What a code's table predicts for the coupling of adjacent carriers.
+//! What a code's table predicts for the coupling of adjacent cells.
 
 use nalgebra::DMatrix;
 
-use super::code::{Code, Entry};
-use crate::covariance::{PathGains, coupling::FEATURES};
+use super::code::{Axis, Code, Entry};
+use crate::{
+    covariance::{
+        PathGains,
+        coupling::{FEATURES, NORMS},
+    },
+    sync::fine::Pairing,
+};
 
 /// Shapes more alike than this cosine differ by less than the channel moves them.
 const ALIKE: f32 = 0.97;
@@ -13,7 +19,11 @@ const ALIKE: f32 = 0.97;
 /// Each is split in two parts that a channel with weak dimensions treats differently: the trace and the rest for C
 /// and D, the symmetric and the antisymmetric part for P. Alamouti's P is antisymmetric, and vanishes in rank 1.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(super) struct Norms([[f32; 2]; FEATURES]);
+pub(super) struct Norms {
+    parts: [[f32; 2]; NORMS],
+    /// Minus the covariance of the two cells' powers at one antenna, where Alamouti's is 1.
+    powers: f32,
+}
 
 impl Norms {
     /// What a channel that passes this much leaves of each feature, on average over unitary turns of `rank` antennas.
@@ -21,12 +31,13 @@ impl Norms {
         let t = rank as f32;
         let hermitian = [diagonal / t, (all - diagonal / t) / (t * t - 1.0).max(1.0)];
         let transposed = [(all + diagonal) / (t * (t + 1.0)), (all - diagonal) / (t * (t - 1.0)).max(1.0)];
-        let gains = [hermitian, transposed, hermitian];
-        std::array::from_fn(|feature| self.0[feature][0] * gains[feature][0] + self.0[feature][1] * gains[feature][1])
+        let of =
+            |feature: usize, gains: [f32; 2]| self.parts[feature][0] * gains[0] + self.parts[feature][1] * gains[1];
+        [of(0, hermitian), of(1, transposed), of(2, hermitian), self.powers]
     }
 
-    fn totals(self) -> [f32; FEATURES] {
-        self.0.map(|[first, second]| first + second)
+    fn totals(self) -> [f32; NORMS] {
+        self.parts.map(|[first, second]| first + second)
     }
 }
 
@@ -43,7 +54,8 @@ pub(super) struct Signature {
     /// The independent transmit antennas, and the most that any one carrier uses.
     pub rank: usize,
     pub carrier_rank: usize,
-    /// None if no adjacent carriers are coupled.
+    pub pairing: Pairing,
+    /// None if no adjacent cells are coupled.
     pub variants: Vec<Variant>,
 }
 
@@ -70,12 +82,13 @@ impl Signature {
                 white(correlation(code.row(row), code.row(row + 1), counts))
             };
             (0..len)
-                .map(|row| {
-                    Norms([
+                .map(|row| Norms {
+                    parts: [
                         by_trace(shared(row, true)),
                         by_symmetry(shared(row, false)),
                         by_trace(white(own(row) - own(row + 1))),
-                    ])
+                    ],
+                    powers: if row + 1 < len { power_coupling(code.row(row), code.row(row + 1)) } else { 0.0 },
                 })
                 .collect()
         };
@@ -83,23 +96,34 @@ impl Signature {
         let mut signature = Self {
             rank: kept.len(),
             carrier_rank: (0..len).map(|row| own(row).rank(1e-4)).max().unwrap_or(1),
+            pairing: if code.axis() == Axis::Time { Pairing::Symbols(len) } else { Pairing::Carriers },
             variants: Vec::new(),
         };
         // BPSK makes a symbol its own conjugate, and swapped I and Q mirror the spectrum.
         for (real, prior) in [(false, 0.85), (true, 0.15)] {
             let forward = positions(real);
-            if len == 2 && !real {
+            if len == 2 && !real && code.axis() == Axis::Frequency {
                 // Where pilots move the pairing from symbol to symbol, each pair is a codeword half of the time.
-                let spread =
-                    std::array::from_fn(|f| [0, 1].map(|part| (forward[0].0[f][part] + forward[1].0[f][part]) / 4.0));
-                signature.add(vec![Norms(spread)], 0.15);
+                let parts = std::array::from_fn(|f| {
+                    [0, 1].map(|part| (forward[0].parts[f][part] + forward[1].parts[f][part]) / 4.0)
+                });
+                signature.add(vec![Norms { parts, powers: forward[0].powers / 2.0 }], 0.15);
             }
             // Mirrored, the pair between two codewords is still the last.
-            let mirrored = forward[..len - 1].iter().rev().chain(forward.last()).copied().collect();
+            let mirrored = match code.axis() {
+                Axis::Frequency => forward[..len - 1].iter().rev().chain(forward.last()).copied().collect(),
+                Axis::Time => forward.clone(),
+            };
             signature.add(forward, prior * 0.7);
             signature.add(mirrored, prior * 0.3);
         }
+        let total: f64 = signature.variants.iter().map(|variant| variant.prior).sum();
+        signature.variants.iter_mut().for_each(|variant| variant.prior /= total);
         signature
+    }
+
+    pub fn is_coded(&self) -> bool {
+        !self.variants.is_empty()
     }
 
     fn add(&mut self, positions: Vec<Norms>, prior: f64) {
@@ -118,8 +142,8 @@ impl Signature {
             signature.variants.iter().filter(|variant| variant.prior > 0.2).cloned().collect::<Vec<_>>()
         };
         let (own, others) = (usual(self), usual(other));
-        let same_shape =
-            own.iter().any(|own| others.iter().any(|other| likeness(&own.positions, &other.positions) > ALIKE));
+        let same_shape = self.pairing.phases().min(2) == other.pairing.phases().min(2)
+            && own.iter().any(|own| others.iter().any(|other| likeness(&own.positions, &other.positions) > ALIKE));
         self.rank == other.rank && (same_shape || (own.is_empty() && others.is_empty()))
     }
 }
@@ -136,6 +160,25 @@ fn correlation(x: &[Option<Entry>], y: &[Option<Entry>], counts: impl Fn(Entry, 
         }
         _ => 0.0,
     })
+}
+
+/// `-cov(|y1|^2, |y2|^2) / E |y1|^2 E |y2|^2` for two rows heard by one antenna, over Alamouti's third.
+///
+/// The covariance is `|h^T C h*|^2 + |h^T P h|^2` plus the kurtosis, here QPSK's -1, times the product of each symbol's powers
+/// in the two cells. Every term is averaged over a Rayleigh channel `h`.
+fn power_coupling(x: &[Option<Entry>], y: &[Option<Entry>]) -> f32 {
+    let [alike, conjugate] =
+        [true, false].map(|alike| correlation(x, y, |a, b| (a.conjugated == b.conjugated) == alike));
+    let second_order =
+        alike.trace().powi(2) + alike.norm_squared() + (&conjugate + conjugate.transpose()).norm_squared() / 2.0;
+    let product = |counts: &dyn Fn(Entry, Entry) -> bool| {
+        let pairs = x.iter().enumerate().flat_map(|(i, a)| y.iter().enumerate().map(move |(j, b)| (i == j, a.zip(*b))));
+        pairs
+            .filter(|(_, both)| both.is_some_and(|(a, b)| counts(a, b)))
+            .map(|(same, _)| 1.0 + f32::from(same))
+            .sum::<f32>()
+    };
+    3.0 * (product(&|a, b| a.symbol == b.symbol) - second_order) / product(&|_, _| true)
 }
 
 /// The greatest cosine between two repeating patterns, over their shifts. D counts a quarter, as it is four times P.
@@ -180,6 +223,23 @@ mod tests {
     fn fstd_couples_like_alamouti_and_switches_between_its_pairs() {
         assert_eq!((pattern("FSTD", 1), pattern("FSTD", 2)), (vec![8.0, 0.0, 8.0, 0.0], vec![16.0, 0.0, 16.0, 0.0]));
         assert_eq!((signature("FSTD").rank, signature("FSTD").carrier_rank), (4, 2));
+    }
+
+    #[test]
+    fn the_coupling_of_powers_follows_from_each_table() {
+        let powers = |name: &str| {
+            let likeliest = signature(name).variants.into_iter().max_by(|a, b| a.prior.total_cmp(&b.prior)).unwrap();
+            likeliest.positions.iter().map(|norms| norms.powers).collect::<Vec<_>>()
+        };
+        assert_eq!([powers("AL"), powers("STBC")], [[1.0, 0.0]; 2]);
+        assert_eq!((powers("FSTD"), powers("SFBC3")), (vec![1.0, 0.0, 1.0, 0.0], vec![0.75, 0.0, 0.0, 0.0]));
+    }
+
+    #[test]
+    fn the_variants_of_a_code_share_one_prior() {
+        for signature in Code::built_in().iter().map(Signature::of).filter(Signature::is_coded) {
+            assert!((signature.variants.iter().map(|variant| variant.prior).sum::<f64>() - 1.0).abs() < 1e-9);
+        }
     }
 
     #[test]

@@ -13,9 +13,12 @@
 mod capture;
 mod clock;
 mod control;
+mod effort;
 mod gauges;
+mod measured;
 mod queue;
 mod receiver;
+mod regions;
 mod report_stage;
 mod reporter;
 mod search_thread;

@@ -103,7 +103,8 @@ impl Reporter {
     pub fn decide(
         &mut self,
         signal: u32,
-        Analysis { span, shape, snr, symbols, eigenvalues, verdict, settings }: Analysis,
+
+        Analysis { span, shape, snr, symbols, eigenvalues, interference, regions, verdict, settings }: Analysis,
     ) -> Decision {
         self.method = settings.method;
         if self.remembered.replace(settings.clone()).is_none_or(|before| !Arc::ptr_eq(&before, &settings)) {
@@ -111,8 +112,13 @@ impl Reporter {
         }
         let decibels = |ratio: f32| rounded(10.0 * f64::from(ratio.max(LEAST_SNR)).log10(), 2);
         let evidence = settings.evidence.then(Evidence::default);
+        let (regions, shares) =
+            settings.map.then(|| super::regions::report(regions, &span, self.source.sample_rate, &settings)).unzip();
         let mut decision = Decision {
             signal: Some(signal),
+            interference_db: interference.map(decibels),
+            regions,
+            shares,
             snr_db: Some(decibels(snr)),
             ofdm: Some(self.ofdm(shape)),
             symbols,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::{
     Config, Error, MAX_ANTENNAS, Method, Result, SourceInfo,
+    config::receiver::Effort,
     identify::{Codebook, pooled::Rules},
     simd::Isa,
     sync::{Band, Hints, Intervals, Plan},
@@ -21,6 +22,10 @@ pub(super) struct Settings {
     pub rules: Rules,
     pub false_alarm: f64,
     pub evidence: bool,
+    pub map: bool,
+    pub effort: Effort,
+    /// As [`Codebook::periods`].
+    pub periods: Vec<usize>,
 }
 
 impl Settings {
@@ -28,13 +33,17 @@ impl Settings {
         let table = &config.identify;
         let (min_confidence, memory_windows, stream_floor_db) =
             (table.min_confidence, table.memory_windows, table.stream_floor_db);
+        let codebook = table.codebook()?;
         Ok(Arc::new(Self {
             method: table.method,
             symbols: table.symbols,
-            codebook: table.codebook()?,
+            periods: codebook.periods(),
+            codebook,
             rules: Rules { min_confidence, memory_windows, stream_floor_db },
             false_alarm: table.false_alarm,
             evidence: table.evidence,
+            map: table.map,
+            effort: table.effort,
         }))
     }
 }

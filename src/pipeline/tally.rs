@@ -13,9 +13,15 @@ const MOST_KINDS: usize = 32;
 /// So many of the signals heard last are safe from that, or a newcomer could never come to hold longer than another.
 const RECENT_SIGNALS: usize = 64;
 
+/// Of a signal's windows, up to this part may be named in error, about as on `sweep mix`. A code that has no more, and one
+/// window besides, is not the signal's verdict, unless it held for [`PLAIN_PART`] of the time.
+const STRAY_PART: f64 = 0.02;
+const PLAIN_PART: f64 = 0.25;
+
 /// One signal's decisions with one label and numerology.
 #[derive(Debug)]
 struct Kind {
+    windows: u64,
     samples: u64,
     /// The one with the most symbols behind it, and the latest of those, whose clock has settled best.
     example: Decision,
@@ -37,7 +43,7 @@ impl SignalTally {
             kind.example.label == decision.label && kind.example.ofdm.as_ref().is_some_and(|other| alike(ofdm, other))
         };
         if let Some(kind) = self.kinds.iter_mut().find(is_same) {
-            kind.samples += decision.sample_count;
+            (kind.windows, kind.samples) = (kind.windows + 1, kind.samples + decision.sample_count);
             if decision.symbols >= kind.example.symbols {
                 kind.example = example();
             }
@@ -45,17 +51,30 @@ impl SignalTally {
         }
         let least = (0..self.kinds.len()).min_by_key(|&index| self.kinds[index].samples);
         least.filter(|_| self.kinds.len() == MOST_KINDS).map(|least| self.kinds.remove(least));
-        self.kinds.push(Kind { samples: decision.sample_count, example: example() });
+        self.kinds.push(Kind { windows: 1, samples: decision.sample_count, example: example() });
     }
 
     fn held(&self, label: &str) -> u64 {
         self.kinds.iter().filter(|kind| kind.example.label == label).map(|kind| kind.samples).sum()
     }
 
-    /// The decision that speaks for the signal: of the code that held longest, or failing any code of `unknown`, the
+    /// Whether a code was named too often to be a stray among windows that are `unknown`.
+    fn stands(&self, label: &str) -> bool {
+        let total = |of: fn(&Kind) -> u64, all: bool| {
+            self.kinds.iter().filter(|kind| all || kind.example.label == label).map(of).sum::<u64>() as f64
+        };
+        label != UNKNOWN
+            && (total(|kind| kind.windows, false) > 1.0 + STRAY_PART * total(|kind| kind.windows, true)
+                || total(|kind| kind.samples, false) >= PLAIN_PART * total(|kind| kind.samples, true))
+    }
+
+    /// The decision that speaks for the signal: of the code that stands and held longest, or failing any of `unknown`, the
     /// numerology that held longest.
     fn verdict(&self) -> Option<&Decision> {
-        let rank = |kind: &&Kind| (kind.example.label != UNKNOWN, self.held(&kind.example.label), kind.samples);
+        let rank = |kind: &&Kind| {
+            let label = &kind.example.label;
+            (self.stands(label), label == UNKNOWN, self.held(label), kind.samples)
+        };
         self.kinds.iter().max_by_key(rank).map(|kind| &kind.example)
     }
 
@@ -135,7 +154,7 @@ mod tests {
 
     const DECISIONS: [(u32, &str, f64, u64); 6] = [
         (0, "none", 0.0, 900),
-        (1, "unknown", 64.0, 800),
+        (1, "unknown", 64.0, 80),
         (1, "SA", 64.0, 50),
         (2, "AL", 128.0, 20),
         (3, "AL", 256.0, 40),
@@ -154,11 +173,20 @@ mod tests {
     }
 
     #[test]
+    fn a_stray_window_does_not_outvote_a_long_run_of_unknown() {
+        let verdict = |named: usize, unknown: usize| {
+            summary(&[vec![(1, "AL", 64.0, 100); named], vec![(1, "unknown", 64.0, 100); unknown]].concat()).label
+        };
+        assert_eq!([verdict(1, 4), verdict(1, 1000), verdict(15, 1000)], ["unknown"; 3]);
+        assert_eq!([verdict(1, 3), verdict(2, 10), verdict(30, 1000)], ["AL"; 3]);
+    }
+
+    #[test]
     fn each_signal_has_its_own_verdict_and_span() {
         let signals = summary(&DECISIONS).signals;
         let told: Vec<_> =
             signals.iter().map(|one| (one.signal, &*one.label, one.start_sample, one.sample_count)).collect();
-        assert_eq!(told, [(1, "SA", 900, 915), (2, "AL", 1750, 20), (3, "AL", 1770, 40)]);
+        assert_eq!(told, [(1, "SA", 900, 195), (2, "AL", 1030, 20), (3, "AL", 1050, 40)]);
     }
 
     #[test]

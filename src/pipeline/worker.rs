@@ -2,19 +2,25 @@
 
 use std::{cmp::Reverse, ops::Range, sync::Arc};
 
-use super::Settings;
+use rustfft::FftPlanner;
+
+use super::{
+    Settings, effort,
+    measured::{CleanGrid, Measured},
+    regions::{self, Placed},
+};
 use crate::{
     Method,
-    covariance::{BlockCovariance, Stacked, Statistics},
+    config::receiver::Effort,
     identify::{
         paper::{Paper, PaperVerdict},
-        pooled::{self, Examined, Likelihoods, Opinion},
+        pooled::{Likelihoods, Opinion},
     },
     simd::Isa,
     sync::{
-        Segment, Window,
-        carriers::{Demodulator, Grid, Occupancy, cancel_tones},
-        fine::{Drift, FineSync},
+        Segment, Tuning, Window,
+        carriers::{Demodulator, Grid, Occupancy, Residual, cancel_tones, chain_gains},
+        fine::Drift,
     },
 };
 
@@ -41,13 +47,39 @@ pub(super) struct Analysis {
     pub symbols: usize,
     /// Over the noise.
     pub eigenvalues: Vec<f32>,
+    /// The power of what was set aside, over the signal's.
+    pub interference: Option<f32>,
+    pub regions: Vec<Placed>,
     pub verdict: Verdict,
     pub settings: Arc<Settings>,
+}
+
+/// What one segment adds to an [`Analysis`].
+struct Part {
+    shape: Shape,
+    snr: f32,
+    interference: Option<f32>,
+    eigenvalues: Vec<f32>,
+    regions: Vec<Placed>,
+    opinion: Opinion,
+    paper: Option<PaperVerdict>,
+}
+
+/// How a segment is to be analysed.
+#[derive(Clone, Copy)]
+struct Task<'a> {
+    segment: &'a Segment,
+    tuning: Tuning,
+    gains: &'a [f32],
+    settings: &'a Settings,
+    /// With these carriers, synchronisation is taken to be perfect.
+    told: Option<&'a [i32]>,
 }
 
 pub(super) struct WindowWorker {
     isa: Isa,
     demodulator: Demodulator,
+    planner: FftPlanner<f32>,
     /// The latest grid, whose memory the next one takes over.
     spare: Grid,
     /// With the false-alarm probability that it was made for.
@@ -57,7 +89,13 @@ pub(super) struct WindowWorker {
 impl WindowWorker {
     pub fn new() -> Self {
         let isa = Isa::best();
-        Self { isa, demodulator: Demodulator::new(isa), spare: Grid::default(), paper: None }
+        Self {
+            isa,
+            demodulator: Demodulator::new(isa),
+            planner: FftPlanner::new(),
+            spare: Grid::default(),
+            paper: None,
+        }
     }
 
     /// With `told` carriers, synchronisation is taken to be perfect.
@@ -66,79 +104,115 @@ impl WindowWorker {
         segments.sort_by_key(|segment| Reverse(segment.symbols()));
         // The paper has no way to add up bursts.
         segments.truncate(if settings.method == Method::Paper { 1 } else { usize::MAX });
-        let (mut likelihoods, mut paper, mut longest, mut signal, mut symbols) =
-            (Likelihoods::default(), None, None, 0.0, 0);
-        for segment in segments {
-            let grid = self.demodulator.demodulate(&segment, std::mem::take(&mut self.spare));
-            let Segment { fft, period, drift, exact, samples, .. } = segment;
-            // The synchroniser can fill these blocks again.
-            drop(samples);
-            let grid = if told.is_some() { grid } else { cancel_tones(self.isa, grid) };
-            let occupancy = match told {
-                Some(carriers) => Occupancy::told(self.isa, &grid, carriers),
-                None => Occupancy::of(self.isa, &grid, tuning.noise_bandwidth),
-            };
-            let (prefix, drift) = (period - fft, told.is_none().then_some(Drift { bound: drift / fft, exact }));
-            let mut eigenvalues = Vec::new();
-            match self.identify(&grid, &occupancy, prefix, drift, &settings) {
-                Some((examined, verdict)) => {
-                    likelihoods.absorb(&examined.likelihoods);
-                    (paper, eigenvalues) = (verdict, examined.eigenvalues);
-                }
-                None => likelihoods.absorb(&Likelihoods::unmeasured(grid.symbols(), grid.antennas())),
-            }
-            signal += occupancy.snr * grid.symbols() as f32;
-            symbols += grid.symbols();
-            longest.get_or_insert_with(|| {
-                let scale = tuning.decimation as f64;
-                let shape = Shape {
-                    fft: fft * scale,
-                    prefix: prefix * scale,
-                    centre: tuning.shift + (grid.lowest + occupancy.centre() as f64) / (fft * scale),
-                    width: occupancy.band.len(),
-                    occupied: occupancy.occupied,
-                };
-                (shape, eigenvalues)
-            });
-            self.spare = grid;
+        let may_skip = settings.effort == Effort::Auto
+            && settings.method == Method::Pooled
+            && !settings.map
+            && segments.len() == 1;
+        let mut whole: Option<Part> = None;
+        for segment in &segments {
+            let gains = &chain_gains(segment, tuning.shift * tuning.decimation as f64);
+            let task = Task { segment, tuning, gains, settings: &settings, told };
+            let sample = effort::sample(segment).filter(|_| may_skip);
+            let part = sample
+                .and_then(|symbols| self.analyse_symbols(task, &symbols).filter(|part| part.opinion.is_settled()));
+            let part = part.or_else(|| self.analyse_symbols(task, &Vec::from_iter(0..segment.symbols())));
+            whole = whole.into_iter().chain(part).reduce(|longest, next| longest.joined(next, &settings));
         }
-        let (shape, eigenvalues) = longest.unwrap_or_default();
-        let verdict = paper.map_or_else(
-            || Verdict::Pooled(Box::new(Opinion::new(likelihoods, &settings.codebook, settings.rules))),
-            |verdict| Verdict::Paper(Box::new(verdict)),
-        );
-        Analysis { span, shape, snr: signal / symbols.max(1) as f32, symbols, eigenvalues, verdict, settings }
+        let Part { shape, snr, interference, eigenvalues, regions, opinion, paper } =
+            whole.unwrap_or_else(|| Part::empty(&settings));
+        let symbols = opinion.likelihoods.symbols;
+        let verdict =
+            paper.map_or_else(|| Verdict::Pooled(Box::new(opinion)), |verdict| Verdict::Paper(Box::new(verdict)));
+        Analysis { span, shape, snr, symbols, eigenvalues, interference, regions, verdict, settings }
     }
 
-    /// What the default method finds in one grid, and the paper's verdict if that is asked for.
-    ///
-    /// The paper assumes that no frequency offset remains and that codewords start on the first carrier. Unless
-    /// synchronisation is perfect, which a `drift` of `None` says, the default method's stages supply both.
+    /// `None` if `symbols` are only a sample, and the grid already shows that a sample will not do.
+    fn analyse_symbols(&mut self, task: Task, symbols: &[usize]) -> Option<Part> {
+        let (Task { segment, tuning, gains, settings, told }, isa) = (task, self.isa);
+        let grid = self.demodulator.demodulate_only(segment, gains, symbols, std::mem::take(&mut self.spare));
+        let grid = if told.is_some() { grid } else { cancel_tones(isa, grid) };
+        let occupancy = match told {
+            Some(carriers) => Occupancy::told(isa, &grid, carriers),
+            None => Occupancy::of(isa, &grid, tuning.noise_bandwidth),
+        };
+        let is_sample = symbols.len() < segment.symbols();
+        if is_sample && !effort::may_settle(&grid, &occupancy) {
+            self.spare = grid;
+            return None;
+        }
+        let scale = tuning.decimation as f64;
+        let shape = Shape {
+            fft: segment.fft * scale,
+            prefix: segment.prefix() * scale,
+            centre: tuning.shift + (grid.lowest + occupancy.centre() as f64) / (segment.fft * scale),
+            width: occupancy.band.len(),
+            occupied: occupancy.occupied,
+        };
+        let drift = told.is_none().then_some(Drift { bound: segment.drift / segment.fft, exact: segment.exact });
+        let residual = (settings.method == Method::Pooled && grid.antennas() > 1)
+            .then(|| Residual::of(&mut self.planner, segment, &grid, &occupancy));
+        let (snr, clean) = (occupancy.snr, CleanGrid::new(isa, grid, occupancy, residual, segment.prefix(), drift));
+        let mut part = Part {
+            shape,
+            snr,
+            interference: clean.interference_share.map(|share| share / snr.max(1e-3)),
+            ..Part::empty(settings)
+        };
+        match clean.measure(&clean.occupancy, settings) {
+            Some(measured) => self.identify(task, &measured, is_sample, &mut part),
+            None => part.opinion.likelihoods = Likelihoods::unmeasured(symbols.len(), clean.grid.antennas()),
+        }
+        self.spare = clean.grid;
+        Some(part)
+    }
+
     fn identify(
         &mut self,
-        grid: &Grid,
-        occupancy: &Occupancy,
-        prefix: f64,
-        drift: Option<Drift>,
-        settings: &Settings,
-    ) -> Option<(Examined, Option<PaperVerdict>)> {
-        let isa = self.isa;
-        let covariance = BlockCovariance::estimate(isa, grid, occupancy, prefix)?;
-        let projection = covariance.project(isa, grid, occupancy);
-        let mut fine = FineSync::estimate(isa, grid, occupancy, &projection, drift);
-        let statistics = Statistics::measure(isa, grid, occupancy, &covariance, &projection, &fine);
-        let examined = pooled::examine(&statistics, &settings.codebook, settings.evidence);
-        if settings.method != Method::Paper {
-            return Some((examined, None));
+        Task { segment, tuning, settings, .. }: Task,
+        measured: &Measured,
+        is_sample: bool,
+        part: &mut Part,
+    ) {
+        let mut examined = measured.examine(settings);
+        part.eigenvalues = measured.statistics.spectra.mean_values(measured.statistics.antennas);
+        if settings.method == Method::Paper {
+            self.paper.take_if(|(made_for, _)| *made_for != settings.false_alarm);
+            let (_, paper) = self.paper.get_or_insert_with(|| (settings.false_alarm, Paper::new(settings.false_alarm)));
+            part.paper = measured.decide_as_published(paper, examined.lead);
         }
-        if let Some(drift) = drift {
-            fine = fine.refined(isa, grid, occupancy, &projection, drift);
+        let is_mixed = !is_sample
+            && settings.method == Method::Pooled
+            && measured.statistics.antennas > 1
+            && examined.likelihoods.may_be_mixed();
+        let map = (settings.map || is_mixed).then(|| measured.map(settings));
+        examined.likelihoods.shares = map.as_ref().map(|map| map.shares).unwrap_or_default();
+        part.opinion = Opinion::new(examined.likelihoods, &settings.codebook, settings.rules);
+        if let Some(map) = map.filter(|_| settings.map) {
+            part.regions = regions::place(&map, measured, &part.opinion, segment, tuning, settings);
         }
-        let carriers: Vec<usize> = occupancy.carriers().skip(drift.map_or(0, |_| examined.lead)).collect();
-        let (stacked, false_alarm) = (Stacked::new(isa, grid, occupancy, &fine), settings.false_alarm);
-        self.paper.take_if(|(made_for, _)| *made_for != false_alarm);
-        let (_, paper) = self.paper.get_or_insert_with(|| (false_alarm, Paper::new(false_alarm)));
-        let pair = |lower: usize, out: &mut [f32]| stacked.pair(carriers[lower], carriers[lower + 1], out);
-        Some((examined, Some(paper.decide(grid.antennas(), grid.symbols(), carriers.len(), &pair))))
+    }
+}
+
+impl Part {
+    fn empty(settings: &Settings) -> Self {
+        let opinion = Opinion::new(Likelihoods::default(), &settings.codebook, settings.rules);
+        Self {
+            shape: Shape::default(),
+            snr: 0.0,
+            interference: None,
+            eigenvalues: Vec::new(),
+            regions: Vec::new(),
+            opinion,
+            paper: None,
+        }
+    }
+
+    /// With a shorter segment of the same window.
+    fn joined(mut self, next: Self, settings: &Settings) -> Self {
+        let (mut likelihoods, added) = (self.opinion.likelihoods, next.opinion.likelihoods);
+        likelihoods.absorb(&added);
+        self.snr += (next.snr - self.snr) * added.symbols as f32 / likelihoods.symbols.max(1) as f32;
+        self.regions.extend(next.regions);
+        Self { opinion: Opinion::new(likelihoods, &settings.codebook, settings.rules), ..self }
     }
 }

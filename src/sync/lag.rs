@@ -44,9 +44,7 @@ impl Lag {
     }
 }
 
-pub(crate) fn sinc(x: f64) -> f64 {
-    if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) }
-}
+pub(crate) use crate::stats::sinc;
 
 /// The lag product and the power beside it, each a weighted sum over antennas.
 #[derive(Debug)]

@@ -1,61 +1,52 @@
-//! What segments say about the code, in a form that adds up over bursts and windows, and the verdict from it.
+//! What segments say about the code, in a form that adds up over bursts and windows.
 
-use super::{matching::Fit, streams::StreamTest};
+use super::{fit::Fit, streams::FurtherStream};
 use crate::{
-    Coupling, Secondary,
+    Coupling, FourthOrder, Secondary,
     covariance::DIMENSIONS,
-    identify::Codebook,
-    stats::{log_sum, peak},
+    identify::{Codebook, map::Shares},
 };
 
-/// The prior of four streams beside that of any other code. They are rare, and hard to exclude when three are weak.
-const FOUR_STREAMS: f64 = 0.12;
-/// With fewer nats than this against a fourth stream, three are only a lower bound.
-const EXCLUDED: f64 = 2.0;
-/// The prior that a signal without a code has a code in a minority of its cells, as LTE has.
-const WITH_MINORITY: f64 = 0.1;
-/// A second scheme is reported from these deviations, and from this share of the cells.
+/// A second scheme is reported from this z-score, and from this share of the cells.
 const SECONDARY_Z_SCORE: f32 = 6.0;
 const SECONDARY_SHARE: f64 = 0.04;
+/// A longer codeword has more shifts to fit chance with, so its z-score must beat that of the code before it by this much.
 const SECONDARY_MARGIN: f32 = 4.0;
-/// A wrong count of streams costs a code at most this many nats, so that clear coupling wins beside an interferer.
-const MOST_RANK_PENALTY: f64 = 9.0;
+
+/// What the longest segment shows of the code that fits it best.
+#[derive(Debug, Clone)]
+pub(super) struct Profile {
+    pub code: usize,
+    pub coupling: Vec<Coupling>,
+    pub fourth_order: Option<FourthOrder>,
+}
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Likelihoods {
     pub symbols: usize,
     /// The fewest antennas that heard the signal.
     pub live_antennas: usize,
-    /// The symbols of segments that had data to measure, and of those whose coupling fits no code.
+    /// The symbols of segments that had data to measure. The four counts below are parts of them.
     pub(super) measured: usize,
-    pub(super) foreign: usize,
-    /// The symbols of segments whose prefixes repeat too little of the signal that the antennas share.
+    /// The coupling fits no code.
+    pub(super) unknown_code: usize,
+    /// The prefixes repeat too little of the signal that the antennas share.
     pub(super) disturbed: usize,
+    /// Many symbols repeat each other, or are off the grid of the rest.
+    pub(super) preamble: usize,
+    /// The covariance changes within the segment.
+    pub(super) varying: usize,
     /// For a second to a fifth stream.
-    pub(super) streams: [StreamTest; DIMENSIONS],
-    /// One per code of the pool.
-    pub(super) fits: Vec<Fit>,
-    /// The best fitting code and the coupling at its positions, of the longest segment.
-    pub(super) profile: Option<(usize, Vec<Coupling>)>,
-}
-
-/// The probability of each code of the pool.
-#[derive(Debug, Clone)]
-pub(super) struct Posterior {
-    pub probabilities: Vec<f64>,
-    pub best: usize,
-    /// More streams than the best code's cannot be excluded, or are seen.
-    pub lower_bound: bool,
-}
-
-impl Posterior {
-    pub fn confidence(&self) -> f64 {
-        self.probabilities[self.best]
-    }
+    pub(super) streams: [FurtherStream; DIMENSIONS],
+    /// One per code of the codebook. A code that was not looked for, since another plainly is there, has none.
+    pub(super) fits: Vec<Option<Fit>>,
+    /// Of the segments that were mapped.
+    pub shares: Shares,
+    pub(super) profile: Option<Profile>,
 }
 
 impl Likelihoods {
-    /// Of a segment with too few antennas or carriers to say anything.
+    /// Of a segment with too few carriers to say anything.
     pub fn unmeasured(symbols: usize, live_antennas: usize) -> Self {
         Self { symbols, live_antennas, ..Self::default() }
     }
@@ -69,89 +60,45 @@ impl Likelihoods {
         }
         self.symbols += other.symbols;
         self.measured += other.measured;
-        self.foreign += other.foreign;
+        self.unknown_code += other.unknown_code;
         self.disturbed += other.disturbed;
+        self.preamble += other.preamble;
+        self.varying += other.varying;
         self.streams.iter_mut().zip(&other.streams).for_each(|(own, other)| own.absorb(other));
-        self.fits.resize(self.fits.len().max(other.fits.len()), Fit::default());
-        self.fits.iter_mut().zip(&other.fits).for_each(|(own, other)| own.absorb(other));
+        self.fits.resize(self.fits.len().max(other.fits.len()), None);
+        for (own, other) in self.fits.iter_mut().zip(&other.fits) {
+            other.iter().for_each(|other| own.get_or_insert_default().absorb(other));
+        }
+        self.shares.absorb(&other.shares);
         if self.profile.is_none() {
             self.profile.clone_from(&other.profile);
         }
     }
 
-    /// Each code with a signature, and how it fits.
-    pub(super) fn coded<'a>(&'a self, codebook: &'a Codebook) -> impl Iterator<Item = (usize, &'a Fit)> {
-        self.fits.iter().enumerate().filter(|&(index, _)| !codebook.signatures[index].variants.is_empty())
+    /// Each code that was looked for, and how it fits.
+    pub(super) fn coded(&self) -> impl Iterator<Item = (usize, &Fit)> + Clone {
+        self.fits.iter().enumerate().filter_map(|(index, fit)| Some((index, fit.as_ref()?)))
     }
 
-    /// `None` if the findings hold something that is not a number.
-    pub(super) fn posterior(&self, codebook: &Codebook, floor_db: f64) -> Option<Posterior> {
-        // The log-likelihood of 1, 2, ... streams. Beyond the antennas there is no evidence either way.
-        let mut ranks = [0.0; DIMENSIONS + 1];
-        let mut most = f64::INFINITY;
-        for (known, test) in (1..).zip(&self.streams) {
-            let own = if known < self.live_antennas {
-                test.evidence(self.live_antennas - known, floor_db).clamp(f64::MIN, most)
-            } else {
-                0.0
-            };
-            // A stream cannot show much more clearly than the stronger one before it.
-            (ranks[known], most) = (ranks[known - 1] + own, (2.0 * own).max(-1.0));
-        }
-        let beyond = self.live_antennas > DIMENSIONS && ranks[DIMENSIONS] > ranks[DIMENSIONS - 1] + 3.0;
-        let likeliest = ranks[..DIMENSIONS].iter().fold(f64::NEG_INFINITY, |most, &rank| most.max(rank));
-
-        let each = (WITH_MINORITY / self.coded(codebook).count().max(1) as f64).ln();
-        let uncoded =
-            log_sum(self.coded(codebook).map(|(_, fit)| each + fit.as_minority()).chain([(1.0 - WITH_MINORITY).ln()]));
-        let weights: Vec<f64> = (codebook.signatures.iter().zip(&self.fits))
-            .map(|(signature, fit)| {
-                if signature.variants.is_empty() {
-                    return uncoded
-                        + ranks[signature.rank - 1]
-                        + if signature.rank == DIMENSIONS { FOUR_STREAMS.ln() } else { 0.0 };
-                }
-                let possible = &ranks[signature.carrier_rank - 1..signature.rank];
-                let rank = log_sum(possible.iter().copied()) - (possible.len() as f64).ln();
-                fit.as_majority() + rank.max(likeliest - MOST_RANK_PENALTY)
-            })
-            .collect();
-        let most = weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let total: f64 = weights.iter().map(|weight| (weight - most).exp()).sum();
-        let mut probabilities: Vec<f64> = weights.iter().map(|weight| (weight - most).exp() / total).collect();
-
-        let multiplexing = |rank: usize| {
-            codebook.signatures.iter().position(|signature| signature.variants.is_empty() && signature.rank == rank)
-        };
-        let fullest = multiplexing(self.live_antennas);
-        for (more, fullest) in
-            (self.live_antennas + 1..=DIMENSIONS).filter_map(multiplexing).filter_map(|more| Some((more, fullest?)))
-        {
-            probabilities[fullest] += std::mem::take(&mut probabilities[more]);
-        }
-        let best = peak(probabilities.iter().map(|&probability| probability as f32)).0;
-        let fourth_may_hide = ranks[DIMENSIONS - 1] > ranks[DIMENSIONS - 2] - EXCLUDED;
-        let open_ended = [
-            fullest,
-            multiplexing(DIMENSIONS).filter(|_| beyond),
-            multiplexing(DIMENSIONS - 1).filter(|_| fourth_may_hide),
-        ];
-        let lower_bound = open_ended.contains(&Some(best));
-        probabilities[best].is_finite().then_some(Posterior { probabilities, best, lower_bound })
+    /// A code shows, but not at the strength that it has in all cells, or the traffic may have changed within the window.
+    pub fn may_be_mixed(&self) -> bool {
+        /// Pilots alone leave a code more than this.
+        const FULL_STRENGTH: f32 = 0.45;
+        let best = self.coded().map(|(_, fit)| fit).max_by(|a, b| a.faint.z_score().total_cmp(&b.faint.z_score()));
+        self.varying > 0
+            || best
+                .is_some_and(|fit| fit.faint.z_score() > SECONDARY_Z_SCORE - 2.0 && fit.faint.value() < FULL_STRENGTH)
     }
 
-    /// The code that a minority of the cells clearly carry.
-    pub(super) fn secondary(&self, codebook: &Codebook, primary: usize) -> Option<Secondary> {
-        // Every code has two dimensions, so beside one stream it must bring the second.
-        if codebook.signatures[primary].rank == 1 && !self.streams[0].comes_and_goes() {
-            return None;
-        }
-        // A longer codeword has more shifts to fit chance with, so it must do clearly better than the code before it.
-        let better = |a: &Fit, b: &Fit| b.faint.z_score() > a.faint.z_score() + SECONDARY_MARGIN;
-        let (index, fit) =
-            self.coded(codebook).reduce(|best, next| if better(best.1, next.1) { next } else { best })?;
-        let share = f64::from(fit.faint.measured / fit.faint.information).sqrt();
-        (fit.faint.z_score() > SECONDARY_Z_SCORE && share > SECONDARY_SHARE).then(|| Secondary {
+    /// The code that a minority of the cells clearly carry beside an uncoded signal. `one_stream` says that this has one.
+    pub(super) fn secondary(&self, codebook: &Codebook, one_stream: bool) -> Option<Secondary> {
+        // Beside one stream a code must bring the second dimension. Where it does not, only the powers can show it.
+        let by_powers = self.live_antennas == 1 || (one_stream && !self.streams[0].comes_and_goes());
+        let strength = |fit: &Fit| if by_powers { fit.best_powers } else { fit.faint };
+        let better = |a: &Fit, b: &Fit| strength(b).z_score() > strength(a).z_score() + SECONDARY_MARGIN;
+        let (index, fit) = self.coded().reduce(|best, next| if better(best.1, next.1) { next } else { best })?;
+        let share = f64::from(if by_powers { strength(fit).value() } else { strength(fit).value().sqrt() });
+        (strength(fit).z_score() > SECONDARY_Z_SCORE && share > SECONDARY_SHARE).then(|| Secondary {
             label: codebook.codes[index].name().to_owned(),
             share: (100.0 * share.min(0.5)).round() / 100.0,
         })

@@ -1,259 +1,160 @@
 //! Counts streams: for each one, how likely it is that a further one follows.
 //!
-//! Once the `j` largest eigenvalues of a block are set aside, the rest scatter no more than noise does unless there is
-//! a further stream (John's test, with Lawley's correction). That needs no noise level. Only the last eigenvalue,
-//! which has no others beside it, is held against the noise that the prefix gave.
-//!
-//! Each test estimates the further stream's power over that of the one before. Real streams and a radio's own
-//! distortion have different priors for this ratio, and the test weighs one against the other.
+//! A further eigenvalue may be a stream of the signal's, the radio's distortion, a neighbour, pilots that come and go, or
+//! one stream whose channel changed within a block. Each has its own prior for the ratio to the eigenvalue before, and
+//! leaves its own mark on the other statistics.
 
-use std::f64::consts::TAU;
+use std::{f64::consts::TAU, sync::LazyLock};
 
+use super::sphericity::{Reading, StreamTest};
 use crate::{
-    covariance::CoherenceBlock,
-    stats::{log_normal_cdf, log_sum, quantile},
+    MAX_ANTENNAS,
+    covariance::{Statistics, THIN_SHAPES, coupling::Estimate},
+    stats::{log_normal_cdf, log_sum},
 };
 
-/// No block fixes a squared ratio better than this, which keeps a few clear blocks from outweighing the rest.
-const BEST_ERROR: f32 = 0.01;
-/// How far the prefix's noise level may be from that in the band, as a part of it.
-const NOISE_ERROR: f32 = 0.08;
-/// Added to a block's signal over noise, so that a weak one does not set its own scale.
-const STEADYING: f32 = 2.0;
 /// Distortion also follows the total power; its limit there lies this far under the floor for one stream.
 const UNDER_TOTAL_DB: f64 = 6.0;
 /// A stream that is there for less of the time than this belongs to pilots or control, not to the data.
-const LEAST_DUTY: f64 = 0.6;
+const LEAST_DUTY: f32 = 0.6;
 /// What the true leak may be of the estimate, with the prior of each. Few antennas estimate it poorly.
 const LEAKS: [(f64, f64); 4] = [(0.3, 0.4), (0.75, 0.44), (1.6, 0.13), (3.2, 0.03)];
-/// From a third stream on, fading hides one in some blocks. Simulation puts what that adds at this part of the noise's.
-const SPILL: f64 = 0.03;
+/// The priors of a radio whose distortion is under the noise, of pilots on more antennas than the data, of a neighbour or
+/// noise source within 25 dB, and of a channel whose rank only each shape of thin block shows rightly.
+const CLEAN: f64 = 0.6;
+const PILOTS: f64 = 0.05;
+const NEIGHBOUR: f64 = 0.12;
+const POOLING: f64 = 0.004;
+/// The part of a further eigenvalue that Q has too, and its spread: for a stream, and for a neighbour, which Q smears.
+const OWN_PART: (f64, f64) = (0.03, 0.12);
+const FOREIGN_PART: (f64, f64) = (0.8, 0.25);
 /// No test gives more nats than this: models fail more often than once in 100,000 windows.
 const MOST_EVIDENCE: f64 = 11.5;
 
-/// Weighted sums over blocks. Tests of separate segments add.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct StreamTest {
-    weight: f64,
-    /// The measured ratio: squared, or plain for the last eigenvalue.
+/// A ratio, and its prior for a stream with each number of spare antennas and for a neighbour.
+struct Step {
     ratio: f64,
-    variance: f64,
-    /// What noise alone adds to a squared ratio, before that is taken out.
-    noise: f64,
-    /// What a known stream leaves behind in the blocks where it is too weak to be set aside.
-    spill: f64,
-    /// The part of the earlier stream's apparent power that is real.
-    reach: f64,
-    /// The ratios that the blocks' leak, an error in the noise, and the total power would give.
-    leak: f64,
-    noise_error: f64,
-    total: f64,
-    /// The weight of the segments in which it was the last eigenvalue.
-    last: f64,
-    /// The stream's duty over its variance, and the reciprocal of that variance.
-    duty: (f64, f64),
+    stream: [f64; MAX_ANTENNAS],
+    neighbour: f64,
 }
 
-/// What every test of one segment shares.
-pub(super) struct Conditions {
-    pub antennas: usize,
-    pub leak: f32,
-    pub imbalance: f32,
-    /// What overlapping blocks multiply the variance of a sum by.
-    pub redundancy: f32,
+/// Half of all streams are as Rayleigh fading makes them, and a quarter somewhat weaker, as on correlated antennas. A line of
+/// sight or a flat fade can put the rest at any depth, ten times less often for each 15 dB.
+static STEPS: LazyLock<Vec<Step>> = LazyLock::new(|| {
+    let step = |db: f64, width: f64| {
+        let normal =
+            |mean: f64, deviation: f64| (-0.5 * ((db - mean) / deviation).powi(2)).exp() / (deviation * TAU.sqrt());
+        let stream = std::array::from_fn(|spare| {
+            // The mean ratio of successive eigenvalues in Rayleigh fading, fitted to simulations of 2 to 16 antennas.
+            let usual = 10.0 * (0.63 * spare.max(1) as f64 / (spare.max(1) as f64 + 1.8)).log10();
+            let deep = std::f64::consts::LN_10 / 15.0 * power((db - usual) / 1.5) * f64::from(db < usual);
+            width * (0.55 * normal(usual, 0.7) + 0.25 * normal(usual - 1.5, 2.0) + 0.2 * deep)
+        });
+        Step { ratio: power(db), stream, neighbour: width * f64::from(db > -25.0) / 26.0 }
+    };
+    let fine = (-12..=1).map(|db| step(f64::from(db), 1.0));
+    (0..18).map(|index| step(-13.5 - 2.0 * f64::from(index), 2.0)).chain(fine).collect()
+});
+
+/// All that speaks for or against one further stream. Those of separate segments add.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct FurtherStream {
+    main: StreamTest,
+    thin: [StreamTest; THIN_SHAPES],
+    duty: Estimate,
+    foreign: Estimate,
 }
 
-/// One block's terms of a [`StreamTest`], each over the power of the stream before, or its square.
-struct BlockTerms {
-    ratio: f32,
-    /// The standard deviation of `ratio` without a further stream, and the bias that was taken out of it.
-    deviation: f32,
-    noise: f32,
-    reach: f32,
-    total: f32,
-    over_previous: f32,
-    cells: f32,
+/// The likelihood of a reading if it is a stream, a neighbour, or distortion and leak.
+struct Explanations {
+    stream: f64,
+    neighbour: f64,
+    distortion: f64,
 }
 
-/// What remains of a block after `known` streams.
-#[derive(Debug, Clone, Copy)]
-struct Remainder {
-    /// The squared power of any further stream.
-    excess: f32,
-    noise: f32,
-    /// The power of the last known stream, less the lift that noise gives it.
-    previous: f32,
-}
-
-impl Remainder {
-    fn of(block: &CoherenceBlock, known: usize, antennas: usize) -> Self {
-        let (rest, cells) = (&block.values[known..antennas], block.cells - known as f32);
-        let (count, sum) = (rest.len() as f32, rest.iter().sum::<f32>().max(1e-9));
-        let noise_power = if rest.len() > 1 { sum / count * block.cells / cells } else { 1.0 };
-        let spread = (count + 1.0) / block.cells;
-        // Inverts l = (1 + s)(1 + c / s), the eigenvalue that a stream of power s shows.
-        let strength = |value: f32| {
-            let lifted = (value / noise_power - 1.0 - spread).max(2.0 * spread.sqrt());
-            0.5 * (lifted + (lifted * lifted - 4.0 * spread).max(0.0).sqrt())
-        };
-        let previous = known.checked_sub(1).map_or(0.0, |last| strength(block.values[last]) * noise_power);
-        if rest.len() == 1 {
-            return Self { excess: sum * block.cells / cells - 1.0, noise: cells.sqrt().recip(), previous };
+impl Explanations {
+    fn of(reading: &Reading, spare: usize, floor_db: f64) -> Self {
+        let raised = (10.0 * reading.total.log10() - UNDER_TOTAL_DB).max(0.0) + 10.0 * reading.compression.log10();
+        let (floor, mut all) =
+            (power((floor_db + raised).min(-6.0) - 0.5), Self { stream: 0.0, neighbour: 0.0, distortion: 0.0 });
+        for step in STEPS.iter() {
+            let likelihood = reading.likelihood(step.ratio, reading.leak);
+            all.stream += step.stream[spare] * likelihood;
+            all.neighbour += step.neighbour * likelihood;
         }
-        let lawley: f32 = block.values[..known]
-            .iter()
-            .map(|&value| (1.0 + strength(value)) / (block.cells * strength(value).powi(2)))
-            .sum();
-        let scale = sum * sum * count / (count - 1.0);
-        let noise = ((cells + count) / (cells * count + 1.0) - count.recip()) * (1.0 - lawley).max(0.5) * scale;
-        let scatter = rest.iter().map(|value| (value / sum - count.recip()).powi(2)).sum::<f32>() * scale;
-        Self { excess: scatter - noise, noise, previous }
+        for (factor, prior) in LEAKS {
+            let at = |ratio: f64| prior * reading.likelihood(ratio, reading.leak * factor);
+            // Eight steps of 2 dB under the floor.
+            all.distortion += CLEAN * at(0.0)
+                + (1.0 - CLEAN) / 8.0 * (0..8).map(|step| at(floor * 0.631_f64.powi(step))).sum::<f64>();
+        }
+        all
     }
 }
 
-impl StreamTest {
-    /// Tests for a stream after `known`, which must be fewer than the antennas.
-    pub fn measure(
-        blocks: &[CoherenceBlock],
-        known: usize,
-        conditions: &Conditions,
-        (duty, duty_variance): (f32, f32),
-    ) -> Self {
-        let antennas = conditions.antennas;
-        let (rest, last) = ((antennas - known) as f32, known + 1 == antennas);
-        // One block's estimate of the stream before is noisy, so that is taken as a steady part of its whole signal.
-        let signal = |block: &CoherenceBlock| {
-            block.values[..antennas].iter().map(|value| value - 1.0).sum::<f32>().max(0.0) + STEADYING
-        };
-        let parts = blocks.iter().map(|block| Remainder::of(block, known, antennas).previous / signal(block));
-        let part = parts.sum::<f32>() / blocks.len() as f32;
-        let measure = |block: &CoherenceBlock| {
-            let own = Remainder { previous: part * signal(block), ..Remainder::of(block, known, antennas) };
-            let scale = if last { own.previous } else { own.previous.powi(2) };
-            let deviation = own.noise * if last { 1.0 } else { (2.0 / (rest * rest - 1.0)).sqrt() };
-            let before = Remainder::of(block, known - 1, antennas).excess - if last { 0.0 } else { own.excess };
-            let total = block.values[..known].iter().map(|value| (value - 1.0).max(0.0)).sum::<f32>().max(own.previous);
-            BlockTerms {
-                ratio: own.excess / scale,
-                deviation: deviation / scale,
-                noise: own.noise / scale,
-                reach: (before / own.previous.powi(2)).min(3.0),
-                total: total / own.previous,
-                over_previous: own.previous.recip(),
-                cells: block.cells,
-            }
-        };
-        let measured: Vec<_> = blocks.iter().map(measure).collect();
-        // A tone, a band edge or a few resource blocks with another scheme must not speak for the whole band.
-        let usual = quantile(&mut measured.iter().map(|terms| terms.ratio).collect::<Vec<_>>(), 0.6).max(0.0);
-
-        let mut test = Self::default();
-        let most_cells = measured.iter().fold(1.0_f32, |most, terms| most.max(terms.cells));
-        for BlockTerms { ratio, deviation, noise, reach, total, over_previous, cells } in measured {
-            let best = if last { BEST_ERROR.sqrt() / 2.0 } else { BEST_ERROR };
-            let weight = f64::from((deviation * deviation + best * best * most_cells / cells).recip());
-            test.absorb(&Self {
-                weight,
-                ratio: weight * f64::from(ratio.min(4.0 * usual + 3.5 * deviation)),
-                variance: (weight * f64::from(deviation)).powi(2) * f64::from(conditions.redundancy),
-                noise: weight * f64::from(noise),
-                spill: weight * f64::from(noise) * if known > 2 { SPILL } else { 0.0 },
-                reach: weight * f64::from(reach),
-                // Only the part of the leak that falls outside the known streams' subspace shows.
-                leak: weight
-                    * f64::from(conditions.leak * total * (rest / (antennas - 1) as f32 / known as f32).sqrt()),
-                noise_error: weight
-                    * f64::from(
-                        over_previous
-                            * if last {
-                                conditions.imbalance.hypot(NOISE_ERROR)
-                            } else {
-                                conditions.imbalance * rest.sqrt()
-                            },
-                    ),
-                total: weight * f64::from(total),
-                last: weight * f64::from(last),
-                duty: (0.0, 0.0),
-            });
+impl FurtherStream {
+    /// Of the stream after `known`, which must be fewer than the antennas.
+    pub fn measure(statistics: &Statistics, known: usize) -> Self {
+        let (duty, variance) = statistics.duties.get(known).copied().unwrap_or((1.0, f32::INFINITY));
+        let information = (variance + 0.05_f32.powi(2)).recip();
+        let thin =
+            |shape: usize| statistics.thin.get(shape).map(|thin| StreamTest::measure(statistics, thin, known, true));
+        Self {
+            main: StreamTest::measure(statistics, &statistics.spectra, known, false),
+            thin: std::array::from_fn(|shape| thin(shape).unwrap_or_default()),
+            duty: Estimate { measured: duty * information, information },
+            foreign: statistics.foreign[known - 1],
         }
-        let precision = f64::from(duty_variance + 0.05_f32.powi(2)).recip();
-        Self { duty: (f64::from(duty) * precision, precision), ..test }
     }
 
     pub fn absorb(&mut self, other: &Self) {
-        self.weight += other.weight;
-        self.ratio += other.ratio;
-        self.variance += other.variance;
-        self.noise += other.noise;
-        self.spill += other.spill;
-        self.reach += other.reach;
-        self.leak += other.leak;
-        self.noise_error += other.noise_error;
-        self.total += other.total;
-        self.last += other.last;
-        self.duty = (self.duty.0 + other.duty.0, self.duty.1 + other.duty.1);
+        self.main.absorb(&other.main);
+        self.thin.iter_mut().zip(&other.thin).for_each(|(own, other)| own.absorb(other));
+        self.duty += other.duty;
+        self.foreign += other.foreign;
     }
 
-    /// The further stream is there for only a part of the time.
+    /// It is there for only a part of the time.
     pub fn comes_and_goes(&self) -> bool {
-        self.duty.0 < LEAST_DUTY * self.duty.1
+        self.duty.measured < LEAST_DUTY * self.duty.information
     }
 
-    /// The log Bayes factor for a further stream. `spare` antennas are left to show it.
+    /// The log Bayes factor for it. `spare` antennas are left to show it.
     pub fn evidence(&self, spare: usize, floor_db: f64) -> f64 {
-        if !(self.weight > 0.0 && self.ratio.is_finite()) {
-            return 0.0;
+        let Some(reading) = self.main.reading() else { return 0.0 };
+        let main = Explanations::of(&reading, spare, floor_db);
+        let (mut stream, mut other) = (1.0, 0.0);
+        for shape in 0..THIN_SHAPES {
+            // If the main blocks pooled two channels, these show less, and then they alone say whether there is a stream.
+            let thin = self.thin[shape].reading().filter(|_| main.stream > 0.01 * main.distortion);
+            let (weight, real) = thin.map_or((POOLING, 0.5), |thin| {
+                let own = Explanations::of(&thin, spare, floor_db);
+                (POOLING * thin.against(reading.ratio()), own.stream / (own.stream + own.distortion))
+            });
+            (stream, other) = (stream + weight * real, other + weight * (1.0 - real));
         }
-        let mean = |sum: f64| sum / self.weight;
-        let floor_db = floor_db.max(floor_db - UNDER_TOTAL_DB + 10.0 * mean(self.total).log10()).min(-6.0);
-        // The mean ratio of successive eigenvalues in Rayleigh fading, fitted for 2 to 16 antennas.
-        let usual_db = 10.0 * (0.63 * spare as f64 / (spare as f64 + 1.8)).log10();
-        let leak = mean(self.leak);
-
-        let steps = |from: f64, count: usize| (0..count).map(move |step| from + step as f64);
-        let real_count = (1.0 - floor_db) as usize + 1;
-        let real = steps(floor_db, real_count).map(|db| {
-            // Some streams are weaker than fading alone makes them: correlated antennas, or a line of sight.
-            let normal =
-                |mean: f64, deviation: f64| (-0.5 * ((db - mean) / deviation).powi(2)).exp() / (deviation * TAU.sqrt());
-            let prior = 0.8 * normal(usual_db, 0.6) + 0.15 * normal(usual_db - 1.5, 2.0) + 0.05 / real_count as f64;
-            prior.ln() + self.log_likelihood(power(db), leak)
-        });
-        let none = steps(0.0, 8).flat_map(|step| {
-            LEAKS.map(|(factor, prior): (f64, f64)| {
-                (prior / 8.0).ln() + self.log_likelihood(power(floor_db - 0.5 - 2.0 * step), leak * factor)
-            })
-        });
-        let present = (log_sum(real) - log_sum(none)).clamp(-MOST_EVIDENCE, MOST_EVIDENCE);
-        if self.duty.1 <= 0.0 {
-            return present;
-        }
-        // A stream that comes and goes with the pilots is there, but it is not the data's.
-        let margin = (self.duty.0 / self.duty.1 - LEAST_DUTY) * self.duty.1.min(400.0).sqrt();
-        let (steady, passing) = (log_normal_cdf(margin), log_normal_cdf(-margin) - 20_f64.ln());
-        let total = log_sum([steady, passing]);
-        (present + steady - total - log_sum([0.0, present + passing - total])).clamp(-MOST_EVIDENCE, MOST_EVIDENCE)
+        let (steady, passing) = if self.duty.information > 0.0 {
+            let margin = f64::from((self.duty.value() - LEAST_DUTY) * self.duty.information.min(400.0).sqrt());
+            let [steady, passing] = [log_normal_cdf(margin), log_normal_cdf(-margin) + PILOTS.ln()];
+            [steady, passing].map(|part| (part - log_sum([steady, passing])).exp()).into()
+        } else {
+            (1.0, 0.0)
+        };
+        let none = main.distortion
+            + NEIGHBOUR * main.neighbour * self.odds_of_a_neighbour()
+            + main.stream * (other + stream * passing);
+        (main.stream * stream * steady / none).ln().clamp(-MOST_EVIDENCE, MOST_EVIDENCE)
     }
 
-    /// Of the measurement, given a further eigenvalue and a leak with these ratios to the stream before.
-    fn log_likelihood(&self, ratio: f64, leak: f64) -> f64 {
-        let mean = |sum: f64| sum / self.weight;
-        let (reach, error) = (mean(self.reach).clamp(0.0, 1.0), mean(self.noise_error));
-        let chance = self.variance / self.weight.powi(2);
-        let (expected, variance) = if mean(self.last) > 0.5 {
-            ((ratio + leak) * reach.sqrt(), chance + error * error)
-        } else {
-            let signal = (ratio * ratio + leak * leak) * reach;
-            (
-                signal + 0.5 * error * error + mean(self.spill),
-                chance * (1.0 + 2.0 * signal / mean(self.noise)) + error.powi(4),
-            )
+    /// The likelihood ratio that Q gives for a neighbour against a stream.
+    fn odds_of_a_neighbour(&self) -> f64 {
+        let (part, chance) =
+            (f64::from(self.foreign.value()).clamp(0.0, 1.0), f64::from(self.foreign.information.max(1e-6)).recip());
+        let log_density = |(mean, spread): (f64, f64)| {
+            let variance = chance + spread * spread;
+            -0.5 * ((part - mean).powi(2) / variance + variance.ln())
         };
-        // The steps of the priors are a quarter apart, so each stands for the values between.
-        let variance = variance + (0.25 * expected).powi(2);
-        // Student's tails, since the corrections above are only good to first order.
-        let miss = (mean(self.ratio).max(-3.0 * chance.sqrt()) - expected).powi(2) / variance;
-        -0.5 * variance.ln() - 15.5 * (1.0 + miss / 30.0).ln()
+        (log_density(FOREIGN_PART) - log_density(OWN_PART)).min(MOST_EVIDENCE).exp()
     }
 }
 

@@ -45,25 +45,6 @@ fn two_tones_are_none_whatever_their_beat() {
 }
 
 #[test]
-fn one_antenna_gives_the_numerology_and_the_reason() {
-    for scenario in [
-        Scenario { antennas: 1, ..sent("AL") },
-        Scenario { antennas: 2, dead_antenna: Some(1), snr_db: 15.0, ..sent("AL") },
-    ] {
-        let said = verdict(&scenario);
-        assert_eq!((said.label.as_str(), said.ofdm.unwrap().fft_size), ("unknown", 128.0));
-        assert!(said.reason.unwrap().contains("one antenna"));
-    }
-}
-
-/// The labels other than `unknown` and `none`.
-fn codes(config: &Config, samples: &Samples) -> Vec<String> {
-    let labels =
-        decisions(&receive(config, samples)).into_iter().map(|decision| decision.label.clone()).collect::<Vec<_>>();
-    labels.into_iter().filter(|label| !["unknown", "none"].contains(&label.as_str())).collect()
-}
-
-#[test]
 fn a_fault_of_the_radio_never_passes_for_a_stream() {
     let faults: [&dyn Fn(usize, usize) -> Sample; 4] = [
         &|n, _| f32::from(n / (3 * 138) % 2 == 0).into(),
@@ -74,14 +55,13 @@ fn a_fault_of_the_radio_never_passes_for_a_stream() {
     for (index, fault) in faults.into_iter().enumerate() {
         let (antennas, snr_db) = if index == 3 { (16, 20.0) } else { (4, -2.0) };
         let clean = Scenario { antennas, snr_db, symbols: 300, ..Scenario::of("SA") }.render().unwrap();
-        let named = codes(
-            &Config::default(),
-            &made(antennas, clean[0].len(), |n, antenna| clean[antenna][n] * fault(n, antenna)),
-        );
-        assert!(
-            named.iter().all(|label| label == "SA") && (index == 0 || !named.is_empty()),
-            "fault {index}: {named:?}"
-        );
+        let faulty = made(antennas, clean[0].len(), |n, antenna| clean[antenna][n] * fault(n, antenna));
+        let reports = receive(&Config::default(), &faulty);
+        let seen: Vec<&str> =
+            decisions(&reports).into_iter().filter(|one| one.ofdm.is_some()).map(|one| one.label.as_str()).collect();
+        // Samples that are half zeros may leave every window in doubt, but the signal is still found.
+        let is_enough = if index == 0 { !seen.is_empty() } else { seen.contains(&"SA") };
+        assert!(is_enough && seen.iter().all(|label| ["SA", "unknown"].contains(label)), "fault {index}: {seen:?}");
     }
     let coarse = Scenario {
         antennas: 4,
@@ -92,12 +72,12 @@ fn a_fault_of_the_radio_never_passes_for_a_stream() {
         symbols: 200,
         ..Scenario::of("SA")
     };
-    assert!(codes(&Config::default(), &coarse.render().unwrap()).iter().all(|label| label == "SA"));
+    assert_not_misnamed(&coarse);
 }
 
 #[test]
 fn a_copy_of_an_antenna_is_no_second_one() {
-    let samples = Scenario { antennas: 1, ..sent("AL") }.render().unwrap();
+    let samples = Scenario { antennas: 1, ..sent("SM2") }.render().unwrap();
     assert_eq!(summary(&receive(&Config::default(), &vec![samples[0].clone(); 2])).label, "unknown");
 }
 
@@ -117,6 +97,21 @@ fn a_plain_signal_in_deep_fades_has_no_second_scheme() {
         let reports = receive(&Config::default(), &plain.render().unwrap());
         assert!(decisions(&reports).iter().all(|decision| decision.label == "SA" && decision.secondary.is_none()));
     }
+}
+
+#[test]
+fn frames_that_are_mostly_preamble_get_no_label() {
+    let link =
+        Scenario { antennas: 4, fft: 64, cp: 16, used: Some(52), snr_db: 20.0, symbols: 300, ..Scenario::of("SM2") };
+    let data = link.render().unwrap();
+    // Of every five symbols, four are the second again.
+    let source = |n: usize| if n / 80 % 5 < 4 { 80 + n % 80 } else { n };
+    let frames = made(4, data[0].len(), |n, antenna| data[antenna][source(n)] + 0.005 * gaussian([n, antenna, 9]));
+    let said = summary(&receive(&config(&[("sync.fft", "64"), ("sync.cp", "16")]), &frames));
+    assert!(
+        said.label == "unknown" && said.reason.as_ref().is_some_and(|reason| reason.contains("preamble")),
+        "{said:?}"
+    );
 }
 
 #[test]

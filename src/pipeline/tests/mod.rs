@@ -1,20 +1,32 @@
 //! The whole receiver on synthetic signals.
 
+mod effort;
 mod field;
 mod gaps;
 mod honesty;
 mod labels;
+mod map;
+mod one_beam;
+mod outdoors;
 mod threads;
 
-use crate::{Config, Decision, Event, Receiver, Report, Sample, SourceInfo, Summary, synth::Scenario};
+use crate::{
+    Config, Decision, Event, Receiver, Report, Sample, SourceInfo, Summary,
+    synth::{Grade, Scenario},
+};
 
 type Samples = Vec<Vec<Sample>>;
 
-const ALL_CODES: [&str; 9] = ["SA", "AL", "SM2", "SM3", "SM4", "SFBC1", "SFBC2", "SFBC3", "FSTD"];
+const ALL_CODES: [&str; 10] = ["SA", "AL", "SM2", "SM3", "SM4", "SFBC1", "SFBC2", "SFBC3", "FSTD", "STBC"];
 
 /// One window, with part of a symbol at each end and a frequency offset.
 fn sent(code: &str) -> Scenario {
     Scenario { symbols: 101, timing_offset: -57, cfo: 0.31, ..Scenario::of(code) }
+}
+
+/// One window of a 5 MHz cell on four antennas.
+fn cell(code: &str) -> Scenario {
+    Scenario { fft: 512, cp: 36, used: Some(300), taps: 12, antennas: 4, snr_db: 15.0, ..sent(code) }
 }
 
 fn config(settings: &[(&str, &str)]) -> Config {
@@ -58,6 +70,22 @@ fn summary(reports: &[Report]) -> Summary {
 
 fn verdict(scenario: &Scenario) -> Summary {
     summary(&receive(&Config::default(), &scenario.render().unwrap()))
+}
+
+/// The first decision about a signal.
+fn first_decision(config: &Config, scenario: &Scenario) -> Decision {
+    let reports = receive(config, &scenario.render().unwrap());
+    decisions(&reports).into_iter().find(|decision| decision.ofdm.is_some()).expect("a signal is found").clone()
+}
+
+/// The label may be `unknown` or a lower bound, but not wrong.
+#[track_caller]
+fn assert_not_misnamed(scenario: &Scenario) {
+    let said = verdict(scenario);
+    assert!(
+        said.ofdm.is_some() && scenario.grade(&said.label, said.lower_bound) != Grade::Wrong,
+        "{said:?} for {scenario:?}"
+    );
 }
 
 /// The label and the numerology must both be the scenario's.

@@ -17,12 +17,11 @@ use crate::{
     sync::{
         Segment,
         lag::{Lag, REACH},
-        timeline::levelling,
     },
 };
 
 /// The part of a prefix that is compared with its copy. Echoes spoil what comes before, and early paths what follows.
-const PROBED: Range<f64> = 0.25..0.82;
+pub(super) const PROBED: Range<f64> = 0.25..0.82;
 /// A window of fractional length keeps carriers orthogonal if its edges are this many samples soft.
 const RAMP: f64 = 4.0;
 /// From this FFT size on, a window outgrows the second-level cache.
@@ -42,16 +41,22 @@ impl Demodulator {
         Self { isa, planner: FftPlanner::new(), samples: Aligned::default(), spectra: Vec::new() }
     }
 
-    /// The segment's grid, in the memory of one that is no longer needed.
-    pub fn demodulate(&mut self, segment: &Segment, mut recycled: Grid) -> Grid {
-        self.fill(segment, &mut recycled);
+    /// The grid of all the segment's symbols, in the memory of one that is no longer needed.
+    #[cfg(any(test, feature = "internals"))]
+    pub fn demodulate(&mut self, segment: &Segment, recycled: Grid) -> Grid {
+        let symbols: Vec<usize> = (0..segment.symbols()).collect();
+        self.demodulate_only(segment, &super::chain_gains(segment, 0.0), &symbols, recycled)
+    }
+
+    /// The same for these `symbols`, and for the antennas whose gain is not 0.
+    pub fn demodulate_only(&mut self, segment: &Segment, gains: &[f32], symbols: &[usize], mut recycled: Grid) -> Grid {
+        self.fill(segment, gains, symbols, &mut recycled);
         recycled.spoiled.clear();
         recycled.average_power();
         recycled
     }
 
-    fn fill(&mut self, segment: &Segment, grid: &mut Grid) {
-        let gains = levelling(&segment.samples.power(segment.start() as i64..segment.end() as i64));
+    fn fill(&mut self, segment: &Segment, gains: &[f32], symbols: &[usize], grid: &mut Grid) {
         let working: Vec<usize> = (0..gains.len()).filter(|&antenna| gains[antenna] > 0.0).collect();
         let prefix = segment.prefix();
         let probed = prefix * (PROBED.end - PROBED.start);
@@ -62,7 +67,8 @@ impl Demodulator {
         grid.lowest = segment.offset - (grid.carriers / 2) as f64;
         grid.probes = ((probed + 0.3) as usize).clamp(1, LANES);
         grid.timing.clear();
-        grid.timing.resize(segment.symbols(), Timing::default());
+        grid.timing.resize(symbols.len(), Timing::default());
+        grid.chains.clone_from(&working);
         grid.allocate();
         if working.is_empty() {
             return;
@@ -83,11 +89,11 @@ impl Demodulator {
         self.spectra.resize(working.len() * (tiles + 1), PackedLanes::default());
         let (samples, mut differences) = (&mut *self.samples, [Sample::ZERO; LANES]);
 
-        for symbol in 0..segment.symbols() {
+        for (index, &symbol) in symbols.iter().enumerate() {
             let ideal = segment.body(symbol) - early;
             // Rounding errors must not tip symbols of a whole period to either side of a half.
             let start = (ideal + 1e-4).round();
-            grid.timing[symbol] = Timing { slip: start - ideal, timing_offset: segment.timing_offsets[symbol] };
+            grid.timing[index] = Timing { symbol, slip: start - ideal, timing_offset: segment.timing_offsets[symbol] };
             let (spectra, probes) = self.spectra.split_at_mut(working.len() * tiles);
             for (row, &antenna) in working.iter().enumerate() {
                 segment.samples.copy(antenna, start as i64 - (lead + skip) as i64, samples);
@@ -100,23 +106,24 @@ impl Demodulator {
                     let samples = segment.samples.stored(antenna, start as i64 + segment.period as i64);
                     Ahead {
                         samples,
-                        cells: &grid.cells[symbol * working.len() + row..],
-                        stride: segment.symbols() * working.len(),
+                        cells: &grid.cells[index * working.len() + row..],
+                        stride: symbols.len() * working.len(),
                     }
                 };
                 transform.run(row, &samples[lead + skip..], gains[antenna], tiles, spectra, ahead);
                 dispatch!(self.isa, pack_probes(&differences, gains[antenna], &mut probes[row]));
             }
-            dispatch!(self.isa, into_tiles(spectra, probes, symbol, grid));
+            dispatch!(self.isa, into_tiles(spectra, probes, index, grid));
         }
-        let instead = |(own, &timing_offset): (&Timing, &f64)| Timing {
+        let instead = |own: &Timing, timing_offset: f64| Timing {
             slip: own.slip + own.timing_offset - timing_offset,
             timing_offset,
+            ..*own
         };
         let alternatives = segment
             .alternatives
             .iter()
-            .map(|timing_offsets| grid.timing.iter().zip(timing_offsets).map(instead).collect());
+            .map(|offsets| grid.timing.iter().map(|own| instead(own, offsets[own.symbol])).collect());
         grid.alternatives = alternatives.collect();
     }
 }

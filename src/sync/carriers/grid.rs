@@ -8,6 +8,8 @@ use crate::{
 /// What turns a symbol's carriers beyond a steady rate, in samples.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Timing {
+    /// Its place in the segment. A grid may hold only some of the symbols.
+    pub symbol: usize,
     /// How late its transform began.
     pub slip: f64,
     /// How much later than the mean period says it was sent.
@@ -19,6 +21,8 @@ pub(crate) struct Timing {
 pub(crate) struct Grid {
     /// What each working antenna was multiplied by to bring its power to 1. Silent antennas are left out.
     pub gains: Vec<f32>,
+    /// Which of the input's antennas those are.
+    pub(super) chains: Vec<usize>,
     /// The noise that each one's converter adds by rounding. A strong prefix repeats it, so the probes miss it.
     pub(super) rounding: Vec<f32>,
     pub timing: Vec<Timing>,
@@ -107,7 +111,8 @@ impl Grid {
     /// A grid with steady timing and no probes, whose cells are `value(carrier, symbol, antenna)`.
     #[cfg(test)]
     pub fn of(carriers: usize, symbols: usize, antennas: usize, value: impl Fn(usize, usize, usize) -> Sample) -> Self {
-        let (gains, timing) = (vec![1.0; antennas], vec![Timing::default(); symbols]);
+        let (gains, timing) =
+            (vec![1.0; antennas], (0..symbols).map(|symbol| Timing { symbol, ..Timing::default() }).collect());
         let mut grid =
             Self { gains, rounding: vec![0.0; antennas], timing, fft: carriers as f64, carriers, ..Self::default() };
         grid.allocate();

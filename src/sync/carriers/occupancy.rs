@@ -40,6 +40,15 @@ impl Occupancy {
         occupancy
     }
 
+    /// The same carriers of the grid after it was whitened.
+    pub fn whitened(&self, isa: Isa, grid: &Grid) -> Self {
+        let noise = Noise { off_grid: self.noise.off_grid.clone(), ..Noise::white(grid.antennas(), 1.0) };
+        let mut occupancy =
+            Self { occupied: self.occupied, ..Self::with(grid, noise, self.band.clone(), self.carriers()) };
+        occupancy.find_idle(isa, grid);
+        occupancy
+    }
+
     /// For a grid whose carriers are known. They count from the middle, and ascend.
     pub fn told(isa: Isa, grid: &Grid, carriers: &[i32]) -> Self {
         let middle = (grid.carriers / 2) as i32;
@@ -52,12 +61,7 @@ impl Occupancy {
     /// Every carrier, over noise of this power.
     #[cfg(test)]
     pub fn full(grid: &Grid, noise: f32) -> Self {
-        Self::with(
-            grid,
-            Noise { power: vec![noise; grid.antennas()], error: 0.03, jumps: false },
-            0..grid.carriers,
-            0..grid.carriers,
-        )
+        Self::with(grid, Noise::white(grid.antennas(), noise), 0..grid.carriers, 0..grid.carriers)
     }
 
     fn with(grid: &Grid, noise: Noise, band: Range<usize>, carriers: impl Iterator<Item = usize>) -> Self {
@@ -121,6 +125,13 @@ impl Occupancy {
         occupancy
     }
 
+    /// The same, with only these carriers and symbols in use.
+    pub fn within(&self, carriers: Range<usize>, symbols: Range<usize>) -> Self {
+        let mut occupancy = self.without(&(0..symbols.start).chain(symbols.end..self.symbols).collect::<Vec<_>>());
+        occupancy.usable.iter_mut().enumerate().for_each(|(carrier, usable)| *usable &= carriers.contains(&carrier));
+        Self { band: carriers, ..occupancy }
+    }
+
     /// The part of the band's cells that are busy.
     pub fn load(&self) -> f32 {
         let busy: usize = self.tiles().map(|tile| self.busy_count(tile, 0..self.symbols)).sum();
@@ -165,6 +176,7 @@ impl Occupancy {
                 // A tile at the band's edge may have too few pairs to speak for itself.
                 let busy = by_symbol[symbol][0] > symbol_limit
                     && by_symbol[symbol][1] > UNDER_NOISE
+                    && self.noise.off_grid.binary_search(&symbol).is_err()
                     && (weaker > place_limit || pairs[index] < 2.0);
                 self.busy[tile * symbols + symbol] = busy;
                 if busy {

@@ -1,6 +1,6 @@
 //! The phasors that hold P still: they undo its steady rotation, and each symbol's own timing.
 
-use super::Rotation;
+use super::{Pairing, Rotation};
 use crate::{
     Sample,
     simd::{ComplexLanes, ComplexVector, LANES, Simd},
@@ -19,18 +19,31 @@ pub(crate) struct Derotator {
 
 impl Derotator {
     /// `part` is 1 to turn a product of two carriers, and a half to turn each of them.
-    pub fn new(grid: &Grid, timing: &[Timing], occupancy: &Occupancy, rotation: Rotation, part: f64) -> Self {
+    pub fn new(
+        grid: &Grid,
+        timing: &[Timing],
+        occupancy: &Occupancy,
+        pairing: Pairing,
+        rotation: Rotation,
+        part: f64,
+    ) -> Self {
         let (tiles, symbols, centre) = (occupancy.tiles(), grid.symbols(), occupancy.centre() as f64);
         let lowest = (tiles.start * LANES) as f64;
         let mut across_lanes = vec![ComplexLanes::default(); symbols];
         let mut of_tiles = vec![Sample::ZERO; tiles.len() * symbols];
-        for (symbol, (timing, lanes)) in timing.iter().zip(&mut across_lanes).enumerate() {
-            let elapsed = symbol as f64;
+        for (symbol, lanes) in across_lanes.iter_mut().enumerate() {
+            let (own, elapsed) = (timing[symbol], timing[symbol].symbol as f64);
+            let (partner, above) = match pairing {
+                Pairing::Carriers => (own, 1.0),
+                Pairing::Symbols(_) => (timing[(symbol + 1).min(symbols - 1)], 0.0),
+            };
             // A late transform turns a carrier by its frequency; a late symbol turns all by the transmitter's offset.
-            let timed = (2.0 * (grid.lowest + lowest) + 1.0) * timing.slip
-                + 2.0 * (grid.lowest + centre) * timing.timing_offset;
+            let slip = own.slip + partner.slip;
+            let timed = (grid.lowest + lowest) * slip
+                + above * own.slip
+                + (grid.lowest + centre) * (own.timing_offset + partner.timing_offset);
             let first = timed / grid.fft + (rotation.rate + rotation.slope * (lowest - centre)) * elapsed;
-            let per_carrier = 2.0 * timing.slip / grid.fft + rotation.slope * elapsed;
+            let per_carrier = slip / grid.fft + rotation.slope * elapsed;
             let (step, mut current) = (phasor(-part * per_carrier), Sample::ONE);
             for lane in 0..LANES {
                 lanes.set(lane, current);

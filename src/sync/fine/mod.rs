@@ -3,14 +3,16 @@
 //! A prefix gives the frequency offset to about 0.01 subcarriers, and a tenth of that turns P enough to hide it.
 
 mod derotator;
+mod pairing;
 mod projection;
 mod rotation;
 
 use std::ops::Range;
 
-use self::rotation::Effort;
+use self::rotation::{Effort, Pairs};
 pub(crate) use self::{
     derotator::Derotator,
+    pairing::Pairing,
     projection::{DIMENSIONS, NullVariance, Projection, Response},
     rotation::{Drift, Rotation},
 };
@@ -20,6 +22,7 @@ use crate::simd::Isa;
 /// What holds P still.
 #[derive(Debug, Clone)]
 pub(crate) struct FineSync {
+    pub pairing: Pairing,
     pub rotation: Rotation,
     /// The grid's own timing, or the alternative to it that did best.
     pub timing: Vec<Timing>,
@@ -36,21 +39,24 @@ impl FineSync {
         grid: &Grid,
         occupancy: &Occupancy,
         projection: &Projection,
+        pairing: Pairing,
         drift: Option<Drift>,
     ) -> Self {
         let (short, long) = (projection.coherent_spans(), &projection.stretches);
         let search = |timing: &[Timing], spans: &[Range<usize>], drift: Drift, effort: Effort| {
-            let derotator = Derotator::new(grid, timing, occupancy, Rotation::default(), 1.0);
-            rotation::search(isa, projection, occupancy, &derotator, spans, drift, effort)
+            let derotator = &Derotator::new(grid, timing, occupancy, pairing, Rotation::default(), 1.0);
+            rotation::search(isa, Pairs { projection, occupancy, pairing, derotator, spans }, drift, effort)
         };
         // P shows where uneven prefixes lie far better than the prefixes themselves do.
-        let timings = || std::iter::once(&grid.timing).chain(&grid.alternatives);
-        let effort = if grid.alternatives.is_empty() { Effort::Quick } else { Effort::Even };
+        let alternatives = if pairing == Pairing::Carriers { &grid.alternatives[..] } else { &[] };
+        let timings = || std::iter::once(&grid.timing).chain(alternatives);
+        let effort = if alternatives.is_empty() { Effort::Quick } else { Effort::Even };
         let best = |drift: Drift| {
             let each = timings().map(|timing| (timing, search(timing, &short, drift, effort)));
             let (timing, found) = each.max_by(|a, b| a.1.height.total_cmp(&b.1.height))?;
             // A code that few cells carry needs more tiles and longer sums.
-            let may_hide = found.height < rotation::PLAIN && !(found.exhaustive && short == *long);
+            let may_hide =
+                pairing == Pairing::Carriers && found.height < rotation::PLAIN && !(found.exhaustive && short == *long);
             let deeper = may_hide.then(|| search(timing, long, drift, Effort::Deep));
             let deeper = deeper.filter(|deeper| deeper.height > found.height.max(rotation::CHANCE));
             let (spans, found) = deeper.map_or((&short, found), |deeper| (long, deeper));
@@ -58,14 +64,19 @@ impl FineSync {
         };
         let (timing, spans, rotation, rivals) =
             drift.and_then(best).unwrap_or((&grid.timing, &short, Rotation::default(), 1.0));
-        Self { rotation, timing: timing.clone(), spans: spans.clone(), rivals }
+        Self { pairing, rotation, timing: timing.clone(), spans: spans.clone(), rivals }
     }
 
     /// The same with the rotation measured over whole stretches, for sums as long as the paper's.
     pub fn refined(self, isa: Isa, grid: &Grid, occupancy: &Occupancy, projection: &Projection, drift: Drift) -> Self {
-        let (derotator, spans) =
-            (Derotator::new(grid, &self.timing, occupancy, Rotation::default(), 1.0), projection.stretches.clone());
-        let found = rotation::search(isa, projection, occupancy, &derotator, &spans, drift, Effort::Even);
+        let (pairing, spans) = (self.pairing, projection.stretches.clone());
+        let derotator = &Derotator::new(grid, &self.timing, occupancy, pairing, Rotation::default(), 1.0);
+        let found = rotation::search(
+            isa,
+            Pairs { projection, occupancy, pairing, derotator, spans: &spans },
+            drift,
+            Effort::Even,
+        );
         Self { rotation: found.rotation, spans, ..self }
     }
 }

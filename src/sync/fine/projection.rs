@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
+use super::Pairing;
 use crate::{
     simd::{ComplexLanes, Lanes, Simd, Vector},
     stats::split_evenly,
-    sync::carriers::Occupancy,
 };
 
 /// The signal dimensions kept per carrier, which is the most transmit antennas that a code may have.
@@ -33,7 +33,8 @@ pub(crate) struct Projection {
     /// The mean signal power in the two strongest dimensions.
     pub strength: f32,
     pub first_tile: usize,
-    pub symbols: usize,
+    /// Each row's place in the segment.
+    pub symbols: Vec<usize>,
     /// By tile and then stretch, with an empty tile at the end.
     pub responses: Vec<Response>,
     /// By tile, symbol and dimension, likewise.
@@ -44,7 +45,7 @@ impl Projection {
     /// By symbol, then dimension. The tile after the band's last is all zeros.
     #[inline(always)]
     pub fn tile(&self, tile: usize) -> &[ComplexLanes] {
-        let len = self.symbols * self.dimensions;
+        let len = self.symbols.len() * self.dimensions;
         &self.cells[(tile - self.first_tile) * len..][..len]
     }
 
@@ -76,22 +77,20 @@ pub(crate) struct NullVariance<S> {
 }
 
 impl<S: Simd> NullVariance<S> {
-    /// `None` if the span has too few busy symbols.
+    /// Of `rows`, which lie in one stretch. `None` if they are too few.
     #[inline(always)]
-    pub fn of(
-        simd: S,
-        projection: &Projection,
-        occupancy: &Occupancy,
-        tile: usize,
-        span: Range<usize>,
-    ) -> Option<Self> {
-        let count = occupancy.busy_count(tile, span.clone()) as f32;
-        let (own, beyond) = (projection.response(tile, span.start), projection.response(tile + 1, span.start));
+    pub fn of(simd: S, projection: &Projection, pairing: Pairing, tile: usize, rows: &[usize]) -> Option<Self> {
+        let (count, &first) = (rows.len() as f32, rows.get(2)?);
+        let (own, beyond) = (projection.response(tile, first), projection.response(tile + 1, first));
         let (mut gains, mut squares) = ([Vector::zero(simd); 2], [Vector::zero(simd); 2]);
         for dimension in 0..projection.dimensions {
             let (signal, power) = (&own.signal[dimension], &own.power[dimension]);
-            let (upper_signal, upper_power) =
-                (signal.shifted(&beyond.signal[dimension]), power.shifted(&beyond.power[dimension]));
+            let (upper_signal, upper_power) = match pairing {
+                Pairing::Carriers => {
+                    (signal.shifted(&beyond.signal[dimension]), power.shifted(&beyond.power[dimension]))
+                }
+                Pairing::Symbols(_) => (*signal, *power),
+            };
             squares[0] = squares[0].plus_product(power.load(simd), power.load(simd));
             squares[1] = squares[1].plus_product(upper_power.load(simd), upper_power.load(simd));
             if dimension < 2 {
@@ -101,6 +100,6 @@ impl<S: Simd> NullVariance<S> {
         let (gain, pairs) =
             (gains[0] * gains[1] * Vector::splat(simd, 0.25), Vector::splat(simd, count * (count - 1.0)));
         let weight = gain * pairs / (squares[0] * squares[1] + Vector::splat(simd, 1e-12));
-        if count < 3.0 { None } else { Some(Self { gain, weight, per_pair: Vector::splat(simd, 1.0) / pairs }) }
+        Some(Self { gain, weight, per_pair: Vector::splat(simd, 1.0) / pairs })
     }
 }

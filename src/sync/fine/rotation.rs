@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::{Derotator, NullVariance, Projection};
+use super::{Derotator, NullVariance, Pairing, Projection};
 use crate::{
     simd::{ComplexLanes, Isa, LANES, LaneFft, Lanes, Simd, Vector, dispatch},
-    stats::{parabola_peak, peak},
+    stats::{parabola_peak, peak, spread_out},
     sync::carriers::Occupancy,
 };
 
@@ -41,6 +41,17 @@ pub(crate) struct Rotation {
     pub slope: f64,
 }
 
+/// The pairs of cells that a search looks at.
+#[derive(Clone, Copy)]
+pub(super) struct Pairs<'a> {
+    pub projection: &'a Projection,
+    pub occupancy: &'a Occupancy,
+    pub pairing: Pairing,
+    /// It undoes the symbols' timing.
+    pub derotator: &'a Derotator,
+    pub spans: &'a [Range<usize>],
+}
+
 /// The energy of P at each rate in one tile, for the pairs at each place in a codeword of four.
 struct TileSpectrum {
     /// From the band's centre, in carriers.
@@ -71,29 +82,15 @@ pub(super) enum Effort {
     Deep,
 }
 
-/// `turns` undo the symbols' timing.
-pub(super) fn search(
-    isa: Isa,
-    projection: &Projection,
-    occupancy: &Occupancy,
-    derotator: &Derotator,
-    spans: &[Range<usize>],
-    drift: Drift,
-    effort: Effort,
-) -> Found {
-    let len = spans.iter().map(Range::len).max().unwrap_or(1);
+pub(super) fn search(isa: Isa, pairs: Pairs, drift: Drift, effort: Effort) -> Found {
+    let (Pairs { occupancy, spans, .. }, symbols) = (pairs, &pairs.projection.symbols);
+    let extent = |span: &Range<usize>| symbols[span.end - 1] + 1 - symbols[span.start];
+    let len = spans.iter().filter(|span| !span.is_empty()).map(extent).max().unwrap_or(1);
     let bins = (2 * len).next_power_of_two();
     let step = SLOPE_STEP / (len * occupancy.band.len()) as f64;
     let steps = ((2.0 * drift.bound / step).round() as i32).min(MOST_SLOPE_STEPS);
-    let (spectra, information) = spectra(
-        isa,
-        projection,
-        occupancy,
-        derotator,
-        spans,
-        bins,
-        if steps > 0 && effort == Effort::Quick { Effort::Even } else { effort },
-    );
+    let (spectra, information) =
+        spectra(isa, pairs, bins, if steps > 0 && effort == Effort::Quick { Effort::Even } else { effort });
     let deviation = (information / 2.0).sqrt().max(f32::MIN_POSITIVE);
 
     // The score at each rate, of whichever pairs do best: those at two of the four places, or all.
@@ -138,52 +135,36 @@ pub(super) fn search(
 }
 
 /// The spectra of as many tiles as it takes, and their information. Each holds its bins twice, to be read shifted.
-fn spectra(
-    isa: Isa,
-    projection: &Projection,
-    occupancy: &Occupancy,
-    derotator: &Derotator,
-    spans: &[Range<usize>],
-    bins: usize,
-    effort: Effort,
-) -> (Vec<TileSpectrum>, f32) {
-    /// Steps of the golden ratio spread any number of first picks evenly.
-    const GOLDEN: f64 = 0.618_033_988_75;
-    let mut tiles: Vec<usize> = occupancy.tiles().collect();
-    tiles.sort_by(|&a, &b| (a as f64 * GOLDEN).fract().total_cmp(&(b as f64 * GOLDEN).fract()));
+fn spectra(isa: Isa, pairs: Pairs, bins: usize, effort: Effort) -> (Vec<TileSpectrum>, f32) {
+    let (Pairs { projection, occupancy, pairing, spans, .. }, phases) = (pairs, pairs.pairing.phases());
     let (values, energy) = (vec![ComplexLanes::default(); bins], vec![Lanes::default(); bins]);
     let mut transform = Transform { fft: LaneFft::new(bins), values, upper: Vec::new(), energy };
-    let (mut spectra, mut information) = (Vec::new(), 0.0);
-    for tile in tiles {
+    let (mut spectra, mut information, mut rows) = (Vec::new(), 0.0, Vec::new());
+    for tile in spread_out(occupancy.tiles()) {
         if spectra.len() >= LEAST_TILES && information >= if effort == Effort::Deep { ENOUGH_FOR_FAINT } else { ENOUGH }
         {
             break;
         }
-        transform.energy.fill(Lanes::default());
-        let before = information;
-        for span in spans {
-            information +=
-                dispatch!(isa, add_span(&mut transform, projection, occupancy, derotator, tile, span.clone()));
+        let (before, mut energy) = (information, [(); 4].map(|()| vec![0.0; bins]));
+        for phase in 0..phases {
+            transform.energy.fill(Lanes::default());
+            for span in spans {
+                pairing.rows(projection, occupancy, tile, span, phase, &mut rows);
+                information += dispatch!(isa, add_span(&mut transform, pairs, tile, &rows));
+            }
+            for (bin, lanes) in (0..bins).map(|bin| (bin, &transform.energy[transform.fft.place(bin)].0)) {
+                for place in 0..4 {
+                    energy[(place * phases + phase) % 4][bin] += lanes[place..].iter().step_by(4).sum::<f32>();
+                }
+            }
         }
         if information > before {
-            let of_place = |place: usize| {
-                let mut energy: Vec<f32> = (0..bins)
-                    .map(|bin| {
-                        transform.energy[transform.fft.place(bin)]
-                            .0
-                            .as_chunks::<4>()
-                            .0
-                            .iter()
-                            .map(|four| four[place])
-                            .sum()
-                    })
-                    .collect();
+            let energy = energy.map(|mut energy| {
                 let mean = energy.iter().sum::<f32>() / bins as f32;
                 energy.iter_mut().for_each(|value| *value -= mean);
                 [&energy[..], &energy, &energy[..2]].concat()
-            };
+            });
             let place = (tile * LANES + LANES / 2) as f64 - occupancy.centre() as f64;
-            let energy = [0, 1, 2, 3].map(of_place);
             let is_plain = peak(energy.iter().flatten().copied()).1 > PLAIN * (information - before).sqrt();
             spectra.push(TileSpectrum { place, energy });
             if is_plain && effort == Effort::Quick {
@@ -206,34 +187,24 @@ struct Transform {
 
 /// Adds the weighted energy of one span at every rate, and returns its information.
 #[inline(always)]
-fn add_span<S: Simd>(
-    simd: S,
-    transform: &mut Transform,
-    projection: &Projection,
-    occupancy: &Occupancy,
-    derotator: &Derotator,
-    tile: usize,
-    span: Range<usize>,
-) -> f32 {
-    let Some(chance) = NullVariance::of(simd, projection, occupancy, tile, span.clone()) else { return 0.0 };
-    let dimensions = projection.dimensions;
-    let cells = span.start * dimensions..span.end * dimensions;
-    let (lower, beyond) = (&projection.tile(tile)[cells.clone()], &projection.tile(tile + 1)[cells]);
+fn add_span<S: Simd>(simd: S, transform: &mut Transform, pairs: Pairs, tile: usize, rows: &[usize]) -> f32 {
+    let Pairs { projection, pairing, derotator, .. } = pairs;
+    let Some(chance) = NullVariance::of(simd, projection, pairing, tile, rows) else { return 0.0 };
+    let (dimensions, own, beyond) = (projection.dimensions, projection.tile(tile), projection.tile(tile + 1));
     transform.upper.clear();
-    for (symbol, (own, beyond)) in span.clone().zip(lower.chunks_exact(dimensions).zip(beyond.chunks_exact(dimensions)))
-    {
-        let turn = derotator.lanes(simd, tile, symbol);
-        for (own, beyond) in own.iter().zip(beyond) {
-            transform.upper.push((own.shifted(beyond).load(simd) * turn).lanes());
+    for &row in rows {
+        let turn = derotator.lanes(simd, tile, row);
+        for index in row * dimensions..(row + 1) * dimensions {
+            transform.upper.push((pairing.partner(simd, own, beyond, index, dimensions) * turn).lanes());
         }
     }
-    let weight: Vector<S> = chance.weight * chance.per_pair;
+    let (weight, first): (Vector<S>, _) = (chance.weight * chance.per_pair, projection.symbols[rows[0]]);
     for entry in 0..dimensions * dimensions {
-        let rows = lower.chunks_exact(dimensions).zip(transform.upper.chunks_exact(dimensions));
-        for (value, (lower, upper)) in transform.values.iter_mut().zip(rows) {
-            *value = (lower[entry / dimensions].load(simd) * upper[entry % dimensions].load(simd)).lanes();
+        transform.values.fill(ComplexLanes::default());
+        for (&row, upper) in rows.iter().zip(transform.upper.chunks_exact(dimensions)) {
+            let product = own[row * dimensions + entry / dimensions].load(simd) * upper[entry % dimensions].load(simd);
+            transform.values[projection.symbols[row] - first] = product.lanes();
         }
-        transform.values[span.len()..].fill(ComplexLanes::default());
         transform.fft.run(simd, &mut transform.values);
         for (energy, value) in transform.energy.iter_mut().zip(&transform.values) {
             *energy = energy.load(simd).plus_product(value.load(simd).norm_sqr(), weight).lanes;
