@@ -10,22 +10,33 @@ use super::Sink;
 use crate::{Config, Decision, Error, Report, Result, SourceInfo, status::Status, text::printable};
 
 const CSV_HEADER: &str = "source,time,start_sample,sample_count,label,confidence,lower_bound,method,snr_db,\
-                          fft_size,cp_len,subcarrier_spacing_hz,cfo_hz,bandwidth_hz,candidates,reason";
+                          fft_size,cp_len,subcarrier_spacing_hz,cfo_hz,bandwidth_hz,candidates,reason,\
+                          signal,interference_db,shares";
+const COLUMNS: usize = 19;
+/// Columns are only ever added at the end. The first release wrote this many.
+const FEWEST_COLUMNS: usize = 16;
 
 /// The sinks that the configuration asks for, if any.
 pub(crate) fn open(config: &Config, source: &SourceInfo) -> Result<Vec<Box<dyn Sink>>> {
-    let asked =
-        [(&config.output.csv, Format::Csv { source: source.name.clone() }), (&config.output.jsonl, Format::JsonLines)];
-    let sinks = asked.into_iter().filter_map(|(path, format)| Some(Journal::open(path.as_deref()?, format)));
-    sinks.map(|journal| Ok(Box::new(journal?) as Box<dyn Sink>)).collect()
+    let asked = [(&config.output.csv, Format::csv(&source.name)), (&config.output.jsonl, Format::JsonLines)];
+    let sinks = asked.into_iter().filter_map(|(path, format)| Some(ResultLog::open(path.as_deref()?, format)));
+    sinks.map(|log| Ok(Box::new(log?) as Box<dyn Sink>)).collect()
 }
 
 enum Format {
-    Csv { source: String },
+    /// A file that exists keeps its columns.
+    Csv {
+        source: String,
+        columns: usize,
+    },
     JsonLines,
 }
 
 impl Format {
+    fn csv(source: &str) -> Self {
+        Self::Csv { source: source.to_owned(), columns: COLUMNS }
+    }
+
     fn key(&self) -> &'static str {
         match self {
             Self::Csv { .. } => "output.csv",
@@ -33,20 +44,26 @@ impl Format {
         }
     }
 
-    /// Whether a file that starts like this holds earlier results of the same kind.
-    fn continues(&self, head: &str) -> bool {
+    /// Whether a file that starts like this holds earlier results of the same kind, whose form is then adopted.
+    fn continues(&mut self, head: &str) -> bool {
         let line = head.trim_start_matches('\u{feff}').lines().next().unwrap_or_default();
         match self {
-            Self::Csv { .. } => line.replace('"', "") == CSV_HEADER,
+            Self::Csv { columns, .. } => {
+                let header = line.replace('"', "");
+                let count = header.split(',').count();
+                let is_ours = count >= FEWEST_COLUMNS && header.split(',').eq(CSV_HEADER.split(',').take(count));
+                *columns = if is_ours { count } else { *columns };
+                is_ours
+            }
             Self::JsonLines => line.starts_with("{\"type\":"),
         }
     }
 
     fn line(&self, report: &Report) -> io::Result<Vec<u8>> {
         match (self, report) {
-            (Self::Csv { source }, Report::Decision(decision)) => {
+            (Self::Csv { source, columns }, Report::Decision(decision)) => {
                 let mut writer = csv::WriterBuilder::new().buffer_capacity(512).from_writer(Vec::new());
-                writer.write_record(row(source, decision))?;
+                writer.write_record(&row(source, decision)[..*columns])?;
                 writer.into_inner().map_err(|error| error.into_error())
             }
             (Self::Csv { .. }, _) => Ok(Vec::new()),
@@ -55,10 +72,11 @@ impl Format {
     }
 }
 
-fn row(source: &str, decision: &Decision) -> [String; 16] {
+fn row(source: &str, decision: &Decision) -> [String; COLUMNS] {
     let number =
         |value: Option<f64>| value.filter(|value| value.is_finite()).map(|value| value.to_string()).unwrap_or_default();
     let ofdm = decision.ofdm.as_ref();
+    let shares: Vec<_> = decision.shares.iter().flatten().map(|(label, share)| format!("{label}={share:.3}")).collect();
     [
         cell(source),
         decision.time.map(|time| time.to_string()).unwrap_or_default(),
@@ -76,6 +94,9 @@ fn row(source: &str, decision: &Decision) -> [String; 16] {
         number(ofdm.and_then(|ofdm| ofdm.bandwidth_hz)),
         cell(&decision.candidates.join(" ")),
         cell(decision.reason.as_deref().unwrap_or_default()),
+        decision.signal.map(|signal| signal.to_string()).unwrap_or_default(),
+        number(decision.interference_db),
+        cell(&shares.join(" ")),
     ]
 }
 
@@ -91,15 +112,15 @@ pub(crate) fn cell(text: &str) -> String {
 }
 
 /// Each line is one write at the file's end, so a crash costs one line at most and two runs can share a file.
-struct Journal {
+struct ResultLog {
     path: PathBuf,
     format: Format,
     file: File,
 }
 
-impl Journal {
-    fn open(path: &Path, format: Format) -> Result<Self> {
-        let file = append_to(path, &format)
+impl ResultLog {
+    fn open(path: &Path, mut format: Format) -> Result<Self> {
+        let file = append_to(path, &mut format)
             .map_err(|error| Error::in_file(path, format!("{error}; give {} another file", format.key())))?;
         Ok(Self { path: path.to_owned(), format, file })
     }
@@ -109,11 +130,12 @@ impl Journal {
     }
 }
 
-fn append_to(path: &Path, format: &Format) -> io::Result<File> {
+fn append_to(path: &Path, format: &mut Format) -> io::Result<File> {
     let mut file = OpenOptions::new().append(true).create(true).open(path)?;
     if file.metadata()?.len() == 0 {
-        if matches!(format, Format::Csv { .. }) {
+        if let Format::Csv { columns, .. } = format {
             file.write_all(format!("{CSV_HEADER}\n").as_bytes())?;
+            *columns = COLUMNS;
         }
         return Ok(file);
     }
@@ -130,7 +152,7 @@ fn append_to(path: &Path, format: &Format) -> io::Result<File> {
     Ok(file)
 }
 
-impl Sink for Journal {
+impl Sink for ResultLog {
     fn report(&mut self, report: &Report) -> Result<()> {
         self.format.line(report).and_then(|line| self.file.write_all(&line)).map_err(|error| self.failed(error))
     }
@@ -138,7 +160,7 @@ impl Sink for Journal {
     /// Follows log rotation. Until a new file can be made, lines go on into the old one.
     fn status(&mut self, _status: &Status) {
         let is_rotated = self.path.metadata().map_or(true, |facts| facts.is_file() && facts.len() == 0);
-        if is_rotated && let Ok(file) = append_to(&self.path, &self.format) {
+        if is_rotated && let Ok(file) = append_to(&self.path, &mut self.format) {
             self.file = file;
         }
     }
@@ -153,11 +175,11 @@ impl Sink for Journal {
 mod tests {
     use std::{fs, path::Path};
 
-    use super::{CSV_HEADER, Format, Journal, Sink, cell};
-    use crate::{Decision, Report, status::Status};
+    use super::{CSV_HEADER, Format, ResultLog, Sink, cell};
+    use crate::{Decision, Report, output::fixtures::mapped, status::Status};
 
-    fn csv(path: &Path) -> crate::Result<Journal> {
-        Journal::open(path, Format::Csv { source: "a, \"b\".cf32".into() })
+    fn csv(path: &Path) -> crate::Result<ResultLog> {
+        ResultLog::open(path, Format::csv("a, \"b\".cf32"))
     }
 
     fn decision(label: &str) -> Report {
@@ -183,12 +205,25 @@ mod tests {
     }
 
     #[test]
+    fn a_new_file_names_signals_and_an_old_one_keeps_its_columns() {
+        let folder = tempfile::tempdir().unwrap();
+        let (new, old) = (folder.path().join("new.csv"), folder.path().join("old.csv"));
+        fs::write(&old, CSV_HEADER.split_once(",signal").unwrap().0).unwrap();
+        let report = Report::Decision(Decision { interference_db: Some(-6.5), ..mapped(2, 0) });
+        [&new, &old].iter().for_each(|path| csv(path).unwrap().report(&report).unwrap());
+        let added = ["signal", "interference_db", "shares"].map(|name| column(&new, name));
+        assert_eq!(added, [["2"], ["-6.5"], ["AL=0.250 SM2=0.750"]]);
+        assert!(fs::read_to_string(&old).unwrap().lines().all(|line| line.replace("a, ", "").split(',').count() == 16));
+        assert_eq!(column(&old, "label"), ["SM2"]);
+    }
+
+    #[test]
     fn another_kind_of_file_is_left_alone() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("r.sigmf-meta");
         fs::write(&path, "{\"global\": {}}").unwrap();
         assert!(csv(&path).err().unwrap().to_string().contains("output.csv"));
-        assert!(Journal::open(&path, Format::JsonLines).is_err());
+        assert!(ResultLog::open(&path, Format::JsonLines).is_err());
         assert_eq!(fs::read_to_string(&path).unwrap(), "{\"global\": {}}");
     }
 
@@ -196,11 +231,11 @@ mod tests {
     fn a_rotated_file_is_started_again() {
         let folder = tempfile::tempdir().unwrap();
         let (path, old) = (folder.path().join("out.csv"), folder.path().join("out.csv.1"));
-        let mut journal = csv(&path).unwrap();
-        journal.report(&decision("AL")).unwrap();
+        let mut log = csv(&path).unwrap();
+        log.report(&decision("AL")).unwrap();
         fs::rename(&path, &old).unwrap();
-        journal.status(&Status::default());
-        journal.report(&decision("SA")).unwrap();
+        log.status(&Status::default());
+        log.report(&decision("SA")).unwrap();
         assert_eq!([column(&old, "label"), column(&path, "label")], [["AL"], ["SA"]]);
     }
 

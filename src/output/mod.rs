@@ -1,12 +1,18 @@
 //! Where reports go: terminal, files, recorder, browser and NATS.
 
+mod active;
 pub(crate) mod annotations;
+mod counts;
 pub(crate) mod files;
+#[cfg(test)]
+mod fixtures;
 pub(crate) mod json;
 pub(crate) mod nats;
+mod passes;
 pub(crate) mod recorder;
 pub(crate) mod stdio;
 pub(crate) mod terminal;
+mod totals;
 pub(crate) mod web;
 
 use crate::{Report, Result, Sample, status::Status};

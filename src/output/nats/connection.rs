@@ -52,20 +52,20 @@ impl From<ConnectError> for Fault {
     }
 }
 
-pub(super) struct Dialer {
+pub(super) struct Connector {
     config: NatsConfig,
     servers: Servers,
     client_name: String,
 }
 
-impl Dialer {
+impl Connector {
     /// Checks the files that the configuration names, but does not connect.
     pub fn new(config: &NatsConfig, role: &str) -> Result<Self> {
         let url = config.url.as_ref().ok_or_else(|| Error::input("no NATS server is named; give --nats URL"))?;
-        let dialer =
+        let connector =
             Self { config: config.clone(), servers: Servers::parse(url)?, client_name: format!("sfbcscope {role}") };
-        dialer.options()?;
-        Ok(dialer)
+        connector.options()?;
+        Ok(connector)
     }
 
     /// The servers, without the login.

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::{Report, config::nats::is_name, status::AntennaHealth};
+use crate::{Report, config::nats::is_name, output::active::ActiveSignal, status::AntennaHealth};
 
 const ROOT: &str = "sfbcscope";
 pub(super) const ALL_SUBJECTS: &str = "sfbcscope.>";
@@ -34,7 +34,7 @@ pub(super) fn type_of(report: &Report) -> &'static str {
 
 /// A line with its sender's name added.
 #[derive(Serialize)]
-pub(super) struct Signed<'a, T> {
+pub(super) struct WithSensor<'a, T> {
     #[serde(flatten)]
     pub line: &'a T,
     pub sensor: &'a str,
@@ -54,6 +54,8 @@ pub(super) struct Health {
     pub center_frequency: Option<f64>,
     pub load: Option<f64>,
     pub antennas: Vec<AntennaHealth>,
+    /// The latest verdict on each signal that is followed. The first release sends none.
+    pub signals: Vec<ActiveSignal>,
     /// Messages that the server has not acknowledged yet.
     pub spool_pending: u64,
     /// Messages that this spool has ever had to give up.

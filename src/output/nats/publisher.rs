@@ -26,7 +26,7 @@ use futures_util::future::join_all;
 use tokio::sync::Notify;
 
 use super::{
-    connection::{Backoff, Dialer, Fault},
+    connection::{Backoff, Connector, Fault},
     message::{ALL_SUBJECTS, TYPES, subject},
     spool::{Record, Spool},
 };
@@ -57,13 +57,13 @@ impl Outbox {
         self.spool().push(kind, body).inspect(|()| self.filled.notify_one())
     }
 
-    /// Waits until the spool is empty, or has not shrunk for `patience`.
-    pub fn flush(&self, patience: Duration) -> MutexGuard<'_, Spool> {
+    /// Waits until the spool is empty, or has not shrunk for `timeout`.
+    pub fn flush(&self, timeout: Duration) -> MutexGuard<'_, Spool> {
         let mut spool = self.spool();
         let mut before = u64::MAX;
         while (1..before).contains(&spool.pending()) {
             before = spool.pending();
-            let waited = self.drained.wait_timeout_while(spool, patience, |spool| spool.pending() == before);
+            let waited = self.drained.wait_timeout_while(spool, timeout, |spool| spool.pending() == before);
             spool = waited.unwrap_or_else(PoisonError::into_inner).0;
         }
         spool
@@ -83,7 +83,7 @@ struct Publisher {
 }
 
 /// Publishes on a thread of its own for as long as the process runs. Unparking it ends a pause between tries.
-pub(super) fn start(outbox: Arc<Outbox>, dialer: Dialer, config: &NatsConfig, sensor: &str) -> Result<Thread> {
+pub(super) fn start(outbox: Arc<Outbox>, connector: Connector, config: &NatsConfig, sensor: &str) -> Result<Thread> {
     let stream = stream::Config {
         name: config.stream.clone(),
         description: Some("Reports of sfbcscope sensors".into()),
@@ -98,14 +98,14 @@ pub(super) fn start(outbox: Arc<Outbox>, dialer: Dialer, config: &NatsConfig, se
         outbox,
         sensor: sensor.into(),
         stream,
-        servers: dialer.servers(),
+        servers: connector.servers(),
         backoff: Backoff::default(),
         complaint: None,
         disorder_until: 0,
     };
     let publish = move || {
         loop {
-            let Err(fault) = dialer.session(async |context| publisher.publish(&context).await);
+            let Err(fault) = connector.session(async |context| publisher.publish(&context).await);
             publisher.complain(&fault);
             thread::park_timeout(publisher.backoff.next_pause());
         }

@@ -11,14 +11,21 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::{
-    connection::Dialer,
+    connection::Connector,
     identity,
-    message::{self, HEALTH, Health, Signed},
+    message::{self, HEALTH, Health, WithSensor},
     publisher::{self, Outbox},
     spool::Spool,
 };
 use crate::{
-    Decision, Error, Report, Result, SourceInfo, config::nats::NatsConfig, output::Sink, status::Status, text::counted,
+    Decision, Error, Report, Result, SourceInfo,
+    config::nats::NatsConfig,
+    output::{
+        Sink,
+        active::{ActiveSignals, MOST_SIGNALS},
+    },
+    status::Status,
+    text::counted,
 };
 
 /// A spool that overflows does so for as long as the outage lasts, which should not fill the log as well.
@@ -31,7 +38,8 @@ pub(super) struct NatsSink {
     outbox: Arc<Outbox>,
     publisher: Thread,
     flush_timeout: Duration,
-    thinning: Thinning,
+    rate_limit: RateLimit,
+    active: ActiveSignals,
     health_interval: Duration,
     opened: Instant,
     /// When health was last sent, and whether samples flowed then.
@@ -44,8 +52,8 @@ pub(super) struct NatsSink {
 impl NatsSink {
     pub fn open(config: &NatsConfig, source: &SourceInfo) -> Result<Self> {
         let sensor = identity::sensor_name(config)?;
-        let dialer = Dialer::new(config, &format!("sensor {sensor}"))?;
-        let thinning = Thinning::new(config.decision_interval, source)?;
+        let connector = Connector::new(config, &format!("sensor {sensor}"))?;
+        let rate_limit = RateLimit::new(config.decision_interval, source)?;
         let directory = identity::spool_directory(config, &sensor)?;
         let spool = Spool::open(&directory, (config.spool_mb * 1e6) as u64).map_err(|error| {
             let key = if error.kind() == io::ErrorKind::ResourceBusy { "nats.sensor" } else { "nats.spool_directory" };
@@ -57,11 +65,12 @@ impl NatsSink {
         let dropped = spool.dropped();
         let outbox = Arc::new(Outbox::new(spool));
         Ok(Self {
-            publisher: publisher::start(outbox.clone(), dialer, config, &sensor)?,
+            publisher: publisher::start(outbox.clone(), connector, config, &sensor)?,
             sensor,
             outbox,
             flush_timeout: Duration::from_secs_f64(config.flush_timeout),
-            thinning,
+            rate_limit,
+            active: ActiveSignals::default(),
             health_interval: Duration::from_secs_f64(config.health_interval),
             opened: Instant::now(),
             last_health: None,
@@ -73,7 +82,7 @@ impl NatsSink {
 
     /// Never fails: a sensor that cannot publish goes on receiving, and says so.
     fn post(&mut self, kind: &str, line: &impl Serialize) {
-        let body = serde_json::to_string(&Signed { line, sensor: &self.sensor });
+        let body = serde_json::to_string(&WithSensor { line, sensor: &self.sensor });
         let written = body.map_err(io::Error::from).and_then(|body| self.outbox.push(kind, &body));
         let dropped = self.outbox.spool().dropped();
         if dropped > self.dropped_at_warning && self.last_warning.is_none_or(|at| at.elapsed() > DROP_WARNING_INTERVAL)
@@ -90,7 +99,8 @@ impl NatsSink {
 
 impl Sink for NatsSink {
     fn report(&mut self, report: &Report) -> Result<()> {
-        if !matches!(report, Report::Decision(decision) if !self.thinning.admits(decision)) {
+        self.active.take(report);
+        if !matches!(report, Report::Decision(decision) if !self.rate_limit.admits(decision)) {
             self.post(message::type_of(report), report);
         }
         Ok(())
@@ -116,6 +126,7 @@ impl Sink for NatsSink {
             center_frequency: status.center_frequency,
             load: status.load,
             antennas: status.antennas.clone(),
+            signals: self.active.list().to_vec(),
             spool_pending: spool.pending(),
             spool_dropped: spool.dropped(),
         };
@@ -138,27 +149,30 @@ impl Sink for NatsSink {
     }
 }
 
-/// Lets every change of label through, and otherwise one decision in each interval of signal.
-struct Thinning {
+/// Lets every change of a signal's label through, and otherwise one of its decisions in each interval of signal.
+struct RateLimit {
     interval: u64,
-    label: String,
-    next_due: u64,
+    /// For each recent signal, or for `none`: the label last let through, and where the next is due.
+    recent: Vec<(Option<u32>, String, u64)>,
 }
 
-impl Thinning {
+impl RateLimit {
     fn new(seconds: f64, source: &SourceInfo) -> Result<Self> {
         let rate = source.sample_rate.or((seconds == 0.0).then_some(0.0));
         let rate = rate.ok_or_else(|| Error::input("nats.decision_interval needs a sample rate; give --rate"))?;
-        Ok(Self { interval: (seconds * rate) as u64, label: String::new(), next_due: 0 })
+        Ok(Self { interval: (seconds * rate) as u64, recent: Vec::new() })
     }
 
     fn admits(&mut self, decision: &Decision) -> bool {
-        let admitted = self.interval == 0 || decision.label != self.label || decision.start_sample >= self.next_due;
-        if admitted {
-            self.label.clone_from(&decision.label);
-            self.next_due = decision.start_sample.saturating_add(self.interval);
+        let Decision { signal, label, start_sample, .. } = decision;
+        let is_repeat = |(known, last, due): &(_, _, _)| known == signal && last == label && start_sample < due;
+        if self.interval > 0 && self.recent.iter().any(is_repeat) {
+            return false;
         }
-        admitted
+        self.recent.retain(|(known, ..)| known != signal && known.is_some() && signal.is_some());
+        self.recent.truncate(MOST_SIGNALS - 1);
+        self.recent.insert(0, (*signal, label.clone(), start_sample.saturating_add(self.interval)));
+        true
     }
 }
 
@@ -167,12 +181,21 @@ mod tests {
     use super::*;
 
     #[test]
-    fn thinning_keeps_every_change() {
-        let mut thinning = Thinning::new(3.0, &SourceInfo::new(2, Some(1.0))).unwrap();
+    fn the_limit_keeps_every_change() {
+        let mut rate_limit = RateLimit::new(3.0, &SourceInfo::new(2, Some(1.0))).unwrap();
         let labels = ["AL", "AL", "AL", "AL", "SA", "AL", "AL", "AL", "AL"];
         let decision =
             |(label, start_sample): (&str, u64)| Decision { label: label.into(), start_sample, ..Decision::default() };
-        let kept = labels.into_iter().zip(0..).map(decision).filter(|decision| thinning.admits(decision));
+        let kept = labels.into_iter().zip(0..).map(decision).filter(|decision| rate_limit.admits(decision));
         assert_eq!(Vec::from_iter(kept.map(|decision| decision.start_sample)), [0, 3, 4, 5, 8]);
+    }
+
+    #[test]
+    fn interleaved_signals_are_no_changes_but_an_empty_band_is() {
+        use crate::output::fixtures::{decision, none};
+        let mut rate_limit = RateLimit::new(1.0, &SourceInfo::new(2, Some(1e3))).unwrap();
+        let both = [0, 100, 200].into_iter().flat_map(|start| [decision(1, "AL", start), decision(2, "SA", start)]);
+        let kept = both.chain([none(300), decision(1, "AL", 400)]).filter(|decision| rate_limit.admits(decision));
+        assert_eq!(Vec::from_iter(kept.map(|decision| decision.start_sample)), [0, 0, 300, 400]);
     }
 }

@@ -61,7 +61,7 @@ impl Folder {
         let (quota, when_full) = ((config.quota_mb * 1e6) as u64, config.when_full);
         let mut folder =
             Self { path: path.into(), _lock: lock, quota, when_full, own: Vec::new(), own_bytes: 0, last_serial: 0 };
-        folder.survey().map_err(refuse)?;
+        folder.scan().map_err(refuse)?;
         Ok(folder)
     }
 
@@ -74,7 +74,7 @@ impl Folder {
     }
 
     /// Finds the finished recordings afresh, since users take files away. None may be open.
-    pub fn survey(&mut self) -> io::Result<()> {
+    pub fn scan(&mut self) -> io::Result<()> {
         self.own.clear();
         for entry in fs::read_dir(&self.path)? {
             let path = entry?.path();

@@ -119,7 +119,7 @@ fn serve(commands: &Receiver<(Command, usize)>, queued: &AtomicUsize, mut select
         }
         queued.fetch_sub(bytes, Ordering::Relaxed);
     }
-    selection::Keeper::end(&mut writer);
+    selection::Destination::end(&mut writer);
 }
 
 struct DecisionSink {
@@ -131,9 +131,7 @@ struct DecisionSink {
 
 impl Sink for DecisionSink {
     fn report(&mut self, report: &Report) -> Result<()> {
-        if let (Report::Decision(decision), Some(triggers)) = (report, &mut self.triggers)
-            && let Some((range, cause)) = triggers.stretch_for(decision)
-        {
+        if let Some((range, cause)) = self.triggers.as_mut().and_then(|triggers| triggers.stretch_for(report)) {
             self.queue.offer(0, || Command::Keep(range, cause));
         }
         Ok(())

@@ -5,7 +5,7 @@ use std::{collections::VecDeque, ops::Range};
 use super::block::Block;
 
 /// Where wanted samples go.
-pub(super) trait Keeper {
+pub(super) trait Destination {
     /// What follows is a new recording, made for this cause.
     fn begin(&mut self, cause: String);
     fn write(&mut self, block: &Block, positions: Range<u64>);
@@ -31,34 +31,34 @@ impl Selection {
         Self { history: VecDeque::new(), history_samples, wanted: 0..0, open: false }
     }
 
-    pub fn add(&mut self, block: Block, keeper: &mut impl Keeper) {
+    pub fn add(&mut self, block: Block, destination: &mut impl Destination) {
         let oldest = block.positions.end.saturating_sub(self.history_samples);
         self.history.push_back(block);
-        self.write_wanted(keeper);
+        self.write_wanted(destination);
         while self.history.pop_front_if(|block| block.positions.end <= oldest).is_some() {}
         if self.open && oldest > self.wanted.end {
             self.open = false;
-            keeper.end();
+            destination.end();
         }
     }
 
     /// Stretches arrive in the order of their starts. Those that touch make one recording.
-    pub fn keep(&mut self, stretch: Range<u64>, cause: String, keeper: &mut impl Keeper) {
+    pub fn keep(&mut self, stretch: Range<u64>, cause: String, destination: &mut impl Destination) {
         if !self.open || stretch.start > self.wanted.end {
-            keeper.begin(cause);
+            destination.begin(cause);
             self.wanted.start = self.wanted.start.max(stretch.start);
         }
         self.wanted.end = self.wanted.end.max(stretch.end);
         self.open = true;
-        self.write_wanted(keeper);
+        self.write_wanted(destination);
     }
 
-    fn write_wanted(&mut self, keeper: &mut impl Keeper) {
+    fn write_wanted(&mut self, destination: &mut impl Destination) {
         while let Some(block) = self.history.front() {
             let positions = block.positions.start.max(self.wanted.start)..block.positions.end.min(self.wanted.end);
             if !positions.is_empty() {
                 self.wanted.start = positions.end;
-                keeper.write(block, positions);
+                destination.write(block, positions);
             }
             if block.positions.end > self.wanted.end {
                 break;
@@ -75,7 +75,7 @@ mod tests {
     use super::*;
 
     /// The positions of each recording.
-    impl Keeper for Vec<Vec<u64>> {
+    impl Destination for Vec<Vec<u64>> {
         fn begin(&mut self, _: String) {
             self.push(Vec::new());
         }

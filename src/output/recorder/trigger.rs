@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use super::DECISION_LAG_SECONDS;
 use crate::{
-    Code, Decision,
+    Code, Decision, Event, Report,
     config::{BadValue, record::RecordConfig},
+    output::active::MOST_SIGNALS,
     report::{NONE, UNKNOWN},
 };
 
@@ -16,8 +18,19 @@ pub(super) struct Triggers {
     words: Vec<String>,
     before: u64,
     after: u64,
-    /// The last label other than `unknown`, which says too little to be a change.
+    /// The longest that a stretch is extended back for another signal's sake.
+    most_lag: u64,
+    /// Those since the band was last empty, the one heard last at the end.
+    signals: Vec<Followed>,
+}
+
+#[derive(Debug)]
+struct Followed {
+    number: Option<u32>,
+    /// Its last label other than `unknown`, which says too little to be a change.
     settled: String,
+    /// Where its next window can start; nowhere once its lock is lost.
+    undecided: Option<u64>,
 }
 
 impl Triggers {
@@ -33,24 +46,81 @@ impl Triggers {
         let words = config.triggers.iter().map(recognise).collect::<Result<Vec<_>, _>>()?;
         let samples = |seconds: f64| (seconds * rate).round() as u64;
         let (before, after) = (samples(config.pre_trigger), samples(config.post_trigger));
-        Ok((!words.is_empty()).then(|| Self { words, before, after, settled: NONE.into() }))
+        Ok((!words.is_empty()).then(|| Self {
+            words,
+            before,
+            after,
+            most_lag: samples(DECISION_LAG_SECONDS),
+            signals: Vec::new(),
+        }))
     }
 
-    /// The positions to keep because of this decision, and why.
-    pub fn stretch_for(&mut self, decision: &Decision) -> Option<(Range<u64>, String)> {
-        let label = decision.label.as_str();
-        let previous =
-            (label != UNKNOWN && label != self.settled).then(|| std::mem::replace(&mut self.settled, label.into()));
-        let wanted = |word: &str| self.words.iter().any(|own| own == word);
-        let cause = match previous {
-            Some(previous) if wanted(CHANGE) => format!("a change from {previous} to {label}"),
-            _ if wanted(label) || label != NONE && wanted(SIGNAL) => format!("the label {label}"),
+    /// The positions to keep because of this report, and why.
+    pub fn stretch_for(&mut self, report: &Report) -> Option<(Range<u64>, String)> {
+        let (span, cause) = match report {
+            Report::Decision(decision) if decision.label == NONE => self.empty(decision.start_sample),
+            Report::Decision(decision) => self.decision(decision),
+            Report::Event(event) => self.event(event),
+            Report::Summary(_) => None,
+        }?;
+        // A signal with longer windows may yet ask for earlier samples, and a recording cannot grow backwards.
+        let undecided = self.signals.iter().filter_map(|signal| signal.undecided);
+        let start = undecided.fold(span.start, u64::min).max(span.start.saturating_sub(self.most_lag));
+        Some((start.saturating_sub(self.before)..span.end + self.after, format!("{cause} at sample {}", span.start)))
+    }
+
+    fn wants(&self, word: &str) -> bool {
+        self.words.iter().any(|own| own == word)
+    }
+
+    /// Takes a signal off the list, or makes a new entry for it.
+    fn take(&mut self, number: Option<u32>) -> Followed {
+        let known = self.signals.iter().position(|signal| signal.number == number);
+        if known.is_none() && self.signals.len() >= MOST_SIGNALS {
+            self.signals.remove(0);
+        }
+        known.map_or(Followed { number, settled: NONE.into(), undecided: None }, |index| self.signals.remove(index))
+    }
+
+    fn decision(&mut self, decision: &Decision) -> Option<(Range<u64>, String)> {
+        let (label, span) = (&decision.label, decision.start_sample..decision.start_sample + decision.sample_count);
+        let mut signal = Followed { undecided: Some(span.end), ..self.take(decision.signal) };
+        let is_change = label != UNKNOWN && *label != signal.settled;
+        let previous = is_change.then(|| std::mem::replace(&mut signal.settled, label.clone()));
+        self.signals.retain(|other| other.undecided.is_some());
+        let which = self.which(decision.signal);
+        self.signals.push(signal);
+        match previous {
+            Some(previous) if self.wants(CHANGE) => Some((span, format!("a change from {previous} to {label}{which}"))),
+            _ => (self.wants(label) || self.wants(SIGNAL)).then(|| (span, format!("the label {label}{which}"))),
+        }
+    }
+
+    /// One `none` may stand for any length of empty band, so only its start counts.
+    fn empty(&mut self, sample: u64) -> Option<(Range<u64>, String)> {
+        let last = self.signals.drain(..).rfind(|signal| signal.settled != NONE)?;
+        self.wants(CHANGE).then(|| (sample..sample, format!("a change from {} to {NONE}", last.settled)))
+    }
+
+    /// While other signals go on no `none` follows, so the `unlock` is a signal's end.
+    fn event(&mut self, event: &Event) -> Option<(Range<u64>, String)> {
+        let undecided = match event.kind.as_str() {
+            "lock" => Some(event.sample),
+            "unlock" => None,
             _ => return None,
         };
-        // One `none` may stand for any length of empty band.
-        let end = decision.start_sample + if label == NONE { 0 } else { decision.sample_count };
-        let range = decision.start_sample.saturating_sub(self.before)..end + self.after;
-        Some((range, format!("{cause} at sample {}", decision.start_sample)))
+        let signal = Followed { undecided, ..self.take(event.signal) };
+        if undecided.is_some() || self.signals.iter().all(|other| other.undecided.is_none()) {
+            self.signals.push(signal);
+            return None;
+        }
+        let cause = format!("a change from {} to {NONE}{}", signal.settled, self.which(event.signal));
+        (signal.settled != NONE && self.wants(CHANGE)).then_some((event.sample..event.sample, cause))
+    }
+
+    /// Names a signal if there are others.
+    fn which(&self, number: Option<u32>) -> String {
+        number.filter(|_| !self.signals.is_empty()).map(|number| format!(" in signal {number}")).unwrap_or_default()
     }
 }
 
@@ -58,17 +128,39 @@ impl Triggers {
 mod tests {
     use super::*;
 
-    fn stretches(words: &[&str], labels: &[&str]) -> Vec<Range<u64>> {
+    use crate::output::fixtures::{decision, unlock};
+
+    fn triggered(words: &[&str], reports: impl IntoIterator<Item = Report>) -> Vec<(Range<u64>, String)> {
         let triggers = words.iter().map(|&word| word.into()).collect();
         let config = RecordConfig { triggers, pre_trigger: 0.15, post_trigger: 0.01, ..RecordConfig::default() };
         let mut triggers = Triggers::new(&config, &Code::built_in(), 1000.0).unwrap().unwrap();
-        let decisions = labels.iter().zip(0..).map(|(&label, window)| Decision {
-            label: label.into(),
-            start_sample: window * 100,
-            sample_count: 100,
-            ..Decision::default()
-        });
-        decisions.filter_map(|decision| Some(triggers.stretch_for(&decision)?.0)).collect()
+        reports.into_iter().filter_map(|report| triggers.stretch_for(&report)).collect()
+    }
+
+    fn stretches(words: &[&str], labels: &[&str]) -> Vec<Range<u64>> {
+        let reports = labels.iter().zip(0..).map(|(label, window)| Report::Decision(decision(1, label, window * 100)));
+        triggered(words, reports).into_iter().map(|(range, _)| range).collect()
+    }
+
+    #[test]
+    fn each_signal_changes_and_ends_on_its_own() {
+        let both = (10..14).flat_map(|window| [decision(1, "AL", window * 100), decision(2, "SA", window * 100)]);
+        let reports = both.map(Report::Decision).chain([unlock(2, 1400), unlock(1, 1400)]);
+        let causes: Vec<String> = triggered(&["change"], reports).into_iter().map(|(_, cause)| cause).collect();
+        let expected = [
+            "a change from none to AL at sample 1000",
+            "a change from none to SA in signal 2 at sample 1000",
+            "a change from SA to none in signal 2 at sample 1400",
+        ];
+        assert_eq!(causes, expected);
+    }
+
+    #[test]
+    fn a_signal_with_long_windows_still_finds_its_history() {
+        let lock = Report::Event(Event { signal: Some(2), ..Event::new("lock", 1000, "") });
+        let slow = Decision { sample_count: 900, ..decision(2, "AL", 1000) };
+        let kept = triggered(&["AL"], [lock, Report::Decision(decision(1, "AL", 1700)), Report::Decision(slow)]);
+        assert_eq!([&kept[0].0, &kept[1].0], [&(850..1810), &(850..1910)]);
     }
 
     #[test]

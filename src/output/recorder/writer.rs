@@ -9,7 +9,7 @@ use super::{
     block::Block,
     folder::Folder,
     recording::{self, Capture, Recording},
-    selection::Keeper,
+    selection::Destination,
 };
 use crate::{
     Event, SourceInfo,
@@ -70,7 +70,7 @@ impl Writer {
         (self.source.antennas * self.format.sample_bytes()) as u64
     }
 
-    fn tell(&self, kind: &str, position: u64, message: String) {
+    fn emit(&self, kind: &str, position: u64, message: String) {
         if let Err(unsent) = self.events.try_send(Event::new(kind, position, message)) {
             tracing::info!("{}", unsent.into_inner().message);
         }
@@ -109,7 +109,7 @@ impl Writer {
         if is_new {
             let path = recording.path().display().to_string();
             let cause = self.cause.as_ref().map_or(String::new(), |cause| format!(" because of {cause}"));
-            self.tell(STARTED, positions.start, format!("recording to {path}{cause}"));
+            self.emit(STARTED, positions.start, format!("recording to {path}{cause}"));
         }
         self.expected = (end, block.stretch, block.center_frequency);
         Ok(end)
@@ -134,7 +134,7 @@ impl Writer {
 
     fn write_all(&mut self, block: &Block, positions: &mut Range<u64>) -> io::Result<()> {
         if self.retry_at.is_some() {
-            self.folder.survey()?;
+            self.folder.scan()?;
         }
         while !positions.is_empty() {
             positions.start = self.write_some(block, positions.clone())?;
@@ -143,7 +143,7 @@ impl Writer {
     }
 }
 
-impl Keeper for Writer {
+impl Destination for Writer {
     fn begin(&mut self, cause: String) {
         self.end();
         self.cause = Some(cause);
@@ -163,7 +163,7 @@ impl Keeper for Writer {
                 "recording to {} has stopped: {error}; what was written is readable, and it resumes when there is room",
                 self.folder.path().display()
             );
-            self.tell("record_stopped", positions.start, message);
+            self.emit("record_stopped", positions.start, message);
         }
     }
 

@@ -1,7 +1,10 @@
 //! Output for people: a line for each change, a progress line that stays in place, and a summary.
 
 mod progress;
-mod tally;
+mod summary;
+pub(super) mod table;
+#[cfg(test)]
+mod tests;
 mod transcript;
 pub(crate) mod words;
 

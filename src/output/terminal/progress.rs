@@ -10,13 +10,13 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::words;
 use crate::{
     Report, Result, SourceInfo,
-    output::{Sink, stdio},
+    output::{Sink, active::ActiveSignals, stdio},
     status::Status,
     text::{counted, printable},
 };
 
 /// A run shorter than this is over before a bar could be read.
-const PATIENCE: Duration = Duration::from_millis(400);
+const SHOW_AFTER: Duration = Duration::from_millis(400);
 
 pub(crate) struct Progress {
     total_samples: Option<u64>,
@@ -25,6 +25,7 @@ pub(crate) struct Progress {
     bar: Option<ProgressBar>,
     label: String,
     snr_db: Option<f64>,
+    active: ActiveSignals,
 }
 
 impl Progress {
@@ -38,15 +39,25 @@ impl Progress {
             bar: None,
             label: "searching".to_owned(),
             snr_db: None,
+            active: ActiveSignals::default(),
         })
     }
 
     fn message(&self, status: &Status) -> String {
-        let mut parts = vec![if status.flowing { printable(&self.label) } else { "waiting for samples".to_owned() }];
-        parts.extend(self.snr_db.filter(|_| status.flowing).map(|snr| format!("SNR {snr:.1} dB")));
+        let mut parts = match self.active.list() {
+            _ if !status.flowing => vec!["waiting for samples".to_owned()],
+            [] | [_] => {
+                let snr = self.snr_db.map(|snr| format!("SNR {snr:.1} dB"));
+                [printable(&self.label)].into_iter().chain(snr).collect()
+            }
+            several => {
+                let labels: Vec<String> = several.iter().map(|signal| printable(&signal.label)).collect();
+                vec![format!("{} signals ({})", several.len(), labels.join(" "))]
+            }
+        };
         parts.push(words::extent(status.samples, self.sample_rate));
         if self.total_samples.is_none() {
-            parts.extend(status.load.map(|load| format!("load {}", words::percent(load))));
+            parts.extend(status.load.map(|load| format!("load {}", words::share(load))));
         }
         if status.dropped_samples > 0 {
             parts.push(format!("{} lost", counted(status.dropped_samples, "sample")));
@@ -76,6 +87,7 @@ fn new_bar(total_samples: Option<u64>) -> ProgressBar {
 
 impl Sink for Progress {
     fn report(&mut self, report: &Report) -> Result<()> {
+        self.active.take(report);
         match report {
             Report::Decision(decision) => {
                 self.label.clone_from(&decision.label);
@@ -88,7 +100,7 @@ impl Sink for Progress {
     }
 
     fn status(&mut self, status: &Status) {
-        if self.started.elapsed() >= PATIENCE {
+        if self.started.elapsed() >= SHOW_AFTER {
             let message = self.message(status);
             let bar = self.bar.get_or_insert_with(|| new_bar(self.total_samples));
             bar.set_message(message);

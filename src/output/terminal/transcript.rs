@@ -4,11 +4,10 @@ use std::time::Instant;
 
 use console::style;
 
-use super::{tally::Tally, words};
+use super::{summary::Overview, words};
 use crate::{
-    Decision, Event, Report, Result, SourceInfo, Summary,
-    output::{Sink, stdio},
-    report::UNKNOWN,
+    Decision, Event, Report, Result, SourceInfo,
+    output::{Sink, active::MOST_SIGNALS, counts::Counts, passes::Passes, stdio},
     status::Status,
     text::{counted, printable},
 };
@@ -20,19 +19,28 @@ const PACE: f64 = 1.0;
 /// The width of `unknown` and of most kinds of event.
 const NAME_WIDTH: usize = 8;
 
+/// In a loop shorter than this many seconds, each pass's changes come too quickly to be news.
+const SHORT_PASS: f64 = 5.0;
+
+/// What a line says of a signal: its label, lower bound and secondary scheme.
+type State = (String, bool, Option<String>);
+
 pub(crate) struct Transcript {
     source: SourceInfo,
     /// Text not yet written.
-    pending: String,
-    /// The label, its lower bound and its secondary scheme, as of the latest decision.
-    current: Option<(String, bool, Option<String>)>,
-    /// The lines of the latest change of label, if they were held back.
-    held: Option<String>,
-    skipped: Tally,
+    pub(super) pending: String,
+    /// Each recent signal's state as of its latest decision, the one heard last at the end. `none` has no number.
+    current: Vec<(Option<u32>, State)>,
+    /// The states that have had a line. There are few labels, so there are few of these.
+    shown: Vec<State>,
+    has_several_signals: bool,
+    /// The lines of each signal's latest change, if they were held back.
+    held: Vec<(Option<u32>, String)>,
+    skipped: Counts,
     allowance: f64,
     refilled: Instant,
-    samples_by_label: Tally,
-    events: Tally,
+    passes: Passes,
+    overview: Overview,
 }
 
 impl Transcript {
@@ -40,61 +48,91 @@ impl Transcript {
         Self {
             source: source.clone(),
             pending: words::source(source) + "\n",
-            current: None,
-            held: None,
-            skipped: Tally::default(),
+            current: Vec::new(),
+            shown: Vec::new(),
+            has_several_signals: false,
+            held: Vec::new(),
+            skipped: Counts::default(),
             allowance: BURST,
             refilled: Instant::now(),
-            samples_by_label: Tally::default(),
-            events: Tally::default(),
+            passes: Passes::default(),
+            overview: Overview::new(source.sample_rate, source.center_frequency),
         }
     }
 
-    fn take(&mut self, report: &Report) {
+    pub(super) fn take(&mut self, report: &Report) {
         match report {
             Report::Decision(decision) => self.decision(decision),
             Report::Event(event) => self.event(event),
-            Report::Summary(summary) => self.summary(summary),
+            Report::Summary(summary) => {
+                self.catch_up();
+                self.pending += &self.overview.text(summary);
+            }
         }
     }
 
     fn decision(&mut self, decision: &Decision) {
-        self.samples_by_label.add(&decision.label, decision.sample_count);
-        let secondary = decision.secondary.as_ref().map(|secondary| secondary.label.clone());
-        let state = Some((decision.label.clone(), decision.lower_bound, secondary));
-        if state == self.current {
+        self.overview.add(decision);
+        self.has_several_signals |= decision.signal > Some(1);
+        if !self.is_news(decision) {
             return;
         }
-        self.current = state;
         let position = self.position(decision.start_sample, decision.time);
         let label = words::label(&decision.label, NAME_WIDTH);
-        let mut lines = format!("{}  {label} {}\n", style(&position).dim(), words::verdict(decision));
-        let details = decision.reason.as_deref().map(printable).into_iter();
-        for detail in details.chain(decision.evidence.as_ref().map(words::evidence)) {
+        let which = decision.signal.filter(|_| self.has_several_signals).map(|signal| {
+            let centre = decision.ofdm.as_ref().and_then(|ofdm| words::centre(ofdm, self.overview.tuning));
+            format!("signal {signal}{}: ", centre.map(|centre| format!(" at {centre}")).unwrap_or_default())
+        });
+        let (which, verdict) = (which.unwrap_or_default(), words::verdict(decision));
+        let mut lines = format!("{}  {label} {which}{verdict}\n", style(&position).dim());
+        let details = [
+            decision.reason.as_deref().map(printable),
+            decision.shares.as_ref().and_then(words::shares),
+            decision.evidence.as_ref().and_then(words::evidence),
+        ];
+        for detail in details.into_iter().flatten() {
             lines += &format!("{:indent$}{detail}\n", "", indent = position.len() + NAME_WIDTH + 3);
         }
         if self.has_room() {
             self.pending += &lines;
         } else {
             self.skipped.add(&decision.label, 1);
-            self.held = Some(lines);
+            set_latest(&mut self.held, decision.signal, lines);
         }
     }
 
+    /// Notes a decision's state, and says whether it deserves a line.
+    fn is_news(&mut self, decision: &Decision) -> bool {
+        let secondary = decision.secondary.as_ref().map(|secondary| secondary.label.clone());
+        let state = (decision.label.clone(), decision.lower_bound, secondary);
+        if set_latest(&mut self.current, decision.signal, state.clone()).as_ref() == Some(&state) {
+            return false;
+        }
+        if !self.shown.contains(&state) {
+            self.shown.push(state);
+            return true;
+        }
+        let is_long = |samples: u64| self.source.sample_rate.is_some_and(|rate| samples as f64 >= SHORT_PASS * rate);
+        self.passes.samples.is_none_or(is_long)
+    }
+
     fn event(&mut self, event: &Event) {
-        let is_first_of_kind = self.events.add(&event.kind, 1) == 1;
+        let is_first_of_kind = self.overview.events.add(&event.kind, 1) == 1;
+        self.has_several_signals |= event.signal > Some(1);
+        let had_looped = self.passes.samples.is_some();
+        let Some(event) = self.passes.filter(event) else { return };
         // Someone is waiting for the outcome of a reload.
-        if !(self.has_room() || is_first_of_kind || event.kind.starts_with("reload")) {
+        let is_awaited = event.kind.starts_with("reload") || self.passes.samples.is_some() != had_looped;
+        if !(self.has_room() || is_first_of_kind || is_awaited) {
             self.skipped.add(&event.kind, 1);
             return;
         }
         let kind = style(format!("{:NAME_WIDTH$}", printable(&event.kind)));
-        let kind = if matches!(event.kind.as_str(), "lock" | "unlock" | "reload") { kind.cyan() } else { kind.red() };
-        self.pending += &format!(
-            "{}  {kind} {}\n",
-            style(self.position(event.sample, event.time)).dim(),
-            printable(&event.message)
-        );
+        let is_routine = matches!(event.kind.as_str(), "lock" | "unlock" | "reload" | "other_signals");
+        let kind = if is_routine { kind.cyan() } else { kind.red() };
+        let which = event.signal.filter(|_| self.has_several_signals).map(|signal| format!("signal {signal}: "));
+        let (position, message) = (style(self.position(event.sample, event.time)).dim(), printable(&event.message));
+        self.pending += &format!("{position}  {kind} {}{message}\n", which.unwrap_or_default());
     }
 
     /// Once anything is held back, all is until [`Self::catch_up`], so that lines stay in order.
@@ -104,7 +142,7 @@ impl Transcript {
         has_room
     }
 
-    fn pass_time(&mut self, seconds: f64) {
+    pub(super) fn pass_time(&mut self, seconds: f64) {
         self.allowance = (self.allowance + seconds * PACE).min(BURST);
         if self.skipped.total() > 0 && self.allowance >= 2.0 {
             self.allowance -= 2.0;
@@ -118,7 +156,8 @@ impl Transcript {
         if skipped.total() > 0 {
             let kinds = skipped.list(|count| count.to_string());
             let line = format!("... {} ({kinds}); --json has each", counted(skipped.total(), "quick change"));
-            self.pending += &format!("{}\n{}", style(line).dim(), self.held.take().unwrap_or_default());
+            self.pending += &format!("{}\n", style(line).dim());
+            self.pending.extend(self.held.drain(..).map(|(_, lines)| lines));
         }
     }
 
@@ -131,41 +170,6 @@ impl Transcript {
         }
     }
 
-    fn summary(&mut self, summary: &Summary) {
-        self.catch_up();
-        let meaning = words::meaning(&summary.label, summary.lower_bound);
-        let mut rows = vec![("Verdict", format!("{}: {meaning}", words::label(&summary.label, 0)))];
-        let reason = summary.reason.as_deref().filter(|_| summary.label == UNKNOWN || summary.ofdm.is_none());
-        rows.extend(reason.map(|reason| ("Why", printable(reason))));
-        rows.extend(summary.ofdm.as_ref().map(|ofdm| ("Signal", words::numerology(ofdm))));
-        let decided = self.samples_by_label.total();
-        if decided > 0 {
-            let shares =
-                self.samples_by_label.list(|samples| format!("{:.1}%", 100.0 * samples as f64 / decided as f64));
-            rows.push(("Labels", format!("{shares} of the time, in {}", counted(summary.decisions, "decision"))));
-        }
-        if self.events.total() > 0 {
-            rows.push(("Events", self.events.list(|count| count.to_string())));
-        }
-        rows.push(("Input", self.input(summary)));
-        self.pending.push('\n');
-        for (name, text) in rows {
-            self.pending += &format!("{} {text}\n", style(format!("{name:NAME_WIDTH$}")).bold());
-        }
-    }
-
-    fn input(&self, summary: &Summary) -> String {
-        let mut parts = vec![format!("{} per antenna", words::extent(summary.samples, self.source.sample_rate))];
-        parts.push(match summary.dropped_samples {
-            0 => "nothing lost".to_owned(),
-            lost => style(format!("{} lost", counted(lost, "sample"))).red().to_string(),
-        });
-        parts.extend(
-            summary.real_time_factor.map(|factor| format!("{factor:.*}x real time", 1 + usize::from(factor < 1.0))),
-        );
-        parts.join(", ")
-    }
-
     fn flush(&mut self) -> Result<()> {
         if !self.pending.is_empty() {
             stdio::print(&self.pending)?;
@@ -175,69 +179,28 @@ impl Transcript {
     }
 }
 
+/// Puts a signal's entry last, and returns its earlier one. `none` ends every signal, and any signal ends `none`.
+fn set_latest<T>(entries: &mut Vec<(Option<u32>, T)>, signal: Option<u32>, value: T) -> Option<T> {
+    let earlier = entries.iter().position(|(known, _)| *known == signal).map(|index| entries.remove(index).1);
+    entries.retain(|(known, _)| known.is_some() && signal.is_some());
+    entries.drain(..entries.len().saturating_sub(MOST_SIGNALS - 1));
+    entries.push((signal, value));
+    earlier
+}
+
 impl Sink for Transcript {
     fn report(&mut self, report: &Report) -> Result<()> {
         self.take(report);
         self.flush()
     }
 
-    fn status(&mut self, _status: &Status) {
+    fn status(&mut self, status: &Status) {
+        if status.center_frequency != self.source.center_frequency {
+            self.overview.tuning = None;
+        }
         let elapsed = std::mem::replace(&mut self.refilled, Instant::now()).elapsed();
         self.pass_time(elapsed.as_secs_f64());
         // Text that could not be written stays pending, so the next report fails in its place.
         let _ = self.flush();
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn after(labels: impl IntoIterator<Item = &'static str>) -> Transcript {
-        let mut transcript = Transcript::new(&SourceInfo { name: "a\u{7}b".into(), ..SourceInfo::new(2, Some(1e3)) });
-        for (start_sample, label) in (0..).zip(labels) {
-            let decision = Decision { label: label.into(), start_sample, sample_count: 1, ..Decision::default() };
-            transcript.take(&Report::Decision(decision));
-        }
-        transcript
-    }
-
-    fn lines(transcript: &Transcript) -> Vec<String> {
-        console::strip_ansi_codes(&transcript.pending).lines().map(str::to_owned).collect()
-    }
-
-    #[test]
-    fn a_steady_label_takes_one_line() {
-        let expected = [
-            r"a\u{7}b: 2 antennas, 1 kS/s",
-            "    0.000 s  AL       Alamouti SFBC, 2 transmit antennas; confidence 0%",
-            "    0.003 s  none     No OFDM signal",
-        ];
-        assert_eq!(lines(&after(["AL", "AL", "AL", "none", "none"])), expected);
-    }
-
-    #[test]
-    fn flicker_is_counted_and_ends_on_the_current_label() {
-        let mut transcript = after(["AL", "unknown"].into_iter().cycle().take(1000).chain(["SM2"]));
-        transcript.take(&Report::Event(Event::new("clipping", 1001, "turn the gain down")));
-        transcript.pass_time(2.0);
-        let lines = lines(&transcript);
-        assert_eq!(lines.len(), 1 + BURST as usize + 3);
-        assert!(lines[41].ends_with("clipping turn the gain down"));
-        assert_eq!(lines[42], "... 961 quick changes (AL 480, unknown 480, SM2 1); --json has each");
-        assert!(lines[43].starts_with("    1.000 s  SM2"));
-    }
-
-    #[test]
-    fn the_summary_gives_shares_losses_and_speed() {
-        let mut transcript = after(["none", "AL", "AL", "AL"]);
-        let totals = Summary { decisions: 4, samples: 4, dropped_samples: 7, ..Summary::default() };
-        transcript.take(&Report::Summary(Summary { label: "AL".into(), real_time_factor: Some(12.34), ..totals }));
-        let expected = [
-            "Verdict  AL: Alamouti SFBC, 2 transmit antennas",
-            "Labels   AL 75.0%, none 25.0% of the time, in 4 decisions",
-            "Input    4.0 ms per antenna, 7 samples lost, 12.3x real time",
-        ];
-        assert_eq!(lines(&transcript)[4..], expected);
     }
 }

@@ -1,5 +1,7 @@
 //! Reports in words. All that comes from outside is made printable here.
 
+use std::collections::BTreeMap;
+
 use console::{StyledObject, style};
 
 use crate::{
@@ -26,16 +28,60 @@ pub(crate) fn meaning(label: &str, lower_bound: bool) -> String {
     if lower_bound { format!("{words} (or more)") } else { words.to_owned() }
 }
 
-/// Rounded down, so that no doubt is hidden.
-pub(crate) fn percent(share: f64) -> String {
-    format!("{:.0}%", (share * 100.0 + 1e-9).floor())
+/// A label with `+` after it if more streams cannot be excluded.
+pub(crate) fn bounded(name: &str, lower_bound: bool) -> String {
+    format!("{}{}", label(name, 0), if lower_bound { "+" } else { "" })
+}
+
+/// A probability, rounded down so that no doubt is hidden. No measurement gives certainty, so it is 99% at most.
+pub(crate) fn percent(probability: f64) -> String {
+    // A confidence comes with four decimals and a score with all, and the two must agree.
+    format!("{:.0}%", ((probability * 1e4).round() / 100.0).floor().min(99.0))
+}
+
+/// A part of a whole.
+pub(crate) fn share(part: f64) -> String {
+    format!("{:.0}%", part * 100.0)
+}
+
+/// The level of what was set aside, from its power over the signal's.
+pub(super) fn interference(level_db: f64) -> String {
+    format!("interference {:.1} dB {} the signal", level_db.abs(), if level_db > 0.0 { "above" } else { "below" })
+}
+
+/// The middle of a signal's band: absolute where the tuning is known, and in cycles per sample without a rate.
+pub(super) fn centre(ofdm: &Ofdm, tuning: Option<f64>) -> Option<String> {
+    let Some(offset) = ofdm.cfo_hz else { return ofdm.relative_offset.map(|offset| format!("{offset:+.3} fs")) };
+    Some(frequency(offset, tuning))
+}
+
+/// To the kilohertz, in MHz even above 1 GHz, as band plans are written.
+pub(crate) fn frequency(offset: f64, tuning: Option<f64>) -> String {
+    match tuning {
+        Some(tuning) if tuning + offset >= 1e6 => format!("{:.3} MHz", (tuning + offset) / 1e6),
+        Some(tuning) => format!("{:.3}", Hertz(tuning + offset)),
+        None => format!("{}{:.3}", if offset > 0.0 { "+" } else { "" }, Hertz(offset)),
+    }
+}
+
+pub(super) fn width(ofdm: &Ofdm) -> Option<String> {
+    let relative = || ofdm.relative_bandwidth.map(|width| format!("{width:.3} fs"));
+    ofdm.bandwidth_hz.map(|width| format!("{:.2}", Hertz(width))).or_else(relative)
+}
+
+/// Each label's part of a window's cells, largest first.
+pub(super) fn shares(shares: &BTreeMap<String, f64>) -> Option<String> {
+    let mut parts: Vec<_> = shares.iter().collect();
+    parts.sort_by(|a, b| b.1.total_cmp(a.1));
+    let parts: Vec<_> = parts.iter().map(|(name, part)| format!("{} {}", printable(name), share(**part))).collect();
+    (!parts.is_empty()).then(|| format!("map: {} of the cells in use", parts.join(", ")))
 }
 
 /// A decision without its label.
 pub(crate) fn verdict(decision: &Decision) -> String {
     let mut parts = vec![meaning(&decision.label, decision.lower_bound)];
     if let Some(secondary) = &decision.secondary {
-        parts.push(format!("{} in {} of the signal", printable(&secondary.label), percent(secondary.share)));
+        parts.push(format!("{} in {} of the signal", printable(&secondary.label), share(secondary.share)));
     }
     if !decision.candidates.is_empty() {
         parts.push(format!("could be {}", printable(&decision.candidates.join(" or "))));
@@ -44,6 +90,7 @@ pub(crate) fn verdict(decision: &Decision) -> String {
         parts.push(format!("confidence {}", percent(decision.confidence)));
     }
     parts.extend(decision.snr_db.map(|snr| format!("SNR {snr:.1} dB")));
+    parts.extend(decision.interference_db.map(interference));
     parts.join("; ")
 }
 
@@ -60,12 +107,23 @@ pub(crate) fn numerology(ofdm: &Ofdm) -> String {
     parts.join(", ")
 }
 
-pub(super) fn evidence(evidence: &Evidence) -> String {
-    let eigenvalues: Vec<String> = evidence.eigenvalues_db.iter().map(|level| format!("{level:.1}")).collect();
-    let leaders = evidence.scores.iter().take(3);
+/// Only what was measured; nothing if nothing was.
+pub(super) fn evidence(evidence: &Evidence) -> Option<String> {
+    let mut parts = Vec::new();
+    // One antenna's only eigenvalue says no more than its SNR.
+    if evidence.eigenvalues_db.len() > 1 {
+        let levels: Vec<String> = evidence.eigenvalues_db.iter().map(|level| format!("{level:.1}")).collect();
+        parts.push(format!("eigenvalues {} dB over noise", levels.join(" ")));
+    }
+    if let Some(test) = &evidence.fourth_order {
+        let code = printable(&test.signature_of);
+        parts.push(format!("fourth order: {code}'s pattern at {:.1} standard deviations", test.z_score));
+    }
+    let leaders = evidence.scores.iter().take(3).filter(|score| score.probability > 0.0);
     let scores: Vec<String> =
         leaders.map(|score| format!("{} {}", printable(&score.label), percent(score.probability))).collect();
-    format!("eigenvalues {} dB over noise; scores {}", eigenvalues.join(" "), scores.join(", "))
+    parts.extend((!scores.is_empty()).then(|| format!("scores {}", scores.join(", "))));
+    (!parts.is_empty()).then(|| parts.join("; "))
 }
 
 pub(crate) fn source(source: &SourceInfo) -> String {
@@ -87,7 +145,7 @@ pub(crate) fn extent(samples: u64, sample_rate: Option<f64>) -> String {
     }
 }
 
-fn trimmed(value: f64) -> String {
+pub(super) fn trimmed(value: f64) -> String {
     format!("{value:.2}").trim_end_matches('0').trim_end_matches('.').to_owned()
 }
 
@@ -97,7 +155,7 @@ mod tests {
 
     #[test]
     fn doubt_is_never_rounded_away() {
-        assert_eq!([0.9999, 0.29, 1.0].map(percent), ["99%", "29%", "100%"]);
+        assert_eq!([0.9999, 0.29, 1.0, 0.989, 0.989_96].map(percent), ["99%", "29%", "99%", "98%", "99%"]);
     }
 
     #[test]

@@ -10,35 +10,35 @@ use axum::{
     routing::get,
 };
 
-use super::{assets, board::Board, streams::Streams, view::Viewer};
+use super::{assets, state::LiveState, streams::Streams, view::Viewer};
 use crate::{Event, Report};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
-type Shared = State<(Arc<Board>, Streams)>;
+type Shared = State<(Arc<LiveState>, Streams)>;
 
-pub(super) fn routes(board: Arc<Board>, streams: Streams) -> Router {
+pub(super) fn routes(state: Arc<LiveState>, streams: Streams) -> Router {
     Router::new()
         .route("/api/decisions", get(decisions))
         .route("/api/events", get(events))
         .route("/api/view", get(view))
         .route("/metrics", get(metrics))
         .route("/healthz", get(health))
-        .with_state((board, streams))
+        .with_state((state, streams))
         .merge(assets::routes(assets::LIVE_PAGE))
 }
 
-async fn decisions(State((board, _)): Shared) -> Response {
+async fn decisions(State((state, _)): Shared) -> Response {
     let is_decision = |report: &&Arc<Report>| matches!(***report, Report::Decision(_));
-    let newest: Vec<_> = board.lock().reports.newest_first().filter(is_decision).take(board.history).cloned().collect();
+    let newest: Vec<_> = state.lock().reports.newest_first().filter(is_decision).take(state.history).cloned().collect();
     Json(newest.iter().rev().map(Arc::as_ref).collect::<Vec<_>>()).into_response()
 }
 
-async fn events(State((board, streams)): Shared) -> Response {
-    let mut place = board.lock().reports.end();
+async fn events(State((state, streams)): Shared) -> Response {
+    let mut place = state.lock().reports.end();
     streams.open(move |chunk| {
         let from = place;
-        let reports = board.lock().reports.read(&mut place, usize::MAX);
+        let reports = state.lock().reports.read(&mut place, usize::MAX);
         let skipped = place - from - reports.len() as u64;
         if let Some(first) = reports.first().filter(|_| skipped > 0) {
             let message = format!("this client missed {skipped} lines by reading too slowly");
@@ -56,21 +56,21 @@ fn position(report: &Report) -> u64 {
     }
 }
 
-async fn view(State((board, streams)): Shared) -> Response {
+async fn view(State((state, streams)): Shared) -> Response {
     let mut viewer = Viewer::default();
-    streams.open(move |chunk| chunk.json(&viewer.next_frame(&board)))
+    streams.open(move |chunk| chunk.json(&viewer.next_frame(&state)))
 }
 
-async fn metrics(State((board, _)): Shared) -> Response {
-    let is_flowing = board.lock().is_flowing();
-    match board.metrics.encode(is_flowing) {
+async fn metrics(State((state, _)): Shared) -> Response {
+    let is_flowing = state.lock().is_flowing();
+    match state.metrics.encode(is_flowing) {
         Ok(text) => ([(header::CONTENT_TYPE, OPEN_METRICS)], text).into_response(),
         Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
     }
 }
 
-async fn health(State((board, _)): Shared) -> (StatusCode, &'static str) {
-    if board.lock().is_flowing() {
+async fn health(State((state, _)): Shared) -> (StatusCode, &'static str) {
+    if state.lock().is_flowing() {
         (StatusCode::OK, "ok\n")
     } else {
         (StatusCode::SERVICE_UNAVAILABLE, "no samples are flowing\n")
@@ -85,11 +85,11 @@ mod tests {
     #[tokio::test]
     async fn a_stream_that_is_not_read_costs_a_bounded_backlog_and_is_told_what_it_missed() {
         let config = Config::from_toml("serve.history = 4").unwrap();
-        let board = Arc::new(Board::new(&config, &SourceInfo::new(2, None)).unwrap());
+        let state = Arc::new(LiveState::new(&config, &SourceInfo::new(2, None)).unwrap());
         let streams = Streams::new(&config.serve);
-        let unread = events(State((board.clone(), streams.clone()))).await;
+        let unread = events(State((state.clone(), streams.clone()))).await;
         let decision = |start_sample| Arc::new(Report::Decision(Decision { start_sample, ..Decision::default() }));
-        board.post_reports(&mut (0..10_000).map(decision).collect());
+        state.add_reports(&mut (0..10_000).map(decision).collect());
         streams.close();
 
         let body = axum::body::to_bytes(unread.into_body(), usize::MAX).await.unwrap();

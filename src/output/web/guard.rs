@@ -25,9 +25,9 @@ pub(super) fn protect(routes: Router, bound: IpAddr, bound_name: &str, allowed_h
     routes.layer(middleware::from_fn(move |request: Request, next: Next| {
         let is_known = |host: &HeaderValue| host.to_str().is_ok_and(|host| is_own(host, &names));
         // Browsers always send the header; a simple health probe may not.
-        let is_welcome = !is_loopback(bound) || request.headers().get_all(header::HOST).iter().all(is_known);
+        let is_allowed = !is_loopback(bound) || request.headers().get_all(header::HOST).iter().all(is_known);
         async move {
-            with_headers(if is_welcome {
+            with_headers(if is_allowed {
                 next.run(request).await
             } else {
                 (StatusCode::FORBIDDEN, REFUSAL).into_response()

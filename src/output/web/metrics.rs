@@ -3,7 +3,7 @@
 use std::{
     fmt,
     sync::{
-        Arc,
+        Arc, Mutex, PoisonError,
         atomic::{AtomicU64, Ordering},
     },
 };
@@ -20,10 +20,32 @@ use prometheus_client::{
     registry::{Metric, Registry},
 };
 
-use crate::{Report, SourceInfo, status::Status};
+use crate::{
+    Report, SourceInfo,
+    output::{
+        active::{ActiveSignal, ActiveSignals},
+        counts::cells_of,
+    },
+    status::Status,
+    text::printable,
+};
 
 type Level = Gauge<f64, AtomicU64>;
 type By<M> = Family<[(&'static str, String); 1], M>;
+
+type BySlotAndLabel<M> = Family<[(&'static str, String); 2], M>;
+
+/// A gauge for each signal that is followed: its name, its help and its value.
+type SignalGauge = (&'static str, &'static str, fn(&ActiveSignal) -> Option<f64>);
+
+const SIGNAL_GAUGES: [SignalGauge; 6] = [
+    ("signal_number", "The number of the signal in each slot", |it| Some(it.signal.into())),
+    ("signal_offset_hz", "The middle of its band, from the tuned frequency", |it| it.cfo_hz),
+    ("signal_bandwidth_hz", "The width of its band", |it| it.bandwidth_hz),
+    ("signal_snr_db", "Its signal-to-noise ratio", |it| it.snr_db),
+    ("signal_confidence", "Its latest decision's confidence, from 0 to 1", |it| it.confidence),
+    ("signal_interference_db", "The power set aside as not its own, over its own", |it| it.interference_db),
+];
 
 pub(super) struct Metrics {
     registry: Registry,
@@ -41,6 +63,13 @@ pub(super) struct Metrics {
     antenna_level: By<Level>,
     antenna_clipped: By<Level>,
     antenna_dead: By<Gauge>,
+    interference: Level,
+    /// Signals are numbered without end, so their series go by slot, of which there are 16.
+    active: Mutex<ActiveSignals>,
+    signals: Gauge,
+    signal_gauges: [By<Level>; SIGNAL_GAUGES.len()],
+    signal_label: BySlotAndLabel<Gauge>,
+    map_cells: BySlotAndLabel<Counter>,
 }
 
 fn add<M: Metric + Clone + Default>(registry: &mut Registry, name: &str, help: &str) -> M {
@@ -52,7 +81,7 @@ fn add<M: Metric + Clone + Default>(registry: &mut Registry, name: &str, help: &
 impl Metrics {
     pub fn new(source: &SourceInfo, labels: &[String]) -> Self {
         let mut registry = Registry::with_prefix("sfbcscope");
-        let about = [("version", env!("CARGO_PKG_VERSION").to_owned()), ("source", source.name.clone())];
+        let about = [("version", env!("CARGO_PKG_VERSION").to_owned()), ("source", printable(&source.name))];
         registry.register("receiver", "The program's version and its source", Info::new(about));
         // From 0.25 ms to 4 s.
         let latency = Histogram::new(exponential_buckets(0.000_25, 2.0, 15));
@@ -72,18 +101,25 @@ impl Metrics {
             antenna_level: add(all, "antenna_level_dbfs", "Each antenna's level"),
             antenna_clipped: add(all, "antenna_clipped_ratio", "The part of each antenna's samples at full scale"),
             antenna_dead: add(all, "antenna_dead", "1 for an antenna that delivers no signal"),
+            interference: add(all, "interference_db", "The latest decision's power set aside, over the signal's"),
+            active: Mutex::default(),
+            signals: add(all, "signals", "How many signals are followed"),
+            signal_gauges: SIGNAL_GAUGES.map(|(name, help, _)| add(all, name, help)),
+            signal_label: add(all, "signal_label", "1 for the latest label of the signal in each slot"),
+            map_cells: add(all, "map_cells", "The map's area by slot and label, in seconds times hertz"),
             latency,
             registry,
         };
         // A counter that starts at zero lets Prometheus see its first increase.
         labels.iter().for_each(|label| drop(metrics.decisions.get_or_create(&[("label", label.clone())])));
-        for level in [&metrics.snr, &metrics.confidence, &metrics.load] {
+        for level in [&metrics.snr, &metrics.confidence, &metrics.load, &metrics.interference] {
             level.set(f64::NAN);
         }
         metrics
     }
 
     pub fn count(&self, reports: &[Arc<Report>]) {
+        self.follow(reports);
         let same_label = |a: &Arc<Report>, b: &Arc<Report>| match (&**a, &**b) {
             (Report::Decision(a), Report::Decision(b)) => a.label == b.label,
             _ => false,
@@ -94,9 +130,22 @@ impl Metrics {
                     self.decisions.get_or_create(&[("label", last.label.clone())]).inc_by(run.len() as u64);
                     self.snr.set(last.snr_db.unwrap_or(f64::NAN));
                     self.confidence.set(last.confidence);
+                    self.interference.set(last.interference_db.unwrap_or(f64::NAN));
                 }
                 Report::Event(event) => drop(self.events.get_or_create(&[("kind", event.kind.clone())]).inc()),
                 Report::Summary(_) => {}
+            }
+        }
+    }
+
+    fn follow(&self, reports: &[Arc<Report>]) {
+        let mut active = self.active.lock().unwrap_or_else(PoisonError::into_inner);
+        for report in reports {
+            active.take(report);
+            let Report::Decision(decision) = &**report else { continue };
+            let Some(signal) = active.get(decision.signal) else { continue };
+            for (label, cells) in cells_of(decision) {
+                self.map_cells.get_or_create(&slot_and_label(signal, label)).inc_by(cells);
             }
         }
     }
@@ -118,20 +167,38 @@ impl Metrics {
 
     pub fn encode(&self, is_flowing: bool) -> Result<String, fmt::Error> {
         self.flowing.set(is_flowing.into());
+        // Only the server's one thread encodes, so no scrape sees these half filled.
+        self.signal_label.clear();
+        self.signal_gauges.iter().for_each(Family::clear);
+        let active = self.active.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        self.signals.set(active.list().len() as i64);
+        for signal in active.list() {
+            self.signal_label.get_or_create(&slot_and_label(signal, &signal.label)).set(1);
+            for (gauges, (_, _, value)) in self.signal_gauges.iter().zip(SIGNAL_GAUGES) {
+                gauges.get_or_create(&[("slot", signal.slot.to_string())]).set(value(signal).unwrap_or(f64::NAN));
+            }
+        }
         let mut encoded = String::new();
         text::encode(&mut encoded, &self.registry)?;
         Ok(encoded)
     }
 }
 
+fn slot_and_label(signal: &ActiveSignal, label: &str) -> [(&'static str, String); 2] {
+    [("slot", signal.slot.to_string()), ("label", label.to_owned())]
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Decision, Event};
+    use crate::{
+        Decision, Event,
+        output::fixtures::{mapped, unlock},
+    };
 
     #[test]
     fn reports_and_statuses_become_series_and_names_stay_text() {
-        let source = SourceInfo { name: "a\"} b\n".into(), ..SourceInfo::new(2, None) };
+        let source = SourceInfo { name: "a\"} b\n\u{1b}".into(), ..SourceInfo::new(2, None) };
         let metrics = Metrics::new(&source, &["SA".into()]);
         let decision = |label: &str| Report::Decision(Decision { label: label.into(), ..Decision::default() });
         let gap = Report::Event(Event::new("gap", 0, ""));
@@ -152,6 +219,28 @@ mod tests {
         for series in expected {
             assert!(encoded.contains(&format!("\nsfbcscope_{series}\n")), "no {series} in {encoded}");
         }
-        assert!(encoded.contains(r#"source="a\"} b\n""#));
+        assert!(encoded.contains(r#"source="a\"} b\\n\\u{1b}""#), "{encoded}");
+    }
+
+    #[test]
+    fn a_thousand_signals_one_after_another_share_their_series() {
+        let metrics = Metrics::new(&SourceInfo::new(2, None), &[]);
+        metrics.count(&[Arc::new(Report::Decision(mapped(1, 0)))]);
+        for signal in 2..=1000 {
+            metrics.count(&[unlock(signal - 1, 0), Report::Decision(mapped(signal, 0))].map(Arc::new));
+        }
+        metrics.count(&[Arc::new(Report::Decision(Decision { interference_db: Some(-6.5), ..mapped(1001, 0) }))]);
+        let encoded = metrics.encode(true).unwrap();
+        let expected = [
+            "signals 2",
+            r#"signal_number{slot="0"} 1000"#,
+            r#"signal_label{slot="1",label="SM2"} 1"#,
+            r#"signal_interference_db{slot="1"} -6.5"#,
+            r#"map_cells_total{slot="0",label="AL"} 2000"#,
+        ];
+        for series in expected {
+            assert!(encoded.contains(&format!("\nsfbcscope_{series}")), "no {series} in {encoded}");
+        }
+        assert!(!encoded.contains(r#"slot="2""#));
     }
 }

@@ -15,13 +15,13 @@ use hyper_util::{
 };
 use tokio::{net::TcpStream, sync::watch, task::JoinSet};
 
-use super::{guard, patience::Impatient};
+use super::{guard, write_timeout::WriteTimeout};
 use crate::{Error, Result, config::serve::ServeConfig};
 
 /// A connection that sends no request, or takes no data, for this long gives up its place.
-const PATIENCE: Duration = Duration::from_secs(10);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long clients get to take their last lines when the run ends.
-const FAREWELL: Duration = Duration::from_millis(500);
+const SHUTDOWN_GRACE: Duration = Duration::from_millis(500);
 /// Room for any browser's request, cookies of other local services included.
 const BUFFER_BYTES: usize = 64 << 10;
 
@@ -89,7 +89,7 @@ async fn accept(listener: tokio::net::TcpListener, routes: Router, limit: usize,
     loop {
         tokio::select! {
             accepted = listener.accept(), if connections.len() < limit => match accepted {
-                Ok((stream, _)) => drop(connections.spawn(converse(stream, routes.clone(), stop.clone()))),
+                Ok((stream, _)) => drop(connections.spawn(serve_connection(stream, routes.clone(), stop.clone()))),
                 Err(error) => {
                     // Out of file descriptors, most likely: trying again at once would spin.
                     tracing::debug!("cannot accept a connection: {error}");
@@ -101,17 +101,17 @@ async fn accept(listener: tokio::net::TcpListener, routes: Router, limit: usize,
         }
     }
     drop(listener);
-    let _ = tokio::time::timeout(FAREWELL, async { while connections.join_next().await.is_some() {} }).await;
+    let _ = tokio::time::timeout(SHUTDOWN_GRACE, async { while connections.join_next().await.is_some() {} }).await;
 }
 
-async fn converse(stream: TcpStream, routes: Router, mut stop: watch::Receiver<bool>) {
+async fn serve_connection(stream: TcpStream, routes: Router, mut stop: watch::Receiver<bool>) {
     let _ = stream.set_nodelay(true);
     let mut connection = std::pin::pin!(
         http1::Builder::new()
             .timer(TokioTimer::new())
-            .header_read_timeout(PATIENCE)
+            .header_read_timeout(IDLE_TIMEOUT)
             .max_buf_size(BUFFER_BYTES)
-            .serve_connection(TokioIo::new(Impatient::new(stream, PATIENCE)), TowerToHyperService::new(routes))
+            .serve_connection(TokioIo::new(WriteTimeout::new(stream, IDLE_TIMEOUT)), TowerToHyperService::new(routes))
     );
     let outcome = tokio::select! {
         outcome = connection.as_mut() => outcome,

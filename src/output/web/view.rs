@@ -6,7 +6,7 @@ use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
 use super::{
-    board::{Board, Spectrum},
+    state::{LiveState, Spectrum},
     timeline::Moment,
 };
 use crate::{Report, Summary, identify::code::describe, status::Status};
@@ -17,7 +17,7 @@ const CATCH_UP_SPECTRA: usize = 5;
 /// How far one page has read.
 #[derive(Default)]
 pub(super) struct Viewer {
-    is_greeted: bool,
+    has_source: bool,
     moments: u64,
     events: u64,
     spectra: u64,
@@ -38,30 +38,32 @@ pub(super) struct Frame {
 }
 
 impl Viewer {
-    pub fn next_frame(&mut self, board: &Board) -> Frame {
-        let hello = (!std::mem::replace(&mut self.is_greeted, true)).then(|| hello(board));
-        let posts = board.lock();
+    pub fn next_frame(&mut self, state: &LiveState) -> Frame {
+        let hello = (!std::mem::replace(&mut self.has_source, true)).then(|| hello(state));
+        let recent = state.lock();
         Frame {
-            status: posts.status(),
-            spectra: posts.spectra.read(&mut self.spectra, if hello.is_some() { usize::MAX } else { CATCH_UP_SPECTRA }),
-            moments: posts.timeline.moments.read(&mut self.moments, usize::MAX),
-            open: posts.timeline.open.clone(),
-            events: posts.timeline.events.read(&mut self.events, usize::MAX),
-            summary: posts.summary.clone(),
+            status: recent.status(),
+            spectra: recent
+                .spectra
+                .read(&mut self.spectra, if hello.is_some() { usize::MAX } else { CATCH_UP_SPECTRA }),
+            moments: recent.timeline.moments.read(&mut self.moments, usize::MAX),
+            open: recent.timeline.open.clone(),
+            events: recent.timeline.events.read(&mut self.events, usize::MAX),
+            summary: recent.summary.clone(),
             hello,
         }
     }
 }
 
-fn hello(board: &Board) -> Value {
-    let source = &board.source;
+fn hello(state: &LiveState) -> Value {
+    let source = &state.source;
     json!({
         "name": source.name,
         "antennas": source.antennas,
         "sample_rate": source.sample_rate,
         "center_frequency": source.center_frequency,
         "live": source.live,
-        "labels": board.labels.iter().map(|label| json!({"label": label, "meaning": describe(label)})).collect::<Value>(),
+        "labels": state.labels.iter().map(|label| json!({"label": label, "meaning": describe(label)})).collect::<Value>(),
     })
 }
 

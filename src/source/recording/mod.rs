@@ -30,6 +30,7 @@ mod unpack;
 
 use std::{path::PathBuf, sync::Arc};
 
+pub(crate) use self::transport::SEAM;
 use self::{
     analytic::Analytic,
     blob::Blob,

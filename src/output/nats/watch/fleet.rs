@@ -7,8 +7,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::{
-    Decision, Event, Summary,
-    output::nats::message::{DECISION, EVENT, HEALTH, Health, SUMMARY, parse_subject},
+    Decision, Event, Report, Summary,
+    output::{
+        active::{ActiveSignal, ActiveSignals, MOST_SIGNALS},
+        nats::message::{DECISION, EVENT, HEALTH, Health, SUMMARY, parse_subject},
+    },
 };
 
 /// Ten times the fleet that the manual sizes. Beyond it, the sensor heard longest ago makes room.
@@ -40,6 +43,7 @@ pub(super) enum State {
 pub(super) struct Sensor {
     pub sensor: String,
     pub state: State,
+    /// With several signals, this and the next three are those of the one with the lowest number.
     pub label: Option<String>,
     pub lower_bound: bool,
     pub confidence: Option<f64>,
@@ -49,14 +53,21 @@ pub(super) struct Sensor {
     pub dropped_samples: u64,
     pub spool_dropped: u64,
     pub last_event: Option<String>,
+    /// Empty for a sensor of the first release, which numbers no signals.
+    #[serde(serialize_with = "listed")]
+    pub signals: ActiveSignals,
     /// The state that its messages imply, however old they are.
     #[serde(skip)]
     reported: State,
     #[serde(skip)]
     health_interval: f64,
-    /// The state or label has changed since changes were last taken.
+    /// The state or a label has changed since changes were last taken.
     #[serde(skip)]
     changed: bool,
+}
+
+fn listed<S: serde::Serializer>(signals: &ActiveSignals, serializer: S) -> Result<S::Ok, S::Error> {
+    signals.list().serialize(serializer)
 }
 
 #[derive(Debug)]
@@ -88,7 +99,7 @@ impl Fleet {
     }
 
     /// Takes one message and returns its JSON, or counts it as malformed.
-    pub fn hear(&mut self, subject: &str, body: &[u8], heard: Timestamp) -> Option<Value> {
+    pub fn receive(&mut self, subject: &str, body: &[u8], heard: Timestamp) -> Option<Value> {
         let Some((name, line, json)) = parse(subject, body) else {
             self.malformed += 1;
             return None;
@@ -108,8 +119,8 @@ impl Fleet {
     pub fn review(&mut self, now: Timestamp) -> Vec<Sensor> {
         let mut changed = Vec::new();
         for sensor in self.sensors.values_mut().filter(|_| self.outage.is_none()) {
-            let patience = self.silent_after.max(MISSED_HEALTH_LINES * sensor.health_interval);
-            let overdue = now.duration_since(sensor.last_heard).as_secs_f64() > patience;
+            let timeout = self.silent_after.max(MISSED_HEALTH_LINES * sensor.health_interval);
+            let overdue = now.duration_since(sensor.last_heard).as_secs_f64() > timeout;
             let state = if overdue && sensor.reported != State::Finished { State::Silent } else { sensor.reported };
             if (std::mem::replace(&mut sensor.state, state) != state) | std::mem::take(&mut sensor.changed) {
                 changed.push(sensor.clone());
@@ -121,32 +132,67 @@ impl Fleet {
 
 impl Sensor {
     fn take(&mut self, line: Line) {
+        let verdicts = |signals: &ActiveSignals| -> Vec<_> {
+            signals.list().iter().map(|known| (known.signal, known.label.clone())).collect()
+        };
+        let before = verdicts(&self.signals);
         match line {
-            Line::Decision(decision) => {
-                self.set_label(&decision.label, decision.lower_bound);
-                (self.confidence, self.snr_db) = (Some(decision.confidence), decision.snr_db);
-                // A stall closes the window, so a last decision may follow the news of it.
-                if self.reported == State::Finished {
-                    self.reported = State::Live;
-                }
-            }
-            Line::Summary(summary) => {
-                if self.set_label(&summary.label, summary.lower_bound) {
-                    (self.confidence, self.snr_db) = (None, None);
-                }
-                (self.reported, self.dropped_samples) = (State::Finished, summary.dropped_samples);
-            }
-            Line::Health(health) => {
+            Line::Decision(decision) => self.decision(*decision),
+            Line::Summary(summary) => self.summary(&summary),
+            Line::Health(mut health) => {
                 self.reported = if health.flowing { State::Live } else { State::Stalled };
                 self.health_interval = health.interval.min(LONGEST_INTERVAL);
                 self.center_frequency = health.center_frequency;
                 (self.dropped_samples, self.spool_dropped) = (health.dropped_samples, health.spool_dropped);
+                health.signals.iter_mut().for_each(|known| known.label = shortened(&known.label, LABEL_CHARACTERS));
+                self.signals.replace(health.signals);
             }
             Line::Event(event) => {
                 self.last_event = Some(shortened(&format!("{}: {}", event.kind, event.message), EVENT_CHARACTERS));
+                self.signals.take(&Report::Event(event));
             }
             Line::Other => {}
         }
+        if let Some(first) = self.signals.list().first().filter(|_| self.reported != State::Finished).cloned() {
+            self.set_label(&first.label, first.lower_bound);
+            (self.confidence, self.snr_db) = (first.confidence, first.snr_db);
+        }
+        self.changed |= verdicts(&self.signals) != before;
+    }
+
+    fn decision(&mut self, decision: Decision) {
+        // A stall closes the window, so a last decision may follow the news of it.
+        if self.reported == State::Finished {
+            self.reported = State::Live;
+            self.signals = ActiveSignals::default();
+        }
+        if decision.signal.is_none() {
+            self.set_label(&decision.label, decision.lower_bound);
+            (self.confidence, self.snr_db) = (Some(decision.confidence), decision.snr_db);
+        }
+        let label = shortened(&decision.label, LABEL_CHARACTERS);
+        self.signals.take(&Report::Decision(Decision { label, ..decision }));
+    }
+
+    fn summary(&mut self, summary: &Summary) {
+        if self.set_label(&summary.label, summary.lower_bound) {
+            (self.confidence, self.snr_db) = (None, None);
+        }
+        (self.reported, self.dropped_samples) = (State::Finished, summary.dropped_samples);
+        let mut longest: Vec<_> = summary.signals.iter().collect();
+        longest.sort_by_key(|signal| std::cmp::Reverse(signal.sample_count));
+        let verdicts = longest.iter().take(MOST_SIGNALS).map(|whole| {
+            let latest = self.signals.get(Some(whole.signal)).filter(|latest| latest.label == whole.label);
+            ActiveSignal {
+                signal: whole.signal,
+                label: shortened(&whole.label, LABEL_CHARACTERS),
+                lower_bound: whole.lower_bound,
+                cfo_hz: whole.ofdm.cfo_hz,
+                bandwidth_hz: whole.ofdm.bandwidth_hz,
+                ..latest.cloned().unwrap_or_default()
+            }
+        });
+        self.signals.replace(verdicts.collect());
     }
 
     /// Returns whether it differs from the one before.
@@ -196,7 +242,7 @@ mod tests {
 
     fn health(fleet: &mut Fleet, name: &str, interval: f64, flowing: bool, second: i64) {
         let body = serde_json::to_vec(&Health { interval, flowing, ..Health::default() }).unwrap();
-        fleet.hear(&format!("sfbcscope.{name}.health"), &body, at(second)).unwrap();
+        fleet.receive(&format!("sfbcscope.{name}.health"), &body, at(second)).unwrap();
     }
 
     fn changes(fleet: &mut Fleet, second: i64) -> Vec<(String, State)> {
@@ -214,6 +260,25 @@ mod tests {
         assert_eq!(changes(&mut fleet, 181), [("quick".into(), State::Live), ("slow".into(), State::Silent)]);
         fleet.outage = Some(String::new());
         assert_eq!(changes(&mut fleet, 999), []);
+    }
+
+    #[test]
+    fn old_and_new_sensors_are_followed_together() {
+        use crate::output::fixtures::{decision, unlock};
+        let mut fleet = Fleet { outage: None, ..Fleet::new(30.0) };
+        let send = |fleet: &mut Fleet, name: &str, report: Report| {
+            let subject = format!("sfbcscope.{name}.{}", crate::output::nats::message::type_of(&report));
+            fleet.receive(&subject, &serde_json::to_vec(&report).unwrap(), at(0)).unwrap();
+            fleet.review(at(0)).pop().map(|sensor| (sensor.label.unwrap(), sensor.signals.list().len()))
+        };
+        let unnumbered = Decision { signal: None, ..decision(1, "SM2", 0) };
+        assert_eq!(send(&mut fleet, "old", Report::Decision(unnumbered)), Some(("SM2".into(), 0)));
+        assert_eq!(send(&mut fleet, "new", Report::Decision(decision(1, "AL", 0))), Some(("AL".into(), 1)));
+        assert_eq!(send(&mut fleet, "new", Report::Decision(decision(2, "SA", 0))), Some(("AL".into(), 2)));
+        assert_eq!(send(&mut fleet, "new", Report::Decision(decision(1, "AL", 100))), None);
+        assert_eq!(send(&mut fleet, "new", unlock(1, 200)), Some(("SA".into(), 1)));
+        health(&mut fleet, "old", 1.0, true, 0);
+        assert_eq!(fleet.sensors().last().unwrap().label.as_deref(), Some("SM2"));
     }
 
     #[test]

@@ -13,7 +13,7 @@ use jiff::Timestamp;
 use crate::{
     Error, Result,
     output::nats::{
-        connection::{Backoff, Dialer, Fault},
+        connection::{Backoff, Connector, Fault},
         message::ALL_SUBJECTS,
     },
 };
@@ -45,12 +45,12 @@ struct Follower {
 }
 
 /// Starts with the whole history, or else with each sensor's last message of each type.
-pub(super) fn follow(dialer: Dialer, stream: &str, whole_history: bool) -> Result<Receiver<Update>> {
+pub(super) fn follow(connector: Connector, stream: &str, whole_history: bool) -> Result<Receiver<Update>> {
     let (updates, receiver) = bounded(BATCH);
     let mut follower =
         Follower { stream: stream.into(), whole_history, updates, backoff: Backoff::default(), position: None };
     let run = move || {
-        while let Err(fault) = dialer.session(async |context| follower.read(&context).await) {
+        while let Err(fault) = connector.session(async |context| follower.read(&context).await) {
             if follower.updates.send(Update::Lost(fault)).is_err() {
                 return;
             }

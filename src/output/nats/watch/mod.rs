@@ -18,7 +18,7 @@ use crossbeam_channel::RecvTimeoutError;
 use jiff::Timestamp;
 
 use self::{fleet::Fleet, follower::Update, view::View};
-use super::connection::{Dialer, Fault};
+use super::connection::{Connector, Fault};
 use crate::{
     Config, Error, Result,
     output::{stdio, web::server::Server},
@@ -40,12 +40,13 @@ pub(crate) struct Mode {
 
 /// Watches until `stop` is set.
 pub(crate) fn run(config: &Config, mode: Mode, stop: &AtomicBool) -> Result<()> {
-    let dialer = Dialer::new(&config.nats, "watch")?;
+    let connector = Connector::new(&config.nats, "watch")?;
     let fleet = Arc::new(Mutex::new(Fleet::new(config.nats.silent_after)));
     let serve = config.serve.address.is_some() && !mode.once;
     let _server = serve.then(|| Server::start(&config.serve, page::routes(&fleet))).transpose()?;
-    let mut watcher = Watcher { mode, servers: dialer.servers(), fleet, view: View::new(mode), ever_caught_up: false };
-    let updates = follower::follow(dialer, &config.nats.stream, mode.whole_history)?;
+    let mut watcher =
+        Watcher { mode, servers: connector.servers(), fleet, view: View::new(mode), ever_caught_up: false };
+    let updates = follower::follow(connector, &config.nats.stream, mode.whole_history)?;
     let mut next_tick = Instant::now();
     while !(stop.load(Ordering::Relaxed) || stdio::is_closed() || mode.once && watcher.ever_caught_up) {
         match updates.recv_deadline(next_tick) {
@@ -78,7 +79,7 @@ impl Watcher {
         match update {
             Update::Message { subject, body, heard } => {
                 let mut fleet = lock(&self.fleet);
-                match fleet.hear(&subject, &body, heard) {
+                match fleet.receive(&subject, &body, heard) {
                     Some(json) => self.view.message(&json),
                     // Ever more rarely, so that a flood of them does not flood the log.
                     None if fleet.malformed.is_power_of_two() && self.view.allows_logs() => {

@@ -1,12 +1,15 @@
 //! The fleet as text.
 
-use console::{Alignment, measure_text_width, pad_str, style, truncate_str};
+use console::{style, truncate_str};
 use jiff::Timestamp;
 
 use super::fleet::{Fleet, Sensor, State};
 use crate::{
     config::units::Hertz,
-    output::terminal::words,
+    output::{
+        active::ActiveSignal,
+        terminal::{table::align, words},
+    },
     text::{counted, printable},
 };
 
@@ -20,23 +23,24 @@ const OTHER_LINES: usize = 4;
 pub(super) fn table(fleet: &Fleet, now: Timestamp, screen: Option<(usize, usize)>) -> Vec<String> {
     let mut sensors: Vec<&Sensor> = fleet.sensors().collect();
     sensors.sort_by_key(|sensor| sensor.state);
-    let shown = screen.map_or(sensors.len(), |(rows, _)| rows.saturating_sub(OTHER_LINES).min(sensors.len()));
-    let mut rows = vec![HEADINGS.map(|heading| style(heading).dim().to_string())];
-    rows.extend(sensors[..shown].iter().map(|sensor| cells(sensor, now)));
-    let widths: [usize; HEADINGS.len()] =
-        std::array::from_fn(|column| rows.iter().map(|row| measure_text_width(&row[column])).max().unwrap_or(0));
-    let mut lines = vec![headline(fleet)];
-    lines.extend(rows.iter().map(|row| {
-        let padded = row.iter().zip(widths).enumerate().map(|(column, (cell, width))| {
-            pad_str(
-                cell,
-                width,
-                if FIGURE_COLUMNS.contains(&column) { Alignment::Right } else { Alignment::Left },
-                None,
-            )
-        });
-        padded.collect::<Vec<_>>().join("  ").trim_end().to_owned()
-    }));
+    let mut room = screen.map_or(usize::MAX, |(rows, _)| rows.saturating_sub(OTHER_LINES));
+    let shown = room.min(sensors.len());
+    // Signals get only the lines that no sensor needs.
+    room -= shown;
+    let mut rows = vec![HEADINGS.map(|heading| style(heading).dim().to_string()).to_vec()];
+    for sensor in &sensors[..shown] {
+        let (mut row, signals) = (cells(sensor, now), sensor.signals.list());
+        let is_listed = signals.len() > 1 && signals.len() <= room;
+        if signals.len() > 1 {
+            row[2..5].clone_from_slice(&[counted(signals.len() as u64, "signal"), String::new(), String::new()]);
+        }
+        rows.push(row.to_vec());
+        if is_listed {
+            room -= signals.len();
+            rows.extend(signals.iter().map(|signal| signal_cells(signal, sensor.center_frequency)));
+        }
+    }
+    let mut lines = [vec![headline(fleet)], align(&rows, FIGURE_COLUMNS)].concat();
     if shown < sensors.len() {
         lines.push(format!("and {} more; --once or --serve shows all", sensors.len() - shown));
     }
@@ -51,7 +55,12 @@ pub(super) fn table(fleet: &Fleet, now: Timestamp, screen: Option<(usize, usize)
 /// One change, for a log.
 pub(super) fn change(sensor: &Sensor, now: Timestamp) -> String {
     let [name, state, verdict, sure, snr, _, heard, _] = cells(sensor, now);
-    format!("{now:.0}  {name}  {state}  {verdict}  {sure} sure  SNR {snr}  heard {heard}")
+    let line = format!("{now:.0}  {name}  {state}  {verdict}  {sure} sure  SNR {snr}  heard {heard}");
+    let verdict = |it: &ActiveSignal| format!("{} {}", it.signal, words::bounded(&it.label, it.lower_bound));
+    match sensor.signals.list() {
+        [] | [_] => line,
+        several => format!("{line}  signals {}", several.iter().map(verdict).collect::<Vec<_>>().join(", ")),
+    }
 }
 
 fn headline(fleet: &Fleet) -> String {
@@ -75,16 +84,42 @@ fn state_word(state: State) -> String {
     .to_string()
 }
 
+fn or_absent(text: Option<String>) -> String {
+    text.unwrap_or_else(|| ABSENT.into())
+}
+
+/// Anybody may have sent the figures, so absurd ones are left out here and below.
+fn confidence_cell(confidence: Option<f64>) -> String {
+    or_absent(confidence.filter(|share| (0.0..=1.0).contains(share)).map(words::percent))
+}
+
+fn snr_cell(snr_db: Option<f64>) -> String {
+    or_absent(snr_db.filter(|snr| snr.abs() < 1e3).map(|snr| format!("{snr:.1} dB")))
+}
+
+fn plausible(hertz: Option<f64>) -> Option<f64> {
+    hertz.filter(|hertz| hertz.abs() < 1e13)
+}
+
+fn signal_cells(signal: &ActiveSignal, tuning: Option<f64>) -> Vec<String> {
+    vec![
+        style(format!("  signal {}", signal.signal)).dim().to_string(),
+        String::new(),
+        words::bounded(&signal.label, signal.lower_bound),
+        confidence_cell(signal.confidence),
+        snr_cell(signal.snr_db),
+        or_absent(plausible(signal.cfo_hz).map(|offset| words::frequency(offset, plausible(tuning)))),
+    ]
+}
+
 fn cells(sensor: &Sensor, now: Timestamp) -> [String; HEADINGS.len()] {
-    let or_absent = |text: Option<String>| text.unwrap_or_else(|| ABSENT.into());
-    let verdict = |label: &String| format!("{}{}", words::label(label, 0), if sensor.lower_bound { "+" } else { "" });
     [
         printable(&sensor.sensor),
         state_word(sensor.state),
-        or_absent(sensor.label.as_ref().map(verdict)),
-        or_absent(sensor.confidence.filter(|share| (0.0..=1.0).contains(share)).map(words::percent)),
-        or_absent(sensor.snr_db.filter(|snr| snr.abs() < 1e3).map(|snr| format!("{snr:.1} dB"))),
-        or_absent(sensor.center_frequency.filter(|hertz| hertz.abs() < 1e13).map(|hertz| Hertz(hertz).to_string())),
+        or_absent(sensor.label.as_ref().map(|label| words::bounded(label, sensor.lower_bound))),
+        confidence_cell(sensor.confidence),
+        snr_cell(sensor.snr_db),
+        or_absent(plausible(sensor.center_frequency).map(|hertz| Hertz(hertz).to_string())),
         age(now.duration_since(sensor.last_heard).as_secs().max(0)),
         sensor.last_event.as_deref().map(printable).unwrap_or_default(),
     ]
@@ -101,12 +136,29 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_sensor_s_signals_are_listed_where_there_is_room() {
+        let mut fleet = Fleet::new(30.0);
+        let health = br#"{"type":"health","flowing":true,"center_frequency":806e6,"signals":[
+            {"signal":1,"label":"AL","cfo_hz":-5e6},{"signal":4,"label":"SM2","lower_bound":true,"snr_db":9}]}"#;
+        fleet.receive("sfbcscope.roof.health", health, Timestamp::UNIX_EPOCH).unwrap();
+        let words = |screen| -> Vec<String> {
+            let lines = table(&fleet, Timestamp::UNIX_EPOCH, screen).split_off(2);
+            let plain = lines.iter().map(|line| console::strip_ansi_codes(line));
+            plain.map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect()
+        };
+        let expected =
+            ["roof live 2 signals 806 MHz 0 s ago", "signal 1 AL - - 801.000 MHz", "signal 4 SM2+ - 9.0 dB -"];
+        assert_eq!(words(None), expected);
+        assert_eq!(words(Some((6, 200))), expected[..1]);
+    }
+
+    #[test]
     fn a_small_screen_shows_the_sensors_in_trouble() {
         let mut fleet = Fleet::new(30.0);
         fleet.outage = None;
         let now = Timestamp::from_second(1000).unwrap();
         for (name, heard) in [("a", now), ("b", now), ("z", Timestamp::UNIX_EPOCH)] {
-            fleet.hear(&format!("sfbcscope.{name}.health"), br#"{"type":"health","flowing":true}"#, heard).unwrap();
+            fleet.receive(&format!("sfbcscope.{name}.health"), br#"{"type":"health","flowing":true}"#, heard).unwrap();
         }
         fleet.review(now);
         let lines =

@@ -51,10 +51,29 @@ export function hertz(value, digits = 2, unit = "Hz") {
 export const decibels = (value, unit = "dB") => (value == null ? ABSENT : `${fixed(value, 1)} ${unit}`);
 
 /**
- * Rounded down, so that no doubt is hidden.
+ * Absolute where the tuning is known, and then in MHz as band plans are written.
+ * @param {Maybe} offset From the tuned frequency.
+ * @param {Maybe} tuning
+ */
+export function frequency(offset, tuning) {
+  if (offset == null) return ABSENT;
+  if (tuning == null) return `${offset > 0 ? "+" : ""}${hertz(offset, 3)}`;
+  return tuning + offset >= 1e6 ? `${fixed((tuning + offset) / 1e6, 3)} MHz` : hertz(tuning + offset, 3);
+}
+
+/**
+ * A part of a whole.
  * @param {Maybe} share
  */
-export const percent = (share) => (share == null ? ABSENT : `${Math.floor(share * 100 + 1e-9)}%`);
+export const percent = (share) => (share == null ? ABSENT : `${Math.round(share * 100)}%`);
+
+/**
+ * Rounded down, so that no doubt is hidden, and 99% at most, since no measurement gives certainty. A confidence comes
+ * with four decimals and a score with all, and the two must agree.
+ * @param {Maybe} value
+ */
+export const probability = (value) =>
+  value == null ? ABSENT : `${Math.min(99, Math.floor(Math.round(value * 1e4) / 100))}%`;
 
 /**
  * "1 antenna", "1,200 samples".

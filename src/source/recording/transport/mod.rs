@@ -6,6 +6,7 @@ mod repeat;
 mod threaded;
 
 pub(super) use self::{excerpt::Excerpt, paced::Paced, repeat::Repeat, threaded::Threaded};
+pub(crate) use self::repeat::SEAM;
 use crate::Sample;
 
 /// The first `count` samples of each buffer, or all if there are fewer.

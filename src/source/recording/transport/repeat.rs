@@ -2,6 +2,9 @@
 
 use crate::{Delivery, Error, Result, Sample, Source, SourceInfo};
 
+/// The reason given for the gap between two passes.
+pub(crate) const SEAM: &str = "the recording starts again";
+
 pub(crate) struct Repeat<F> {
     reopen: F,
     source: Box<dyn Source>,
@@ -41,7 +44,7 @@ impl<F: FnMut() -> Result<Box<dyn Source>> + Send> Source for Repeat<F> {
                         self.first.name
                     )));
                 }
-                return Ok(Delivery::Gap { lost: None, reason: "the recording starts again".to_owned() });
+                return Ok(Delivery::Gap { lost: None, reason: SEAM.to_owned() });
             }
             _ => {}
         }

@@ -1,7 +1,17 @@
 // Asks for the sensors once a second and shows them, those in trouble first.
 
 import { fill, find, make, part, stateWord } from "./dom.js";
-import { ABSENT, counted, decibels, duration, hertz, percent } from "./format.js";
+import { ABSENT, counted, decibels, duration, frequency, hertz, probability } from "./format.js";
+
+/**
+ * @typedef {object} Signal
+ * @property {number} signal
+ * @property {string} label
+ * @property {boolean} lower_bound
+ * @property {number | null} confidence
+ * @property {number | null} snr_db
+ * @property {number | null} cfo_hz
+ */
 
 /**
  * @typedef {object} Sensor
@@ -14,6 +24,7 @@ import { ABSENT, counted, decibels, duration, hertz, percent } from "./format.js
  * @property {number | null} center_frequency
  * @property {string} last_heard
  * @property {string | null} last_event
+ * @property {Signal[]} signals
  */
 
 /** @typedef {{ time: string, outage: string | null, malformed: number, sensors: Sensor[] }} Fleet */
@@ -28,33 +39,52 @@ const filter = find("filter", HTMLInputElement);
 /** @type {Fleet | null} */
 let latest = null;
 
+/** @param {string} text */
+const figure = (text) => make("td", { class: "number" }, text);
+
+/** @param {Signal | Sensor} source */
+const verdict = ({ label, lower_bound: isLowerBound, confidence, snr_db: snr }) => [
+  make("td", { class: "verdict" }, label ?? ABSENT, isLowerBound ? " or more" : ""),
+  figure(probability(confidence)),
+  figure(decibels(snr)),
+];
+
 /**
+ * A sensor's row, and one for each of its signals if it has several.
  * @param {Sensor} sensor
  * @param {number} now The watcher's time, since the browser's clock may differ.
  */
-function row(sensor, now) {
+function rows(sensor, now) {
   const seconds = (now - Date.parse(sensor.last_heard)) / 1000;
   const heard = seconds < 60 ? `${Math.max(0, Math.floor(seconds))} s` : duration(seconds);
-  const figures = [
-    percent(sensor.confidence),
-    decibels(sensor.snr_db),
-    hertz(sensor.center_frequency, 4),
-    `${heard} ago`,
-  ];
-  return make(
+  const age = sensor.state === "live" ? "" : "old";
+  const signals = sensor.signals.length > 1 ? sensor.signals : [];
+  const own = make(
     "tr",
-    { class: sensor.state === "live" ? "" : "old" },
+    { class: age },
     make("th", { scope: "row" }, sensor.sensor),
     make("td", {}, stateWord(sensor.state, TONES[sensor.state])),
-    make("td", { class: "verdict" }, sensor.label ?? ABSENT, sensor.lower_bound ? " or more" : ""),
-    ...figures.map((figure) => make("td", { class: "number" }, figure)),
+    ...(signals.length > 0 ? [make("td", { colspan: "3" }, counted(signals.length, "signal"))] : verdict(sensor)),
+    figure(hertz(sensor.center_frequency, 4)),
+    figure(`${heard} ago`),
     make("td", { class: "event" }, sensor.last_event ?? ""),
   );
+  const below = signals.map((signal) =>
+    make(
+      "tr",
+      { class: `signal ${age}` },
+      make("th", { scope: "row", colspan: "2" }, `Signal ${signal.signal}`),
+      ...verdict(signal),
+      figure(frequency(signal.cfo_hz, sensor.center_frequency)),
+    ),
+  );
+  return [own, ...below];
 }
 
 /** @param {Sensor} sensor */
 function matches(sensor) {
-  const text = `${sensor.sensor} ${sensor.state} ${sensor.label ?? ""}`.toLowerCase();
+  const labels = sensor.signals.map(({ label }) => label).join(" ");
+  const text = `${sensor.sensor} ${sensor.state} ${sensor.label ?? ""} ${labels}`.toLowerCase();
   return filter.value
     .toLowerCase()
     .split(/\s+/)
@@ -70,7 +100,7 @@ function showSensors() {
   const ignored = malformed > 0 ? `, ${counted(malformed, "malformed message")} ignored` : "";
   fill(part("about"), counted(sensors.length, "sensor") + ignored);
   fill(part("counts"), ...present.map(({ state, members }) => stateWord(`${members.length} ${state}`, TONES[state])));
-  fill(part("sensors"), ...shown.map((sensor) => row(sensor, Date.parse(time))));
+  fill(part("sensors"), ...shown.flatMap((sensor) => rows(sensor, Date.parse(time))));
   fill(
     part("empty"),
     sensors.length > 0 ? "No sensor matches." : "No sensor has been heard yet. Start one with --nats URL.",

@@ -1,4 +1,4 @@
-//! What the output thread posts and the server's thread reads.
+//! What the output thread writes and the server's thread reads.
 
 use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
@@ -21,17 +21,17 @@ const KEPT_SPECTRA: usize = 200;
 /// Twenty missed statuses mean that the output thread is blocked, whatever the last one said.
 const STALE: Duration = Duration::from_secs(2);
 
-pub(super) struct Board {
+pub(super) struct LiveState {
     pub source: SourceInfo,
     /// Every label that can occur, as of the start.
     pub labels: Vec<String>,
     pub history: usize,
     pub metrics: Metrics,
-    posts: Mutex<Posts>,
+    recent: Mutex<Recent>,
 }
 
 /// Readers hold the lock only to clone handles, and serialise afterwards.
-pub(super) struct Posts {
+pub(super) struct Recent {
     pub started: Instant,
     pub reports: Ring<Arc<Report>>,
     pub timeline: Timeline,
@@ -50,11 +50,11 @@ pub(super) struct Spectrum {
     tenths_db: Vec<i16>,
 }
 
-impl Board {
+impl LiveState {
     pub fn new(config: &Config, source: &SourceInfo) -> Result<Self> {
         let pool = config.identify.codebook()?.codes;
         let labels: Vec<String> = pool.iter().map(|code| code.name()).chain([UNKNOWN, NONE]).map(Into::into).collect();
-        let posts = Posts {
+        let recent = Recent {
             started: Instant::now(),
             reports: Ring::new(config.serve.history + BACKLOG),
             timeline: Timeline::new(),
@@ -64,43 +64,43 @@ impl Board {
             status_time: Instant::now(),
         };
         let metrics = Metrics::new(source, &labels);
-        Ok(Self { source: source.clone(), labels, history: config.serve.history, metrics, posts: Mutex::new(posts) })
+        Ok(Self { source: source.clone(), labels, history: config.serve.history, metrics, recent: Mutex::new(recent) })
     }
 
-    pub fn lock(&self) -> MutexGuard<'_, Posts> {
-        self.posts.lock().unwrap_or_else(PoisonError::into_inner)
+    pub fn lock(&self) -> MutexGuard<'_, Recent> {
+        self.recent.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Empties `batch` on to the board.
-    pub fn post_reports(&self, batch: &mut Vec<Arc<Report>>) {
+    /// Empties `batch` into the recent reports.
+    pub fn add_reports(&self, batch: &mut Vec<Arc<Report>>) {
         self.metrics.count(batch);
-        let mut posts = self.lock();
+        let mut recent = self.lock();
         for report in batch.drain(..) {
             if let Report::Summary(summary) = &*report {
-                posts.summary = Some(summary.clone());
+                recent.summary = Some(summary.clone());
             }
-            posts.timeline.push(&report);
-            posts.reports.push(report);
+            recent.timeline.push(&report);
+            recent.reports.push(report);
         }
     }
 
-    pub fn post_status(&self, status: &Status) {
+    pub fn set_status(&self, status: &Status) {
         self.metrics.observe(status);
         // The cast saturates, so an empty bin's minus infinity stays the lowest value.
         let tenths_db: Vec<i16> = status.spectrum_db.iter().map(|level| (level * 10.0).round() as i16).collect();
-        let mut posts = self.lock();
-        let worst = status.latencies.iter().copied().reduce(f64::max).or(posts.status.latencies.first().copied());
-        posts.status = Status { spectrum_db: Vec::new(), latencies: worst.into_iter().collect(), ..status.clone() };
-        posts.status_time = Instant::now();
-        posts.timeline.tick();
+        let mut recent = self.lock();
+        let worst = status.latencies.iter().copied().reduce(f64::max).or(recent.status.latencies.first().copied());
+        recent.status = Status { spectrum_db: Vec::new(), latencies: worst.into_iter().collect(), ..status.clone() };
+        recent.status_time = Instant::now();
+        recent.timeline.tick();
         if !tenths_db.is_empty() {
-            let seconds = posts.started.elapsed().as_secs_f32();
-            posts.spectra.push(Arc::new(Spectrum { seconds, tenths_db }));
+            let seconds = recent.started.elapsed().as_secs_f32();
+            recent.spectra.push(Arc::new(Spectrum { seconds, tenths_db }));
         }
     }
 }
 
-impl Posts {
+impl Recent {
     pub fn is_flowing(&self) -> bool {
         self.status.flowing && self.summary.is_none() && self.status_time.elapsed() < STALE
     }
@@ -116,13 +116,13 @@ mod tests {
 
     #[test]
     fn samples_count_as_flowing_only_on_a_recent_word() {
-        let board = Board::new(&Config::default(), &SourceInfo::new(2, None)).unwrap();
-        assert!(!board.lock().is_flowing());
-        board.post_status(&Status { flowing: true, ..Status::default() });
-        let mut posts = board.lock();
-        posts.status_time += STALE * 100;
-        assert!(posts.is_flowing());
-        posts.status_time = Instant::now() - STALE;
-        assert!(!posts.is_flowing());
+        let state = LiveState::new(&Config::default(), &SourceInfo::new(2, None)).unwrap();
+        assert!(!state.lock().is_flowing());
+        state.set_status(&Status { flowing: true, ..Status::default() });
+        let mut recent = state.lock();
+        recent.status_time += STALE * 100;
+        assert!(recent.is_flowing());
+        recent.status_time = Instant::now() - STALE;
+        assert!(!recent.is_flowing());
     }
 }
