@@ -47,10 +47,11 @@ impl ConfigOptions {
 }
 
 /// The shared flags whose values can be refused, and the keys that they set.
-const FLAGS: [(&str, &str); 5] = [
+const FLAGS: [(&str, &str); 6] = [
     ("--symbols", "identify.symbols"),
     ("--fft", "sync.fft"),
     ("--cp", "sync.cp"),
+    ("--report", "output.report"),
     ("--serve", "serve.address"),
     ("--nats", "nats.url"),
 ];
@@ -84,6 +85,9 @@ pub(super) struct RunOptions {
     /// Add the measurements behind each decision
     #[arg(long, help_heading = "Output")]
     pub evidence: bool,
+    /// Write one self-contained page on the whole run when it ends
+    #[arg(long, value_name = "FILE.html", value_hint = ValueHint::FilePath, help_heading = "Output")]
+    pub report: Option<PathBuf>,
     /// Serve the live page, its API and metrics; a port alone listens on loopback
     #[arg(long, value_name = "HOST:PORT", help_heading = "Output")]
     pub serve: Option<String>,
@@ -103,6 +107,7 @@ impl RunOptions {
             config.sync.fft = self.fft.or(config.sync.fft);
             config.sync.cp = self.cp.or(config.sync.cp);
             config.sync.signals = self.signals.unwrap_or(config.sync.signals);
+            config.output.report = self.report.clone().or(config.output.report.take());
             config.serve.address = self.serve.clone().or(config.serve.address.take());
             config.nats.url = self.nats.clone().or(config.nats.url.take());
             flags(config);

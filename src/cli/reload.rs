@@ -72,9 +72,9 @@ impl Reloader {
     }
 }
 
-/// The page shows evidence whether or not the other outputs do.
+/// The pages show evidence whether or not the other outputs do.
 pub(super) fn for_receiver(config: &Config) -> Config {
     let mut config = config.clone();
-    config.identify.evidence |= config.serve.address.is_some();
+    config.identify.evidence |= config.serve.address.is_some() || config.output.report.is_some();
     config
 }

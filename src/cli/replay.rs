@@ -1,6 +1,9 @@
 //! `sfbcscope replay`.
 
-use std::path::PathBuf;
+use std::{
+    io::{self, IsTerminal},
+    path::PathBuf,
+};
 
 use super::{opening, options::RunOptions, session};
 use crate::{
@@ -93,8 +96,12 @@ pub(super) fn run(args: Args) -> Result<()> {
     }
     let mut extras = opening::begin_recording(&args.run, &config)?;
     let Replay { source, description } = recording::open(&args.files, &config)?;
+    // A script redirects at least one of these, and must not be left waiting.
+    let is_watched = io::stdout().is_terminal() && io::stderr().is_terminal();
+    extras.serves_result = is_watched && !config.replay.repeat;
+    extras.files_in_use = args.files.iter().chain(&args.annotate).cloned().collect();
     if let Some(path) = &args.annotate {
-        extras.sinks.push(Box::new(Annotations::create(path, description)?));
+        extras.sinks.push(Box::new(Annotations::create(path, description, &config)?));
     }
     session::run(&args.run, &config, source, extras)
 }

@@ -1,8 +1,14 @@
 //! Runs a source through the receiver into every configured output.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicBool, Ordering},
+use std::{
+    io::Write,
+    path::PathBuf,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    thread,
+    time::Duration,
 };
 
 use super::{
@@ -17,7 +23,7 @@ use crate::{
         json::JsonLines,
         nats, stdio,
         terminal::{Progress, Transcript},
-        web,
+        web::Pages,
     },
     pipeline::Pipeline,
     status::Status,
@@ -32,6 +38,10 @@ pub(super) struct Extras {
     pub view: Option<Box<dyn Sink>>,
     /// Made before the source was opened, so that it sees edits of the configuration since then.
     pub reloader: Option<Reloader>,
+    /// What the command reads or writes, and a report must not replace.
+    pub files_in_use: Vec<PathBuf>,
+    /// With `--serve`, a run that ends by itself is served until the command is stopped.
+    pub serves_result: bool,
 }
 
 pub(super) fn run(options: &RunOptions, config: &Config, source: Box<dyn Source>, extras: Extras) -> Result<()> {
@@ -41,14 +51,23 @@ pub(super) fn run(options: &RunOptions, config: &Config, source: Box<dyn Source>
 
     let mut reloader = extras.reloader.unwrap_or_else(|| Reloader::new(options, config));
     let wants_evidence = reloader.wants_evidence.clone();
-    let control = pipeline.control();
+    let (control, is_stopped) = (pipeline.control(), Arc::new(AtomicBool::new(false)));
+    let stop = is_stopped.clone();
     signals::listen(move |request| match request {
-        Request::Stop => control.stop(),
+        Request::Stop => {
+            stop.store(true, Ordering::Relaxed);
+            control.stop();
+        }
         Request::Reload => reloader.reload(&control),
     })?;
 
     // Files come last, so that a port in use or a bad URL leaves none behind.
-    let mut sinks = web::open(config, &info)?;
+    let mut files_in_use = extras.files_in_use;
+    files_in_use
+        .extend([&options.sources.config, &config.output.csv, &config.output.jsonl].into_iter().flatten().cloned());
+    let mut pages = Pages::open(config, &info, &files_in_use, extras.serves_result)?;
+    pages.taps.drain(..).for_each(|tap| pipeline.tap(tap));
+    let mut sinks = std::mem::take(&mut pages.sinks);
     let published = nats::open(config, &info)?;
     let written = files::open(config, &info)?;
     let view: Box<dyn Sink> = match extras.view {
@@ -60,10 +79,25 @@ pub(super) fn run(options: &RunOptions, config: &Config, source: Box<dyn Source>
     outputs.extend(Progress::on_terminal(&info, options.json).map(|progress| Box::new(progress) as _));
     outputs.extend([view].into_iter().chain(extras.sinks).chain(written).chain(published));
     sinks.push(Box::new(Outputs { sinks: outputs, wants_evidence, control: pipeline.control() }));
-    pipeline.run_into(&mut sinks).map(drop)
+    pipeline.run_into(&mut sinks)?;
+    // The spool and the recorder's folder are free for another run from here on.
+    drop(sinks);
+    if extras.serves_result {
+        serve_result(&pages, &is_stopped);
+    }
+    Ok(())
 }
 
-/// Every output but the page. They get evidence only if the user asked, and end the run when their reader leaves.
+fn serve_result(pages: &Pages, is_stopped: &AtomicBool) {
+    let Some(address) = pages.address().filter(|_| !is_stopped.load(Ordering::Relaxed)) else { return };
+    // Not through the log, since even under --quiet nobody should wonder why the command waits.
+    let _ = writeln!(stdio::Log, "\nThe run has finished. Serving its result at http://{address}/ until Ctrl-C.");
+    while !is_stopped.load(Ordering::Relaxed) {
+        thread::sleep(Duration::from_millis(50));
+    }
+}
+
+/// Every output but the pages. They get evidence only if the user asked, and end the run when their reader leaves.
 struct Outputs {
     sinks: Vec<Box<dyn Sink>>,
     wants_evidence: Arc<AtomicBool>,
@@ -90,7 +124,9 @@ impl Sink for Outputs {
             Report::Decision(decision)
                 if decision.evidence.is_some() && !self.wants_evidence.load(Ordering::Relaxed) =>
             {
-                let plain = Report::Decision(crate::Decision { evidence: None, ..decision.clone() });
+                let mut plain = crate::Decision { evidence: None, ..decision.clone() };
+                plain.regions.iter_mut().flatten().for_each(|region| region.evidence = None);
+                let plain = Report::Decision(plain);
                 self.each(|sink| sink.report(&plain))
             }
             _ => self.each(|sink| sink.report(report)),

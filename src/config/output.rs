@@ -11,11 +11,12 @@ use super::BadValue;
 pub(crate) struct OutputConfig {
     pub csv: Option<PathBuf>,
     pub jsonl: Option<PathBuf>,
+    pub report: Option<PathBuf>,
 }
 
 impl OutputConfig {
     pub fn check(&self) -> Result<(), BadValue> {
-        for (key, path) in [("output.csv", &self.csv), ("output.jsonl", &self.jsonl)] {
+        for (key, path) in [("output.csv", &self.csv), ("output.jsonl", &self.jsonl), ("output.report", &self.report)] {
             if path.as_ref().is_some_and(|path| path.file_name().is_none() || path.as_os_str() == "-") {
                 return Err(BadValue::new(key, "this is no file's name; give one, or leave the key out"));
             }

@@ -21,6 +21,12 @@ impl Counts {
         total
     }
 
+    pub fn add_all(&mut self, other: &Self) {
+        for (name, &amount) in &other.0 {
+            self.add(name, amount);
+        }
+    }
+
     pub fn get(&self, name: &str) -> u64 {
         self.0.get(name).copied().unwrap_or(0)
     }
@@ -36,6 +42,12 @@ impl Counts {
         let words: Vec<_> =
             entries.iter().map(|(name, amount)| format!("{} {}", printable(name), show(**amount))).collect();
         words.join(", ")
+    }
+
+    /// Each name with its part of the total, from 0 to 1.
+    pub fn shares(&self) -> impl Iterator<Item = (&str, f64)> {
+        let total = self.total().max(1) as f64;
+        self.0.iter().map(move |(name, &amount)| (name.as_str(), amount as f64 / total))
     }
 
     /// Each name with its part of the total, largest first.

@@ -10,6 +10,7 @@ pub(crate) mod json;
 pub(crate) mod nats;
 mod passes;
 pub(crate) mod recorder;
+mod replace;
 pub(crate) mod stdio;
 pub(crate) mod terminal;
 mod totals;

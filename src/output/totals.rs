@@ -17,7 +17,8 @@ pub(super) struct SignalTotals {
     pub cells: Counts,
     snr_db: Mean,
     interference_db: Mean,
-    end: u64,
+    /// Where its latest window ends.
+    pub end: u64,
 }
 
 #[derive(Debug, Default)]
@@ -38,6 +39,15 @@ impl Mean {
 }
 
 impl SignalTotals {
+    pub fn add(&mut self, decision: &Decision) {
+        self.decisions += 1;
+        self.held.add(&decision.label, decision.sample_count);
+        self.cells.add_cells(decision);
+        self.snr_db.add(decision.snr_db);
+        self.interference_db.add(decision.interference_db);
+        self.end = decision.start_sample + decision.sample_count;
+    }
+
     pub fn snr_db(&self) -> Option<f64> {
         self.snr_db.get()
     }
@@ -61,13 +71,7 @@ impl Totals {
         let signal = decision.signal?;
         let is_full = self.0.len() == KEPT_SIGNALS && !self.0.contains_key(&signal);
         let forgotten = is_full.then(|| self.forget_one()).flatten();
-        let totals = self.0.entry(signal).or_default();
-        totals.decisions += 1;
-        totals.held.add(&decision.label, decision.sample_count);
-        totals.cells.add_cells(decision);
-        totals.snr_db.add(decision.snr_db);
-        totals.interference_db.add(decision.interference_db);
-        totals.end = decision.start_sample + decision.sample_count;
+        self.0.entry(signal).or_default().add(decision);
         forgotten
     }
 

@@ -1,165 +1,143 @@
-//! Decisions as SigMF annotations: one for each stretch over which the verdict holds.
+//! Decisions as SigMF annotations: a box for each stretch over which a signal's verdict holds, and for each region.
 
+mod boxes;
+mod document;
+mod earlier;
 mod target;
 
-use std::path::Path;
+use std::{ops::Range, path::Path};
 
-use serde_json::{Value, json};
-
-use self::target::Target;
-use super::Sink;
-use crate::{
-    Decision, Ofdm, Report, Result,
-    report::NONE,
-    source::recording::{
-        description::Description,
-        parse::sigmf::{self, Metadata},
-    },
+use self::{
+    boxes::{Axes, Span},
+    earlier::Coverage,
+    target::Target,
 };
-
-/// The extension that docs/sfbcscope.sigmf-ext.md defines.
-const EXTENSION: (&str, &str) = ("sfbcscope", "1.0.0");
+use super::{Sink, active::MOST_SIGNALS};
+use crate::{
+    Config, Decision, Report, Result,
+    report::NONE,
+    source::recording::{description::Description, sigmf::MAX_METADATA_BYTES},
+    text::counted,
+};
 
 pub(crate) struct Annotations {
     target: Target,
-    description: Description,
-    spans: Vec<Span>,
-    /// A gap or a loss of lock came after the last span.
-    interrupted: bool,
-    has_summary: bool,
+    axes: Axes,
+    /// The band that is analysed, in cycles per sample, if it is not all.
+    band: Option<Range<f64>>,
+    /// One for each signal whose verdict still holds, the one heard last at the end.
+    open: Vec<Span>,
+    added: Added,
+    /// The position up to which the run has come.
+    end: Option<u64>,
 }
 
-/// Adjoining decisions with one verdict.
-struct Span {
-    first: Decision,
-    end: u64,
-    decisions: u64,
-    least_confidence: f64,
-    snr_sum: Option<f64>,
+/// This run's annotations as text, each with its first sample. They never take more than a file may hold.
+#[derive(Default)]
+struct Added {
+    spans: Vec<(u64, String)>,
+    regions: Vec<(u64, String)>,
+    bytes: usize,
+    left_out: u64,
+}
+
+impl Added {
+    fn push(&mut self, annotation: (u64, String), is_region: bool) {
+        if is_region && self.left_out > 0 {
+            self.left_out += 1;
+            return;
+        }
+        self.bytes += document::size_of_entry(&annotation.1);
+        if is_region { &mut self.regions } else { &mut self.spans }.push(annotation);
+        self.fit(MAX_METADATA_BYTES as usize);
+    }
+
+    /// The latest regions go first, since the verdicts say more.
+    fn fit(&mut self, bytes: usize) {
+        while self.bytes > bytes
+            && let Some((_, text)) = self.regions.pop().or_else(|| self.spans.pop())
+        {
+            self.bytes -= document::size_of_entry(&text);
+            self.left_out += 1;
+        }
+    }
 }
 
 impl Annotations {
     /// Checks at once that `path` can be written without loss. It is written when the run ends.
-    pub fn create(path: &Path, description: Description) -> Result<Self> {
-        let target = Target::new(path, &description)?;
-        Ok(Self { target, description, spans: Vec::new(), interrupted: false, has_summary: false })
+    pub fn create(path: &Path, description: Description, config: &Config) -> Result<Self> {
+        let target = Target::new(path, config.replay.frequency.map(|frequency| frequency.0))?;
+        let metadata = target.read(&description)?.metadata;
+        let band = config.sync.band_width.zip(description.rate).map(|(width, rate)| {
+            let middle = config.sync.band_offset.unwrap_or_default().0;
+            (middle - width.0 / 2.0) / rate..(middle + width.0 / 2.0) / rate
+        });
+        let axes = Axes { description, metadata };
+        Ok(Self { target, axes, band, open: Vec::new(), added: Added::default(), end: None })
     }
 
     fn add(&mut self, decision: &Decision) {
-        let end = decision.start_sample + decision.sample_count;
-        match self.spans.last_mut().filter(|span| !self.interrupted && span.continues_with(decision)) {
-            Some(span) => {
-                span.end = end;
-                span.decisions += 1;
-                span.least_confidence = span.least_confidence.min(decision.confidence);
-                span.snr_sum = span.snr_sum.zip(decision.snr_db).map(|(sum, snr)| sum + snr);
+        let known = self.open.iter().position(|span| span.signal() == decision.signal);
+        let oldest = (self.open.len() == MOST_SIGNALS).then_some(0);
+        let span = match known.or(oldest).map(|index| self.open.remove(index)) {
+            Some(span) if span.continues_with(decision) => span.extended(decision),
+            other => {
+                other.inspect(|span| self.added.push(self.axes.span(span), false));
+                Span::of(decision)
             }
-            None => self.spans.push(Span {
-                first: Decision { evidence: None, ..decision.clone() },
-                end,
-                decisions: 1,
-                least_confidence: decision.confidence,
-                snr_sum: decision.snr_db,
-            }),
+        };
+        self.open.push(span);
+        for region in decision.regions.iter().flatten().filter(|region| region.sample_count > 0) {
+            self.added.push(self.axes.region(decision, region), true);
         }
-        self.interrupted = false;
     }
 
-    fn annotation(&self, span: &Span, metadata: &Metadata) -> Value {
-        let Span { first, end, decisions, least_confidence, snr_sum } = span;
-        let start = self.description.index_of(first.start_sample);
-        let edges = first.ofdm.as_ref().and_then(|ofdm| self.edges(ofdm, start, metadata));
-        let percent = (100.0 * least_confidence).floor();
-        let mut annotation = json!({
-            "core:sample_start": start,
-            "core:sample_count": (self.description.index_of(end - 1) + 1).saturating_sub(start),
-            "core:freq_lower_edge": edges.map(|edges| edges.0),
-            "core:freq_upper_edge": edges.map(|edges| edges.1),
-            "core:label": first.label,
-            "core:comment": first.reason.clone().unwrap_or_else(|| format!("confidence {percent}% or more")),
-            "core:generator": concat!("sfbcscope ", env!("CARGO_PKG_VERSION")),
-            "sfbcscope:confidence": least_confidence,
-            "sfbcscope:method": first.method,
-            "sfbcscope:decisions": decisions,
-            "sfbcscope:snr_db": snr_sum.map(|sum| (10.0 * sum / *decisions as f64).round() / 10.0),
-            "sfbcscope:fft_size": first.ofdm.as_ref().map(|ofdm| ofdm.fft_size),
-            "sfbcscope:cp_len": first.ofdm.as_ref().map(|ofdm| ofdm.cp_len),
-            "sfbcscope:lower_bound": first.lower_bound.then_some(true),
-            "sfbcscope:candidates": (!first.candidates.is_empty()).then_some(&first.candidates),
-        });
-        annotation.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, value| !value.is_null()));
-        annotation
-    }
-
-    /// The band on the metadata's own frequency axis, where viewers draw it, whatever `--rate` and `--freq` said.
-    fn edges(&self, ofdm: &Ofdm, index: u64, metadata: &Metadata) -> Option<(f64, f64)> {
-        let stored = index.saturating_sub(metadata.first_index);
-        let earlier = &metadata.captures[..metadata.captures.partition_point(|capture| capture.sample_start <= stored)];
-        let centre = earlier.iter().rev().find_map(|capture| capture.frequency).unwrap_or(0.0);
-        let stretch = metadata
-            .rate
-            .filter(|&rate| rate > 0.0)
-            .zip(self.description.rate)
-            .map_or(1.0, |(written, used)| written / used);
-        let (middle, half) = (ofdm.cfo_hz?, ofdm.bandwidth_hz? / 2.0);
-        Some(((centre + stretch * (middle - half)).round(), (centre + stretch * (middle + half)).round()))
-    }
-}
-
-impl Span {
-    fn continues_with(&self, next: &Decision) -> bool {
-        /// Estimates of one signal's size and band differ by less than this part.
-        const SAME: f64 = 0.05;
-        let (Some(ours), Some(theirs)) = (&self.first.ofdm, &next.ofdm) else { return false };
-        let width = ours.bandwidth_hz.unwrap_or(0.0);
-        let agree = |a: Option<f64>, b: Option<f64>| (a.unwrap_or(0.0) - b.unwrap_or(0.0)).abs() <= SAME * width;
-        (&self.first.label, self.first.lower_bound) == (&next.label, next.lower_bound)
-            && next.start_sample.abs_diff(self.end) as f64 <= ours.fft_size + ours.cp_len
-            && (ours.fft_size - theirs.fft_size).abs() <= SAME * ours.fft_size
-            && agree(ours.cfo_hz, theirs.cfo_hz)
-            && agree(ours.bandwidth_hz, theirs.bandwidth_hz)
+    fn close_spans(&mut self) {
+        self.open.drain(..).for_each(|span| self.added.push(self.axes.span(&span), false));
     }
 }
 
 impl Sink for Annotations {
     fn report(&mut self, report: &Report) -> Result<()> {
         match report {
-            Report::Decision(decision) if decision.label != NONE && decision.sample_count > 0 => self.add(decision),
-            Report::Decision(_) => self.interrupted = true,
-            Report::Event(event) => self.interrupted |= event.kind == "gap",
-            Report::Summary(_) => self.has_summary = true,
+            Report::Decision(decision) => {
+                self.end = self.end.max(Some(decision.start_sample + decision.sample_count));
+                if decision.label == NONE || decision.sample_count == 0 {
+                    self.close_spans();
+                } else {
+                    self.add(decision);
+                }
+            }
+            Report::Event(event) if event.kind == "gap" => self.close_spans(),
+            Report::Event(_) => {}
+            Report::Summary(summary) => self.end = self.end.max(Some(summary.samples + summary.dropped_samples)),
         }
         Ok(())
     }
 
     fn finish(&mut self) -> Result<()> {
-        if !self.has_summary && self.spans.is_empty() {
-            return Ok(());
+        let Some(end) = self.end else { return Ok(()) };
+        self.close_spans();
+        let samples = self.axes.indices(0..end);
+        let band = self.band.clone().and_then(|band| self.axes.edges(band, samples.start));
+        // It is read again, so that edits made during the run are kept.
+        let replaced = self.target.write(&self.axes.description, &Coverage { samples, band }, &mut self.added)?;
+        let Added { spans, regions, left_out, .. } = &self.added;
+        let (path, added) = (self.target.path.display(), counted((spans.len() + regions.len()) as u64, "annotation"));
+        match replaced {
+            0 => tracing::info!("{path}: {added} added"),
+            _ => tracing::info!("{path}: {added} added, in place of {replaced} from earlier runs"),
         }
-        // Read again, so that edits made during the run are kept.
-        let mut document = self.target.document(&self.description)?;
-        let metadata = sigmf::metadata(&document.to_string()).unwrap_or_default();
-        let added = merge(&mut document, self.spans.iter().map(|span| self.annotation(span, &metadata)));
-        self.target.write(document, &self.description, added)
+        if *left_out > 0 {
+            tracing::warn!(
+                "{path}: {} left out, the latest regions first, since metadata over {} MiB cannot be replayed; annotate \
+                 parts into files of their own with --start and --duration, or keep every decision with output.jsonl",
+                counted(*left_out, "annotation"),
+                MAX_METADATA_BYTES >> 20
+            );
+        }
+        Ok(())
     }
-}
-
-/// Adds the annotations that the document does not have yet, declares the extension, and returns how many were new.
-fn merge(document: &mut Value, annotations: impl Iterator<Item = Value>) -> usize {
-    let mut all = sigmf::entries(&document["annotations"]).to_vec();
-    let known: std::collections::HashSet<String> = all.iter().map(Value::to_string).collect();
-    let before = all.len();
-    all.extend(annotations.filter(|annotation| !known.contains(&annotation.to_string())));
-    let added = all.len() - before;
-    all.sort_by_key(|annotation| annotation["core:sample_start"].as_f64().map(|start| start as u64));
-    document["annotations"] = Value::Array(all);
-
-    let mut extensions = sigmf::entries(&document["global"]["core:extensions"]).to_vec();
-    if !extensions.iter().any(|extension| extension["name"] == EXTENSION.0) {
-        extensions.push(json!({"name": EXTENSION.0, "version": EXTENSION.1, "optional": true}));
-    }
-    document["global"]["core:extensions"] = Value::Array(extensions);
-    added
 }
 
 #[cfg(test)]

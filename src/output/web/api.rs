@@ -6,11 +6,11 @@ use axum::{
     Json, Router,
     extract::State,
     http::{StatusCode, header},
-    response::{IntoResponse, Response},
+    response::{IntoResponse, Redirect, Response},
     routing::get,
 };
 
-use super::{assets, state::LiveState, streams::Streams, view::Viewer};
+use super::{assets, report::POLICY, state::LiveState, streams::Streams, view::Viewer};
 use crate::{Event, Report};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
@@ -22,10 +22,11 @@ pub(super) fn routes(state: Arc<LiveState>, streams: Streams) -> Router {
         .route("/api/decisions", get(decisions))
         .route("/api/events", get(events))
         .route("/api/view", get(view))
+        .route("/report", get(report))
         .route("/metrics", get(metrics))
         .route("/healthz", get(health))
         .with_state((state, streams))
-        .merge(assets::routes(assets::LIVE_PAGE))
+        .merge(assets::routes(&assets::live_files()))
 }
 
 async fn decisions(State((state, _)): Shared) -> Response {
@@ -59,6 +60,15 @@ fn position(report: &Report) -> u64 {
 async fn view(State((state, streams)): Shared) -> Response {
     let mut viewer = Viewer::default();
     streams.open(move |chunk| chunk.json(&viewer.next_frame(&state)))
+}
+
+/// The report on a run that has finished, or else the way to the live page.
+async fn report(State((state, _)): Shared) -> Response {
+    let headers = [(header::CONTENT_TYPE, "text/html; charset=utf-8"), (header::CONTENT_SECURITY_POLICY, POLICY)];
+    state
+        .report
+        .get()
+        .map_or_else(|| Redirect::to("./").into_response(), |page| (headers, page.clone()).into_response())
 }
 
 async fn metrics(State((state, _)): Shared) -> Response {

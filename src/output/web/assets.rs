@@ -14,24 +14,48 @@ macro_rules! page_files {
 /// What every page may use.
 const SHARED: &[Asset] = page_files!["base.css", "icon.svg", "dom.js", "format.js", "stream.js"];
 
-pub(super) const LIVE_PAGE: &[Asset] = page_files![
-    "index.html",
-    "live.css",
+/// What the live page and the report both draw with.
+const PARTS: &[Asset] = page_files![
+    "parts.css",
     "canvas.js",
     "charts.js",
-    "connection.js",
     "events.js",
     "evidence.js",
     "health.js",
+    "labels.js",
+    "lanes.js",
+    "map.js",
+    "palette.js",
+    "run.js",
+    "selection.js",
+    "signals.js",
+    "timeline.js",
+    "timeline-plot.js",
+    "verdict.js",
+    "zoom.js",
+];
+
+const LIVE: &[Asset] = page_files![
+    "index.html",
+    "live.css",
+    "connection.js",
     "main.js",
     "spectrum.js",
     "spectrum-plot.js",
     "state.js",
-    "timeline.js",
-    "timeline-plot.js",
-    "verdict.js",
     "waterfall.js",
 ];
+
+const REPORT: &[Asset] = page_files!["report.css", "overview.js", "overview-plot.js", "report.js"];
+
+pub(super) fn live_files() -> Vec<Asset> {
+    [PARTS, LIVE].concat()
+}
+
+/// Everything that goes into a report, with the stylesheets in their order.
+pub(super) fn report_files() -> Vec<Asset> {
+    [SHARED, PARTS, REPORT].concat()
+}
 
 /// Serves a page's own files beside the shared ones.
 pub(crate) fn routes(page: &[Asset]) -> Router {

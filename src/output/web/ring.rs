@@ -7,16 +7,27 @@ pub(super) struct Ring<T> {
     capacity: usize,
     /// How many were ever pushed.
     end: u64,
+    /// A second limit, for entries whose sizes differ.
+    most_weight: usize,
+    weight_of: fn(&T) -> usize,
+    weight: usize,
 }
 
 impl<T: Clone> Ring<T> {
     pub fn new(capacity: usize) -> Self {
-        Self { entries: VecDeque::new(), capacity, end: 0 }
+        Self { entries: VecDeque::new(), capacity, end: 0, most_weight: 0, weight_of: |_| 0, weight: 0 }
+    }
+
+    pub fn weighed(self, most_weight: usize, weight_of: fn(&T) -> usize) -> Self {
+        Self { most_weight, weight_of, ..self }
     }
 
     pub fn push(&mut self, entry: T) {
-        if self.entries.len() == self.capacity {
-            self.entries.pop_front();
+        self.weight += (self.weight_of)(&entry);
+        while (self.entries.len() == self.capacity || self.weight > self.most_weight)
+            && let Some(oldest) = self.entries.pop_front()
+        {
+            self.weight -= (self.weight_of)(&oldest);
         }
         self.entries.push_back(entry);
         self.end += 1;
@@ -42,6 +53,15 @@ impl<T: Clone> Ring<T> {
 #[cfg(test)]
 mod tests {
     use super::Ring;
+
+    #[test]
+    fn heavy_entries_push_out_more() {
+        let mut ring = Ring::new(9).weighed(10, |&entry| entry);
+        [1, 2, 3, 6].into_iter().for_each(|entry| ring.push(entry));
+        assert_eq!(ring.read(&mut 0, 9), [3, 6]);
+        ring.push(11);
+        assert_eq!(ring.read(&mut 0, 9), [11]);
+    }
 
     #[test]
     fn a_reader_gets_each_entry_once_or_skips_to_the_newest() {

@@ -27,6 +27,7 @@ const BUFFER_BYTES: usize = 64 << 10;
 
 /// Serves until it is dropped.
 pub(crate) struct Server {
+    pub address: SocketAddr,
     stop: watch::Sender<bool>,
     thread: Option<JoinHandle<()>>,
 }
@@ -50,7 +51,7 @@ impl Server {
         let (stop, stopped) = watch::channel(false);
         let serving = accept(listener, routes, config.max_connections, stopped);
         let thread = thread::Builder::new().name("web".into()).spawn(move || runtime.block_on(serving));
-        let server = Self { stop, thread: Some(thread.map_err(failed)?) };
+        let server = Self { address, stop, thread: Some(thread.map_err(failed)?) };
         announce(address);
         Ok(server)
     }

@@ -1,21 +1,20 @@
 //! What the output thread writes and the server's thread reads.
 
 use std::{
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError},
     time::{Duration, Instant},
 };
 
+use axum::body::Bytes;
 use serde::Serialize;
 
-use super::{metrics::Metrics, ring::Ring, timeline::Timeline};
-use crate::{
-    Config, Report, Result, SourceInfo, Summary,
-    report::{NONE, UNKNOWN},
-    status::Status,
-};
+use super::{closeup::Closeup, metrics::Metrics, moment::labels, ring::Ring, timeline::Timeline};
+use crate::{Config, Report, Result, SourceInfo, Summary, status::Status};
 
 /// Reports kept beyond `serve.history`: how far an event stream may fall behind, 0.2 s of the fastest replay.
 const BACKLOG: usize = 4096;
+/// Regions in all the reports kept, with their evidence about 40 MB. The oldest reports go first.
+const KEPT_REGIONS: usize = 100_000;
 /// The height of the page's waterfall: 20 seconds.
 const KEPT_SPECTRA: usize = 200;
 /// Twenty missed statuses mean that the output thread is blocked, whatever the last one said.
@@ -27,6 +26,8 @@ pub(super) struct LiveState {
     pub labels: Vec<String>,
     pub history: usize,
     pub metrics: Metrics,
+    /// The page on the whole run, once it has finished and if the server outlasts it.
+    pub report: OnceLock<Bytes>,
     recent: Mutex<Recent>,
 }
 
@@ -36,6 +37,7 @@ pub(super) struct Recent {
     pub reports: Ring<Arc<Report>>,
     pub timeline: Timeline,
     pub spectra: Ring<Arc<Spectrum>>,
+    pub closeups: Ring<Arc<Closeup>>,
     pub summary: Option<Summary>,
     /// Without its spectrum, and with the worst recent latency only.
     status: Status,
@@ -52,19 +54,26 @@ pub(super) struct Spectrum {
 
 impl LiveState {
     pub fn new(config: &Config, source: &SourceInfo) -> Result<Self> {
-        let pool = config.identify.codebook()?.codes;
-        let labels: Vec<String> = pool.iter().map(|code| code.name()).chain([UNKNOWN, NONE]).map(Into::into).collect();
+        let labels = labels(config)?;
         let recent = Recent {
             started: Instant::now(),
-            reports: Ring::new(config.serve.history + BACKLOG),
+            reports: Ring::new(config.serve.history + BACKLOG).weighed(KEPT_REGIONS, |report| regions_in(report)),
             timeline: Timeline::new(),
             spectra: Ring::new(KEPT_SPECTRA),
+            closeups: Ring::new(1),
             summary: None,
             status: Status::default(),
             status_time: Instant::now(),
         };
         let metrics = Metrics::new(source, &labels);
-        Ok(Self { source: source.clone(), labels, history: config.serve.history, metrics, recent: Mutex::new(recent) })
+        Ok(Self {
+            source: source.clone(),
+            labels,
+            history: config.serve.history,
+            metrics,
+            report: OnceLock::new(),
+            recent: Mutex::new(recent),
+        })
     }
 
     pub fn lock(&self) -> MutexGuard<'_, Recent> {
@@ -98,6 +107,10 @@ impl LiveState {
             recent.spectra.push(Arc::new(Spectrum { seconds, tenths_db }));
         }
     }
+}
+
+fn regions_in(report: &Report) -> usize {
+    if let Report::Decision(decision) = report { decision.regions.as_ref().map_or(0, Vec::len) } else { 0 }
 }
 
 impl Recent {

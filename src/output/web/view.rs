@@ -1,15 +1,16 @@
-//! The frames that the page draws. `page/types.js` mirrors them; they are no promise to scripts.
+//! The frames that the live page draws. `page/types.js` mirrors them; they are no promise to scripts.
 
 use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::{
+    closeup::Closeup,
+    moment::{Moment, describe_source},
     state::{LiveState, Spectrum},
-    timeline::Moment,
 };
-use crate::{Report, Summary, identify::code::describe, status::Status};
+use crate::{Event, Summary, status::Status};
 
 /// A page that has fallen behind gets this many rows of the waterfall and skips the rest.
 const CATCH_UP_SPECTRA: usize = 5;
@@ -21,54 +22,42 @@ pub(super) struct Viewer {
     moments: u64,
     events: u64,
     spectra: u64,
+    closeups: u64,
 }
 
-/// What is new to one page. The first has `hello` and all that is kept.
+/// What is new to one page. The first has `source` and all that is kept.
 #[derive(Serialize)]
 pub(super) struct Frame {
-    hello: Option<Value>,
+    source: Option<Value>,
     status: Status,
     #[serde(serialize_with = "all_shared")]
     spectra: Vec<Arc<Spectrum>>,
-    moments: Vec<Moment>,
-    open: Option<Moment>,
     #[serde(serialize_with = "all_shared")]
-    events: Vec<Arc<Report>>,
+    closeups: Vec<Arc<Closeup>>,
+    closed: Vec<Moment>,
+    open: Vec<Moment>,
+    events: Vec<Event>,
     summary: Option<Summary>,
+    has_report: bool,
 }
 
 impl Viewer {
     pub fn next_frame(&mut self, state: &LiveState) -> Frame {
-        let hello = (!std::mem::replace(&mut self.has_source, true)).then(|| hello(state));
+        let is_first = !std::mem::replace(&mut self.has_source, true);
+        let source = is_first.then(|| describe_source(&state.source, &state.labels));
         let recent = state.lock();
         Frame {
+            source,
             status: recent.status(),
-            spectra: recent
-                .spectra
-                .read(&mut self.spectra, if hello.is_some() { usize::MAX } else { CATCH_UP_SPECTRA }),
-            moments: recent.timeline.moments.read(&mut self.moments, usize::MAX),
-            open: recent.timeline.open.clone(),
+            spectra: recent.spectra.read(&mut self.spectra, if is_first { usize::MAX } else { CATCH_UP_SPECTRA }),
+            closeups: recent.closeups.read(&mut self.closeups, 1),
+            closed: recent.timeline.moments.read(&mut self.moments, usize::MAX),
+            open: recent.timeline.open(),
             events: recent.timeline.events.read(&mut self.events, usize::MAX),
             summary: recent.summary.clone(),
-            hello,
+            has_report: state.report.get().is_some(),
         }
     }
-}
-
-fn hello(state: &LiveState) -> Value {
-    let source = &state.source;
-    json!({
-        "name": source.name,
-        "antennas": source.antennas,
-        "sample_rate": source.sample_rate,
-        "center_frequency": source.center_frequency,
-        "live": source.live,
-        "labels": state.labels.iter().map(|label| json!({"label": label, "meaning": describe(label)})).collect::<Value>(),
-    })
-}
-
-pub(super) fn shared<S: Serializer>(value: &Arc<impl Serialize>, serializer: S) -> Result<S::Ok, S::Error> {
-    value.as_ref().serialize(serializer)
 }
 
 fn all_shared<S: Serializer>(values: &[Arc<impl Serialize>], serializer: S) -> Result<S::Ok, S::Error> {

@@ -2,6 +2,7 @@
 
 use std::{
     env,
+    path::Path,
     process::{Child, Command, Stdio},
 };
 
@@ -68,6 +69,10 @@ impl Browser {
 
     pub fn visit(&self, address: &str) {
         self.post("/url", json!({"url": format!("http://{address}/")}));
+    }
+
+    pub fn open(&self, file: &Path) {
+        self.post("/url", json!({"url": format!("file://{}", file.display())}));
     }
 
     pub fn evaluate(&self, expression: &str) -> Value {

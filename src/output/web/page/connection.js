@@ -2,7 +2,8 @@
 
 import { fill, make, part } from "./dom.js";
 import { clock, counted } from "./format.js";
-import { meaningOf } from "./state.js";
+import { meaningOf } from "./run.js";
+import { followed } from "./state.js";
 
 /** @import { State } from "./types.js" */
 /** @typedef {{word: string, tone: import("./dom.js").Tone, advice?: string, isStale?: boolean}} Condition */
@@ -15,8 +16,12 @@ import { meaningOf } from "./state.js";
  */
 function conditionOf(state, lostAt, isPaused) {
   if (state?.summary) {
-    const { label, decisions } = state.summary;
-    const advice = `The verdict over ${counted(decisions, "decision")}: ${meaningOf(state, label)}. The page will follow the next run.`;
+    const { label, decisions, signals = [] } = state.summary;
+    const labels = signals.slice(0, 16).map((signal) => signal.label);
+    const verdict =
+      signals.length > 1 ? `${counted(signals.length, "signal")} (${labels.join(", ")})` : meaningOf(state, label);
+    const next = state.has_report ? "" : "The page will follow the next run.";
+    const advice = `The verdict over ${counted(decisions, "decision")}: ${verdict}. ${next}`;
     return { word: "Finished", tone: "plain", advice };
   }
   if (lostAt !== null) {
@@ -43,9 +48,11 @@ export function showConnection(state, lostAt, isPaused) {
   pill.dataset.tone = banner.dataset.tone = tone;
   fill(pill, word);
   banner.hidden = !advice;
-  if (advice) fill(banner, make("strong", {}, `${word}. `), advice);
+  const link = state?.has_report && lostAt === null ? [make("a", { href: "report" }, "See the whole run.")] : [];
+  if (advice) fill(banner, make("strong", {}, `${word}. `), advice, ...link);
   part("main").classList.toggle("stale", isStale);
   // Set here because a tab in the background draws nothing.
-  const title = `${(advice ? word : state?.open?.decision.label) ?? word} · sfbcscope`;
+  const moments = state && followed(state).length > 0 ? followed(state) : (state?.open ?? []);
+  const title = `${(!advice && moments.map(({ decision }) => decision.label).join(" ")) || word} · sfbcscope`;
   if (document.title !== title) document.title = title;
 }

@@ -29,7 +29,7 @@ export function make(tag, attributes = {}, ...children) {
 }
 
 /**
- * Replaces the children only if they differ, which keeps a selection and spares screen readers a repeat.
+ * Changes only what differs. That keeps a selection, the focus and a click under way, and spares screen readers a repeat.
  * @param {Element} parent
  * @param {(Node | string)[]} children
  */
@@ -38,9 +38,26 @@ export function fill(parent, ...children) {
   wanted.forEach((node, index) => {
     const present = parent.childNodes[index];
     if (!present) parent.append(node);
-    else if (!present.isEqualNode(node)) present.replaceWith(node);
+    else if (present.isEqualNode(node)) return;
+    else if (present instanceof HTMLElement && node instanceof HTMLElement && present.tagName === node.tagName) {
+      copyAttributes(node, present);
+      fill(present, ...node.childNodes);
+    } else present.replaceWith(node);
   });
   while (parent.childNodes.length > wanted.length) parent.lastChild?.remove();
+}
+
+/**
+ * @param {HTMLElement} from
+ * @param {HTMLElement} to
+ */
+function copyAttributes(from, to) {
+  for (const name of to.getAttributeNames()) if (!from.hasAttribute(name)) to.removeAttribute(name);
+  for (const { name, value } of from.attributes) {
+    // The page's security policy forbids a style as an attribute, but not as a property.
+    if (name === "style") to.style.cssText = value;
+    else if (to.getAttribute(name) !== value) to.setAttribute(name, value);
+  }
 }
 
 /** @typedef {"good" | "warn" | "bad" | "plain"} Tone */

@@ -1,9 +1,9 @@
-// The list of events, newest first.
+// The list of events.
 
 import { fill, make, part, stateWord } from "./dom.js";
-import { placeOf } from "./state.js";
+import { placeOf } from "./run.js";
 
-/** @import { ReceiverEvent, State } from "./types.js" */
+/** @import { ReceiverEvent, Run } from "./types.js" */
 
 /** @type {ReceiverEvent[] | null} */
 let shown = null;
@@ -16,23 +16,23 @@ let wasTimed = false;
  */
 export function toneOf(kind) {
   if (["lock", "resume", "reload", "recovered"].includes(kind)) return "good";
-  if (["unlock", "retune", "record", "truth"].includes(kind)) return "plain";
+  if (["unlock", "retune", "recording", "truth", "other_signals"].includes(kind)) return "plain";
   return ["gap", "stall", "reload_failed"].includes(kind) ? "bad" : "warn";
 }
 
-/** @param {State} state */
-export function showEvents(state) {
-  const isTimed = Boolean(state.open?.decision.time);
-  if (state.events === shown && isTimed === wasTimed) return;
-  [shown, wasTimed] = [state.events, isTimed];
-  const items = state.events.map(({ kind, sample, message }) => {
-    const heading = make(
-      "div",
-      {},
-      stateWord(kind.replaceAll("_", " "), toneOf(kind)),
-      make("span", {}, placeOf(state, sample)),
-    );
+/**
+ * @param {Run} run
+ * @param {{isNewestFirst: boolean}} order
+ */
+export function showEvents(run, { isNewestFirst }) {
+  const isTimed = Boolean(run.moments.at(-1)?.decision.time);
+  if (run.events === shown && isTimed === wasTimed) return;
+  [shown, wasTimed] = [run.events, isTimed];
+  const items = run.events.map(({ kind, sample, message, signal }) => {
+    const place = `${signal === undefined ? "" : `signal ${signal} · `}${placeOf(run, sample)}`;
+    const heading = make("div", {}, stateWord(kind.replaceAll("_", " "), toneOf(kind)), make("span", {}, place));
     return make("li", {}, heading, message);
   });
-  fill(part("events"), ...(items.length > 0 ? items.reverse() : [make("li", {}, "Nothing has happened yet.")]));
+  if (isNewestFirst) items.reverse();
+  fill(part("events"), ...(items.length > 0 ? items : [make("li", {}, "There are no events.")]));
 }

@@ -1,15 +1,17 @@
-// The measurements behind one decision.
+// The measurements behind one decision or region. Only what was measured gets a chart.
 
 import { series, ticks } from "./charts.js";
 import { fill, make, meter, part } from "./dom.js";
-import { decibels, percent } from "./format.js";
-import { kindOf, meaningOf, placeOf } from "./state.js";
+import { decibels, fixed, probability } from "./format.js";
+import { describeRegion } from "./map.js";
+import { kindOf, meaningOf, placeOf, rankOf } from "./run.js";
 import { explain } from "./verdict.js";
 
-/** @import { Evidence, Moment, Observed, State } from "./types.js" */
+/** @import { Selection } from "./selection.js" */
+/** @import { Coupling, Evidence, Moment, Observed, Run } from "./types.js" */
 
-/** The coupling of an Alamouti pair, the strongest among the built-in codes. */
-const FULL_COUPLING = 2;
+/** The coupling of an Alamouti pair, the strongest among the built-in codes, and what its powers show at most. */
+const FULL = { coupling: 2, fourthOrder: 0.5 };
 const COUPLINGS = /** @type {const} */ ([
   ["alike", "Alike"],
   ["conjugate", "Conjugate"],
@@ -19,115 +21,154 @@ const COUPLINGS = /** @type {const} */ ([
 /** @param {Observed[]} values */
 const highest = (values) => Math.max(0, ...values.flatMap(({ measured, expected }) => [measured, expected]));
 
-/** @param {Evidence} evidence */
-function showEigenvalues({ eigenvalues_db: levels }) {
+/** @param {unknown[]} values */
+const indices = (values) => values.map((_, index) => index);
+
+/**
+ * @param {string} id
+ * @param {string} title
+ * @param {(Node | string)[]} note
+ * @param {Node} chart
+ */
+function figure(id, title, note, chart) {
+  const caption = [make("h3", { id: `${id}-title` }, title), make("p", { class: "note", id: `${id}-key` }, ...note)];
+  return [make("figure", { id }, make("figcaption", {}, ...caption), chart)];
+}
+
+/**
+ * @param {string} measured
+ * @param {string} expected
+ * @param {string | undefined} code Without one, nothing is expected.
+ */
+function key(measured, expected, code) {
+  const mark = (/** @type {string} */ kind) => make("span", { class: `key ${kind}` });
+  return [mark("measured"), measured, ...(code ? [mark("expected"), `${expected} ${code}`] : [])];
+}
+
+/**
+ * One antenna's only eigenvalue says no more than its SNR.
+ * @param {number[]} levels
+ */
+function eigenvalues(levels) {
+  if (levels.length < 2) return [];
   // In steps, so that the scale stands still while the figures wobble.
   const top = 10 * Math.max(1, Math.ceil(Math.max(...levels) / 10));
   const columns = levels.map((measured) => ({ measured }));
-  const row = series(columns, { top, digits: 1, name: "Noise floor" });
-  fill(
-    part("eigenvalues"),
-    row,
-    ticks(
-      levels.map((_, index) => index),
-      "Rank",
-    ),
+  const chart = make(
+    "div",
+    {},
+    series(columns, { top, digits: 1, name: "Noise floor" }),
+    ticks(indices(levels), "Rank"),
   );
+  return figure("eigenvalues", "Eigenvalues", ["In dB over the noise floor. Each stream lifts one."], chart);
+}
+
+/**
+ * @param {string} id
+ * @param {string} neighbours
+ * @param {Coupling[] | undefined} positions
+ * @param {string | undefined} code
+ */
+function coupling(id, neighbours, positions, code) {
+  if (!positions?.length) return [];
+  const rows = COUPLINGS.map(([kind, name]) => {
+    const values = positions.map((position) => position[kind]);
+    return series(values, { top: Math.max(FULL.coupling, Math.round(highest(values))), digits: 2, name });
+  });
+  const chart = make("div", {}, ...rows, ticks(indices(positions), "Position"));
+  return figure(id, `Coupling of neighbouring ${neighbours}`, key("Measured", "Signature of", code), chart);
 }
 
 /** @param {Evidence} evidence */
-function showSignature({ coupling = [], dimensions = [], signature_of: code }) {
-  const isPaper = dimensions.length > 0;
-  fill(part("signature-title"), isPaper ? "Signal dimensions of carrier pairs" : "Coupling of neighbouring carriers");
-  const key = (/** @type {string} */ kind) => make("span", { class: `key ${kind}` });
-  const [measured, expected] = isPaper ? ["Estimated", `Theory for ${code}`] : ["Measured", `Signature of ${code}`];
-  fill(part("signature-key"), key("measured"), measured, key("expected"), expected);
+function dimensions({ dimensions: pairs, signature_of: code }) {
+  if (!pairs?.length) return [];
+  const row = series(pairs, { top: Math.max(8, Math.ceil(highest(pairs))), digits: 1, name: "Dimension" });
+  const positions = pairs.map(({ position }) => position);
+  const chart = make("div", {}, row, ticks(positions, "Position"));
+  return figure("signature", "Signal dimensions of carrier pairs", key("Estimated", "Theory for", code), chart);
+}
 
-  if (isPaper) {
-    const row = series(dimensions, { top: Math.max(8, Math.ceil(highest(dimensions))), digits: 1, name: "Dimension" });
-    fill(
-      part("signature"),
-      row,
-      ticks(
-        dimensions.map(({ position }) => position),
-        "Position",
-      ),
-    );
-    return;
-  }
-  const rows = COUPLINGS.map(([kind, name]) => {
-    const values = coupling.map((position) => position[kind]);
-    return series(values, { top: Math.max(FULL_COUPLING, Math.round(highest(values))), digits: 2, name });
-  });
-  fill(
-    part("signature"),
-    ...rows,
-    ticks(
-      coupling.map((_, index) => index),
-      "Position",
-    ),
+/** @param {Evidence} evidence */
+function fourthOrder({ fourth_order: test }) {
+  if (!test) return [];
+  const { positions, signature_of: code, z_score: z } = test;
+  const top = Math.max(FULL.fourthOrder, highest(positions));
+  const rows = [series(positions, { top, digits: 2, name: "Opposed power" }), ticks(indices(positions), "Position")];
+  const finding = make(
+    "p",
+    { class: "note" },
+    `Cells that share two symbols trade power. ${code ? `${code}'s` : "The best"} pattern stands `,
+    make("strong", {}, `${fixed(z, 1)} standard deviations`),
+    " from chance.",
   );
+  if (positions.length === 0) return figure("fourth-order", "Fourth-order test", [], finding);
+  const chart = make("div", {}, ...rows, finding);
+  return figure("fourth-order", "Fourth-order test", key("Measured", "Signature of", code), chart);
 }
 
 /**
  * In a fixed order, because sorting by score would shuffle the losers at every update.
- * @param {State} state
+ * @param {Run} run
  * @param {Evidence} evidence
  */
-function showScores(state, { scores }) {
-  const order = state.source.labels.map(({ label }) => label);
-  const rank = (/** @type {string} */ label) => (order.includes(label) ? order.indexOf(label) : order.length);
-  const items = scores
-    .toSorted((a, b) => rank(a.label) - rank(b.label))
-    .map(({ label, probability }) =>
+function scores(run, { scores: all }) {
+  if (!all.some((score) => score.probability > 0)) return [];
+  const items = all
+    .toSorted((a, b) => rankOf(run, a.label) - rankOf(run, b.label))
+    .map((score) =>
       make(
         "li",
-        { class: label === scores[0].label ? "best" : "", title: meaningOf(state, label) },
-        make("span", {}, label),
-        meter(probability),
-        make("span", { class: "number" }, percent(probability)),
+        { class: score === all[0] ? "best" : "", title: meaningOf(run, score.label) },
+        make("span", {}, score.label),
+        meter(score.probability),
+        make("span", { class: "number" }, probability(score.probability)),
       ),
     );
-  fill(part("scores"), ...items);
+  return figure("scores", "Scores", ["The probability of each code."], make("ul", { class: "scores" }, ...items));
 }
 
 /**
- * @param {State} state
+ * @param {Run} run
  * @param {Moment} moment
  */
-export function describeMoment(state, { decision, mixed }) {
-  const { label, confidence, snr_db: snr, start_sample: start } = decision;
-  const parts = [`At ${placeOf(state, start)}: ${meaningOf(state, label)}`];
-  if (kindOf(label) === "code") parts.push(`confidence ${percent(confidence)}`);
+export function describeMoment(run, { decision, held }) {
+  const { label, confidence, snr_db: snr, start_sample: start, signal, interference_db: interference } = decision;
+  const which = signal === undefined ? "At" : `Signal ${signal} at`;
+  const parts = [`${which} ${placeOf(run, start)}: ${meaningOf(run, label)}`];
+  if (kindOf(label) === "code") parts.push(`confidence ${probability(confidence)}`);
   if (snr !== null) parts.push(`SNR ${decibels(snr)}`);
-  if (mixed) parts.push("the last of several labels");
+  if (interference !== undefined) parts.push(`interference ${decibels(interference)}`);
+  if (Object.keys(held).length > 1) parts.push("the commonest of several labels");
   return parts.join(" · ") + (label === "unknown" ? `. ${explain(decision)}` : "");
 }
 
 /**
- * @param {State} state
- * @param {Moment | null} picked
+ * @param {Run} run
+ * @param {Selection} selection
+ * @param {{moment: Moment | undefined, note: string}} usual What is shown while nothing is picked.
  */
-export function showEvidence(state, picked) {
-  const decision = (picked ?? state.open)?.decision;
-  const evidence = decision?.evidence;
-  fill(
-    part("moment"),
-    picked ? describeMoment(state, picked) : "For the latest decision. Pick a moment on the timeline to see its own.",
-  );
+export function showEvidence(run, { moment, region }, usual) {
+  const decision = (moment ?? usual.moment)?.decision;
+  const evidence = region?.evidence ?? decision?.evidence;
+  const picked = region ? `Region: ${describeRegion(run, region)}` : moment && describeMoment(run, moment);
+  fill(part("moment"), picked ?? usual.note);
   part("follow").hidden = !picked;
-  part("evidence").hidden = !evidence;
-  part("no-evidence").hidden = Boolean(evidence);
-  if (!evidence) {
-    fill(
-      part("no-evidence"),
-      decision?.ofdm
-        ? "This decision has no measurements to show."
-        : "Without an OFDM signal there is nothing to measure.",
-    );
-    return;
-  }
-  showEigenvalues(evidence);
-  showSignature(evidence);
-  showScores(state, evidence);
+  const figures = evidence
+    ? [
+        ...eigenvalues(evidence.eigenvalues_db),
+        ...coupling("signature", "carriers", evidence.coupling, evidence.signature_of),
+        ...coupling("time-signature", "symbols", evidence.time_coupling, evidence.signature_of),
+        ...dimensions(evidence),
+        ...fourthOrder(evidence),
+        ...scores(run, evidence),
+      ]
+    : [];
+  fill(part("evidence"), ...figures);
+  part("evidence").hidden = figures.length === 0;
+  part("no-evidence").hidden = figures.length > 0;
+  const hasSignal = region ?? decision?.ofdm;
+  const absence = hasSignal
+    ? "There are no measurements to show."
+    : "Without an OFDM signal there is nothing to measure.";
+  fill(part("no-evidence"), absence);
 }

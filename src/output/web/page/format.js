@@ -85,7 +85,7 @@ export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${
 /** @param {Maybe} seconds */
 export function duration(seconds) {
   if (seconds == null) return ABSENT;
-  if (seconds > 0 && seconds < 1) return `${trimmed(seconds * 1e3, seconds < 0.01 ? 1 : 0)} ms`;
+  if (seconds > 0 && seconds < 1) return `${trimmed(seconds * 1e3, seconds < 0.01 ? 2 : 0)} ms`;
   if (seconds < 60) return `${fixed(seconds, 1)} s`;
   const minutes = Math.floor(seconds / 60);
   if (minutes < 60) return `${minutes} min ${Math.floor(seconds % 60)} s`;

@@ -42,6 +42,9 @@ function antennaRow(antenna, index) {
   );
 }
 
+/** @param {Antenna[]} antennas */
+export const showAntennas = (antennas) => fill(part("antennas"), ...antennas.map(antennaRow));
+
 /** @param {State} state */
 export function showHealth({ status, source }) {
   // A recording waits for the receiver, so its buffer is always full and that is no fault.
@@ -56,5 +59,5 @@ export function showHealth({ status, source }) {
     fact("Latency", duration(status.latencies[0])),
     fact("Samples lost", lost > 0 ? stateWord(lost.toLocaleString("en"), "warn") : "0"),
   );
-  fill(part("antennas"), ...status.antennas.map(antennaRow));
+  showAntennas(status.antennas);
 }

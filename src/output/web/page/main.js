@@ -1,15 +1,17 @@
 // Joins the stream to the parts of the page.
 
 import { showConnection } from "./connection.js";
-import { fill, part } from "./dom.js";
+import { fill, find, part } from "./dom.js";
 import { showEvents } from "./events.js";
 import { showEvidence } from "./evidence.js";
 import { showHealth } from "./health.js";
+import { Selection } from "./selection.js";
+import { listenToSignals, showSignals } from "./signals.js";
 import { SpectrumView } from "./spectrum.js";
-import { advance } from "./state.js";
+import { advance, currentOf, followed } from "./state.js";
 import { follow } from "./stream.js";
 import { TimelineView } from "./timeline.js";
-import { showSource, showVerdict } from "./verdict.js";
+import { showDecision, showSource } from "./verdict.js";
 
 /** @import { Frame, State } from "./types.js" */
 
@@ -25,11 +27,15 @@ let lostAt = null;
 let figuresDue = 0;
 let isDrawPending = false;
 
-const spectrum = new SpectrumView(redraw);
-const timeline = new TimelineView(() => {
+const span = find("span", HTMLSelectElement);
+const selection = new Selection(redrawAll);
+const spectrum = new SpectrumView(selection, redraw);
+const timeline = new TimelineView(selection, redraw);
+
+function redrawAll() {
   figuresDue = 0;
   redraw();
-});
+}
 
 function redraw() {
   if (isDrawPending) return;
@@ -42,20 +48,41 @@ function draw(now) {
   isDrawPending = false;
   const state = frozen ?? latest;
   if (!state) return;
-  spectrum.draw(state);
-  timeline.draw(state);
+  const current = currentOf(state, selection.signal);
+  const signal = current?.decision.signal;
+  spectrum.draw(state, signal);
+  timeline.draw(state, windowOf(state), selection.moment?.decision.signal ?? signal);
   if (now < figuresDue) return;
   figuresDue = now + FIGURES_MS;
+  const rows = followed(state).map(({ decision, cells }) => ({ ...decision, cells }));
+  // Once shown the table stays, so that the page does not jump as signals come and go.
+  if (rows.length > 1) part("signals").hidden = false;
   showSource(state);
-  showVerdict(state);
+  if (current) showDecision(state, current.decision, !part("signals").hidden);
+  showSignals(state, rows, signal);
   showHealth(state);
-  showEvents(state);
-  showEvidence(state, timeline.picked);
+  showEvents(state, { isNewestFirst: true });
+  const note = "For the latest decision. Pick a moment on the timeline to see its own.";
+  showEvidence(state, selection, { moment: current, note });
+}
+
+/**
+ * The samples that the timeline shows.
+ * @param {State} state
+ */
+function windowOf({ source: { sample_rate: rate }, status, moments }) {
+  span.hidden = !rate;
+  const end = Math.max(1, moments.at(-1)?.end ?? 0, status.samples + status.dropped_samples);
+  const first = moments.reduce((least, { start }) => Math.min(least, start), moments.length > 0 ? end - 1 : 0);
+  return { start: Math.max(first, rate ? end - rate * Number(span.value) : 0), end };
 }
 
 /** @param {Frame} frame */
 function receive(frame) {
-  if (frame.hello || frame.summary) figuresDue = 0;
+  // Someone who comes after the end has nothing to watch, and wants the result.
+  if (!latest && frame.has_report) return location.replace("report");
+  if (frame.source && latest) selection.pick();
+  if (frame.source || frame.summary) figuresDue = 0;
   latest = advance(latest, frame);
   lostAt = null;
   showConnection(latest, lostAt, frozen !== null);
@@ -72,10 +99,11 @@ function togglePause() {
   fill(part("pause"), frozen ? "Resume" : "Pause");
   part("pause").classList.toggle("primary", frozen !== null);
   showConnection(latest, lostAt, frozen !== null);
-  figuresDue = 0;
-  redraw();
+  redrawAll();
 }
 
+listenToSignals(selection);
+span.addEventListener("change", redraw);
 part("pause").addEventListener("click", togglePause);
 addEventListener("keydown", (event) => {
   if (event.key.toLowerCase() === "p" && !(event.ctrlKey || event.metaKey || event.altKey)) togglePause();

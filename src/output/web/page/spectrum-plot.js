@@ -1,50 +1,33 @@
 // Draws the spectrum above the waterfall, on one frequency axis. Positions run from 0 to 1 across the sampled band.
 
 import { centreText, clamp, roundTicks } from "./canvas.js";
-import { fixed, hertz, scaleOf } from "./format.js";
-import { KEPT, tunedTo } from "./state.js";
-import { RAMP, paintWaterfall } from "./waterfall.js";
+import { fixed } from "./format.js";
+import { drawTag } from "./labels.js";
+import { drawPicked, drawRegions } from "./map.js";
+import { RAMP, cssColour } from "./palette.js";
+import { axisOf, boundedLabel, colourOf, describeBand, kindOf } from "./run.js";
+import { KEPT } from "./state.js";
+import { paintWaterfall } from "./waterfall.js";
 
 /** @import { Surface } from "./canvas.js" */
-/** @import { State } from "./types.js" */
+/** @import { Projection, Spectrogram } from "./map.js" */
+/** @import { Decision, Region, Span, State } from "./types.js" */
 /** @import { Levels } from "./waterfall.js" */
-/** @typedef {{from: number, to: number}} Span */
 /** @typedef {{left: number, right: number, top: number, axis: number, fall: number, bottom: number}} Layout */
 /** @typedef {Surface & Layout & {state: State, zoom: Span, levels: Levels}} Scene */
+/** @typedef {{band: Span, decision: Decision, isShown: boolean}} Mark A signal that is followed. */
+/** @typedef {{spectrogram: Spectrogram, regions: Region[]}} Closeup */
 
 /**
  * The trace lies between `top` and `axis`, the waterfall between `fall` and `bottom`.
  * @param {number} width
  * @param {number} height
+ * @param {boolean} hasMap
  * @returns {Layout}
  */
-export function layoutOf(width, height) {
-  const axis = Math.round(height * 0.44);
+export function layoutOf(width, height, hasMap) {
+  const axis = Math.round(height * (hasMap ? 0.27 : 0.44));
   return { left: 46, right: width, top: 2, axis, fall: axis + 22, bottom: height };
-}
-
-/**
- * The frequency axis: absolute where the tuning is known, and in cycles per sample without a rate.
- * @param {State} state
- */
-export function axisOf(state) {
-  const rate = state.source.sample_rate;
-  const centre = rate ? (tunedTo(state) ?? 0) : 0;
-  const [scale, prefix] = rate ? scaleOf(Math.min(1e6, centre + rate / 2)) : [1, ""];
-  const width = (rate ?? 1) / scale;
-  return { start: centre / scale - width / 2, width, unit: rate ? `${prefix}Hz` : "f/fs" };
-}
-
-/**
- * Where the locked signal lies.
- * @param {State} state
- * @returns {Span | null}
- */
-export function bandOf({ source, status, open }) {
-  const [rate, ofdm] = [source.sample_rate, open?.decision.ofdm];
-  if (!status.locked || !rate || ofdm?.cfo_hz == null || !ofdm.bandwidth_hz) return null;
-  const [middle, half] = [0.5 + ofdm.cfo_hz / rate, ofdm.bandwidth_hz / rate / 2];
-  return { from: middle - half, to: middle + half };
 }
 
 /**
@@ -86,32 +69,48 @@ function drawAxes(scene) {
 
   // The level axis doubles as the waterfall's colour key.
   const key = pen.createLinearGradient(0, axis, 0, top);
-  RAMP.forEach((rgb, index) => key.addColorStop(index / (RAMP.length - 1), `rgb(${rgb.join()})`));
+  RAMP.forEach((rgb, index) => key.addColorStop(index / (RAMP.length - 1), cssColour(rgb)));
   pen.fillStyle = key;
   pen.fillRect(left - 6, top, 4, axis - top);
 }
 
-/** @param {Scene} scene */
-function drawBand(scene) {
-  const { pen, colour, left, right, top, axis, state } = scene;
-  const band = bandOf(state);
-  if (!band) return;
-  const [from, to] = [band.from, band.to].map((edge) => Math.round(xOf(scene, edge)));
-  pen.fillStyle = colour("--good");
-  pen.globalAlpha = 0.07;
-  pen.fillRect(from, top, to - from, axis - top);
-  pen.globalAlpha = 1;
-  for (const x of [from, to - 1]) pen.fillRect(x, top, 1, axis - top);
-  pen.fillRect(from, top, to - from, 2);
-  scene.setFont(11, 600);
-  const middle = (Math.max(from, left) + Math.min(to, right)) / 2;
-  centreText(pen, `Locked band, ${hertz(state.open?.decision.ofdm?.bandwidth_hz)}`, {
-    x: middle,
-    y: top + 11,
-    left,
-    right,
-  });
-  scene.setFont(11);
+/**
+ * Each signal's band in its label's colour.
+ * @param {Scene} scene
+ * @param {Mark[]} marks
+ */
+function drawBands(scene, marks) {
+  const { pen, colour, top, axis, state } = scene;
+  for (const { band, decision, isShown } of marks) {
+    const [from, to] = [band.from, band.to].map((edge) => Math.round(xOf(scene, edge)));
+    pen.fillStyle = colour(kindOf(decision.label) === "code" ? colourOf(state, decision.label) : "--doubt");
+    pen.globalAlpha = isShown ? 0.22 : 0.1;
+    pen.fillRect(from, top, to - from, axis - top);
+    pen.globalAlpha = 1;
+    pen.fillRect(from, top, to - from, 3);
+    if (isShown && marks.length > 1) pen.fillStyle = colour("--text");
+    for (const x of [from, to - 1]) pen.fillRect(x, top, 1, axis - top);
+  }
+}
+
+/**
+ * A narrow signal's name may stick out, as far as the next signal.
+ * @param {Scene} scene
+ * @param {Mark[]} marks
+ */
+function drawNames(scene, marks) {
+  const { left, right, top, state } = scene;
+  for (const { band, decision } of marks.filter(({ band }) => xOf(scene, band.to) > left)) {
+    const x = Math.max(left, Math.round(xOf(scene, band.from))) + 1;
+    const next = Math.min(
+      right,
+      ...marks.filter((it) => it.band.from > band.from).map((it) => xOf(scene, it.band.from)),
+    );
+    const name = `${marks.length > 1 ? `${decision.signal} · ` : ""}${boundedLabel(decision)}`;
+    const texts = [`${name} · ${describeBand(state, band).width}`, name, decision.label, String(decision.signal)];
+    const isWide = xOf(scene, band.to) - x > 150;
+    drawTag(scene, state, { label: decision.label, texts: texts.slice(isWide ? 0 : 1), x, y: top, room: next - x });
+  }
 }
 
 /**
@@ -160,24 +159,74 @@ function drawAges({ pen, colour, left, fall, bottom, state }) {
 }
 
 /**
+ * A close-up's time, back from its end.
  * @param {Scene} scene
- * @param {{position: number, level: number} | null} cursor
+ * @param {Closeup} closeup
  */
-export function drawSpectrum(scene, cursor) {
+function drawCloseupTimes({ pen, colour, left, fall, bottom, state }, { spectrogram: { picture } }) {
+  const rate = state.source.sample_rate;
+  const length = (picture.end - picture.start) * (rate ? 1e3 / rate : 1e-3);
+  const { values, digits } = roundTicks(0, length, (bottom - fall) / 45);
+  [pen.textAlign, pen.fillStyle] = ["right", colour("--muted")];
+  for (const value of values) {
+    const y = fall + ((bottom - fall) * value) / length;
+    if (value === 0) pen.fillText(rate ? "0 ms" : "0 kS", left - 11, fall + 7);
+    else if (y < bottom - 5) pen.fillText(fixed(-value, digits), left - 11, y);
+  }
+}
+
+/**
+ * Newest on top, as in the waterfall whose place it takes.
+ * @param {Scene} scene
+ * @param {Closeup} closeup
+ * @param {Region | null} picked
+ */
+function drawCloseup(scene, { spectrogram, regions }, picked) {
+  const { pen, left, right, fall, bottom, state } = scene;
+  const perSample = (bottom - fall) / (spectrogram.picture.end - spectrogram.picture.start);
+  /** @type {Projection} */
+  const project = ({ start, end, band }) => [
+    xOf(scene, band.from),
+    fall + (spectrogram.picture.end - end) * perSample,
+    xOf(scene, band.to) - xOf(scene, band.from),
+    (end - start) * perSample,
+  ];
+  pen.save();
+  pen.beginPath();
+  pen.rect(left, fall, right - left, bottom - fall);
+  pen.clip();
+  spectrogram.draw(pen, project, { isGrey: true, time: "up" });
+  drawRegions(scene, state, regions, project);
+  if (picked) drawPicked(pen, project(picked));
+  pen.restore();
+}
+
+/**
+ * @param {Scene} scene
+ * @param {object} content
+ * @param {Mark[]} content.marks
+ * @param {Closeup | null} content.closeup
+ * @param {Region | null} content.picked
+ * @param {{position: number, level: number} | null} content.cursor
+ */
+export function drawSpectrum(scene, { marks, closeup, picked, cursor }) {
   const { pen, colour, left, right, top, axis, fall, bottom, state } = scene;
   drawAxes(scene);
-  drawAges(scene);
+  if (closeup) drawCloseupTimes(scene, closeup);
+  else drawAges(scene);
   pen.beginPath();
   pen.rect(left, top, right - left, axis - top);
   pen.roundRect(left, fall, right - left, bottom - fall, 4);
   pen.clip();
-  pen.fillStyle = `rgb(${RAMP[0].join()})`;
+  pen.fillStyle = cssColour(RAMP[0]);
   pen.fillRect(left, fall, right - left, bottom - fall);
   const newest = state.spectra.at(-1);
   if (!newest) return;
-  drawBand(scene);
+  drawBands(scene, marks);
   drawTrace(scene, newest.tenths_db);
-  drawWaterfall(scene);
+  drawNames(scene, marks);
+  if (closeup) drawCloseup(scene, closeup, picked);
+  else drawWaterfall(scene);
   if (!cursor) return;
   const x = xOf(scene, cursor.position);
   pen.fillStyle = "#fff";

@@ -1,87 +1,57 @@
-// Adds frames up to the page's state, and answers questions about it.
-
-import { clock, counted, duration, fixed } from "./format.js";
+// Adds frames up to the live page's state.
 
 /** @import { Frame, State } from "./types.js" */
 
 /** As on the server, so that a reload shows the same. */
-export const KEPT = { spectra: 200, moments: 1200, events: 200 };
-/** How many `--code-N` colours the stylesheet has. */
-const CODE_COLOURS = 10;
+export const KEPT = { spectra: 200, closed: 1200, events: 200 };
 
 /**
- * A frame with a greeting holds everything; the others hold what is new.
- * @param {State | null} state
+ * A frame with a source holds everything; the others hold what is new.
+ * @param {State | null} previous
  * @param {Frame} frame
  * @returns {State | null}
  */
-export function advance(state, { hello, ...news }) {
-  if (hello) return { ...news, source: hello };
-  if (!state) return null;
-  const isRetuned = state.status.samples > 0 && news.status.center_frequency !== state.status.center_frequency;
+export function advance(previous, frame) {
+  const source = frame.source ?? previous?.source;
+  if (!source) return null;
+  const old = frame.source ? null : previous;
+  const tuning = frame.status.center_frequency ?? source.center_frequency;
+  const alike = old?.source.center_frequency === tuning ? old : null;
+  const closed = append(old?.closed, frame.closed, KEPT.closed);
   return {
-    ...news,
-    source: state.source,
-    spectra: append(isRetuned ? [] : state.spectra, news.spectra, KEPT.spectra),
-    moments: append(state.moments, news.moments, KEPT.moments),
-    events: append(state.events, news.events, KEPT.events),
+    ...frame,
+    source: { ...source, center_frequency: tuning },
+    spectra: append(alike?.spectra, frame.spectra, KEPT.spectra),
+    closeups: append(alike?.closeups, frame.closeups, 1),
+    closed,
+    moments: [...closed, ...frame.open],
+    events: append(old?.events, frame.events, KEPT.events),
   };
 }
 
 /**
  * @template T
- * @param {T[]} old
+ * @param {T[] | undefined} old
  * @param {T[]} added
  * @param {number} limit
  */
-const append = (old, added, limit) => (added.length > 0 ? old.concat(added).slice(-limit) : old);
-
-/** @param {State} state */
-export const allMoments = (state) => (state.open ? [...state.moments, state.open] : state.moments);
-
-/** @param {State} state */
-export const tunedTo = (state) => state.status.center_frequency ?? state.source.center_frequency;
+const append = (old = [], added, limit) => (added.length > 0 ? old.concat(added).slice(-limit) : old);
 
 /**
+ * The latest moment of each signal that is followed, by number.
  * @param {State} state
- * @param {string} label
  */
-export const meaningOf = (state, label) =>
-  state.source.labels.find((known) => known.label === label)?.meaning ?? `${label}, a code from the configuration`;
-
-/** @param {string} label */
-export const kindOf = (label) => (label === "none" || label === "unknown" ? label : "code");
-
-/**
- * The CSS variable with a code's colour.
- * @param {State} state
- * @param {string} label
- */
-export function colourOf(state, label) {
-  const index = state.source.labels.findIndex((known) => known.label === label);
-  return `--code-${index < 0 ? CODE_COLOURS - 1 : Math.min(index, CODE_COLOURS - 1)}`;
-}
+export const followed = (state) =>
+  state.open
+    .filter(({ decision }) => decision.ofdm)
+    .sort((a, b) => (a.decision.signal ?? 0) - (b.decision.signal ?? 0));
 
 /**
- * When a radio took a sample, counted from the latest decision that has a time.
+ * The latest moment of the given signal while it is followed, or else of the first that is.
  * @param {State} state
- * @param {number} sample
- * @returns {number | null} Milliseconds since 1970.
+ * @param {number | undefined} signal
  */
-export function timeOf({ source, open }, sample) {
-  if (!source.live || !source.sample_rate || !open?.decision.time) return null;
-  return Date.parse(open.decision.time) + (1e3 * (sample - open.decision.start_sample)) / source.sample_rate;
-}
-
-/**
- * A sample's place in words: the time of day for a radio, the time into a recording, or failing both its number.
- * @param {State} state
- * @param {number} sample
- */
-export function placeOf(state, sample) {
-  const time = timeOf(state, sample);
-  if (time !== null) return clock(time);
-  const rate = state.source.sample_rate;
-  if (!rate) return counted(sample, "sample");
-  return sample / rate < 60 ? `${fixed(sample / rate, 3)} s` : duration(sample / rate);
+export function currentOf(state, signal) {
+  const moments = followed(state);
+  return moments.find(({ decision }) => decision.signal === signal) ?? moments.at(0) ?? state.open.at(-1);
 }

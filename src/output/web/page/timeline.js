@@ -1,111 +1,116 @@
-// The timeline's window, its legend, and the picking of a moment.
+// The timeline's legend, and the picking of a moment.
 
 import { clamp, prepare } from "./canvas.js";
 import { fill, find, make, part } from "./dom.js";
 import { describeMoment } from "./evidence.js";
-import { allMoments, colourOf } from "./state.js";
-import { drawTimeline, stretchesOf } from "./timeline-plot.js";
+import { legendOf } from "./labels.js";
+import { lanesOf } from "./lanes.js";
+import { totalOf } from "./run.js";
+import { drawTimeline, layoutOf } from "./timeline-plot.js";
+import { onKey } from "./zoom.js";
 
-/** @import { Stretch } from "./timeline-plot.js" */
-/** @import { Moment, State } from "./types.js" */
+/** @import { Selection } from "./selection.js" */
+/** @import { TimeAxis } from "./timeline-plot.js" */
+/** @import { Moment, Run } from "./types.js" */
+
+/** Room on the left for the names of lanes or for frequencies, in pixels. */
+export const GUTTER = 62;
 
 export class TimelineView {
-  /** @type {Moment | null} Nothing is picked while the page follows the latest decision. */
-  picked = null;
   #canvas = find("timeline", HTMLCanvasElement);
-  #span = find("span", HTMLSelectElement);
-  /** @type {Moment[]} Those in view. */
-  #moments = [];
-  #window = { start: 0, end: 1 };
-  #onChange;
+  /** @type {Moment[][]} The moments in view. */
+  #lanes = [[]];
+  /** The lane of the signal that is shown. */
+  #lane = 0;
+  #layout = layoutOf(1, false);
+  /** @type {TimeAxis} */
+  #axis = { left: 0, start: 0, end: 1 };
+  #selection;
 
-  /** @param {() => void} onChange */
-  constructor(onChange) {
-    this.#onChange = onChange;
+  /**
+   * @param {Selection} selection
+   * @param {() => void} redraw
+   */
+  constructor(selection, redraw) {
+    this.#selection = selection;
     this.#canvas.addEventListener("click", (event) => this.#point(event));
     this.#canvas.addEventListener("pointermove", (event) => event.buttons === 1 && this.#point(event));
     this.#canvas.addEventListener("keydown", (event) => this.#press(event));
-    this.#span.addEventListener("change", onChange);
     part("follow").addEventListener("click", () => {
-      this.#pick(null);
+      selection.pick();
       this.#canvas.focus({ preventScroll: true });
     });
-    new ResizeObserver(onChange).observe(this.#canvas);
+    new ResizeObserver(redraw).observe(this.#canvas);
   }
 
-  /** @param {Moment | null | undefined} moment */
-  #pick(moment) {
-    this.picked = moment ?? null;
-    this.#onChange();
+  /**
+   * @param {Moment[] | undefined} lane
+   * @param {number} sample
+   */
+  #pickNearest(lane, sample) {
+    // A signal goes before the `none` that may lie around it.
+    const distance = (/** @type {Moment} */ { start, end, decision }) =>
+      Math.max(start - sample, sample - end, decision.ofdm ? -1 : 0);
+    if (lane?.length) this.#selection.pick({ moment: lane.toSorted((a, b) => distance(a) - distance(b))[0] });
   }
 
   /** @param {MouseEvent} event */
-  #point({ offsetX }) {
-    const { start, end } = this.#window;
-    const sample = start + ((end - start) * offsetX) / this.#canvas.clientWidth;
-    const distance = (/** @type {Moment} */ moment) => Math.max(moment.start - sample, sample - moment.end);
-    this.#pick(this.#moments.toSorted((a, b) => distance(a) - distance(b))[0]);
+  #point({ offsetX, offsetY }) {
+    const [{ left, start, end }, { top, pitch }] = [this.#axis, this.#layout];
+    const lane = this.#lanes[Math.max(0, Math.floor((offsetY - top) / pitch))] ?? this.#lanes[this.#lane];
+    this.#pickNearest(lane, start + ((end - start) * (offsetX - left)) / (this.#canvas.clientWidth - left));
   }
 
   get #index() {
-    const { picked } = this;
-    return picked
-      ? Math.max(
-          0,
-          this.#moments.findLastIndex(({ start }) => start <= picked.start),
-        )
-      : this.#moments.length - 1;
+    const [moments, picked] = [this.#lanes[this.#lane], this.#selection.moment];
+    const index = moments.findLastIndex(({ start }) => !picked || start <= picked.start);
+    return Math.max(0, index);
   }
 
   /** @param {KeyboardEvent} event */
   #press(event) {
-    const [moments, index] = [this.#moments, this.#index];
+    const [moments, index] = [this.#lanes[this.#lane], this.#index];
     const differs = (/** @type {Moment} */ moment) => moment.decision.label !== moments[index].decision.label;
-    /** @type {Record<string, (() => Moment | undefined) | undefined>} */
-    const targets = {
-      ArrowLeft: () => moments[clamp(index - 1, 0, index)],
-      ArrowRight: () => moments[index + 1],
-      PageUp: () => moments.slice(0, index).findLast(differs) ?? moments[0],
-      PageDown: () => moments.slice(index + 1).find(differs),
-      Home: () => moments[0],
-      End: () => undefined,
-      Escape: () => undefined,
-    };
-    const target = targets[event.key];
-    if (!target || event.altKey) return;
-    event.preventDefault();
-    this.#pick(target());
+    const pick = (/** @type {Moment | undefined} */ moment) => this.#selection.pick({ moment });
+    const changeLane = (/** @type {number} */ step) =>
+      this.#pickNearest(this.#lanes[this.#lane + step], moments[index]?.start ?? this.#axis.end);
+    onKey(event, {
+      ArrowLeft: () => pick(moments[clamp(index - 1, 0, index)]),
+      ArrowRight: () => pick(moments[index + 1]),
+      ArrowUp: () => changeLane(-1),
+      ArrowDown: () => changeLane(1),
+      PageUp: () => pick(moments.slice(0, index).findLast(differs) ?? moments[0]),
+      PageDown: () => pick(moments.slice(index + 1).find(differs)),
+      Home: () => pick(moments[0]),
+      End: () => pick(undefined),
+      Escape: () => pick(undefined),
+    });
   }
 
-  /** @param {State} state */
-  draw(state) {
-    const [moments, rate] = [allMoments(state), state.source.sample_rate];
-    const end = Math.max(1, moments.at(-1)?.end ?? 0, state.status.samples + state.status.dropped_samples);
-    const start = Math.max(moments[0]?.start ?? 0, rate ? end - rate * Number(this.#span.value) : 0);
-    this.#window = { start, end };
-    this.#moments = moments.filter((moment) => moment.end > start);
-    this.#span.hidden = !rate;
+  /**
+   * @param {Run} run
+   * @param {{start: number, end: number, left?: number}} window Without `left`, there is a gutter only if it is needed.
+   * @param {number | undefined} signal The one that is shown.
+   */
+  draw(run, { start, end, left }, signal) {
+    const isInView = (/** @type {Moment} */ moment) => moment.end > start && moment.start < end;
+    const lanes = lanesOf(run, left === undefined ? run.moments.filter(isInView) : run.moments);
+    this.#lanes = lanes.map((lane) => lane.filter(isInView));
+    const own = lanes.findIndex((lane) => lane.some(({ decision }) => decision.signal === signal));
+    this.#lane = Math.max(0, own);
+    const mapped = lanes[this.#lane].filter(({ cells }) => totalOf(cells) > 0);
+    this.#layout = layoutOf(lanes.length, mapped.length > 0);
+    this.#axis = { start, end, left: left ?? (lanes.length > 1 || mapped.length > 0 ? GUTTER : 0) };
+    this.#canvas.style.height = `${this.#layout.height}px`;
+    const picked = this.#selection.moment;
+    drawTimeline({ ...prepare(this.#canvas), ...this.#axis, run }, this.#layout, { lanes, mapped, signal, picked });
 
-    const stretches = stretchesOf(state, this.#moments).filter((stretch) => stretch.end >= start);
-    drawTimeline({ ...prepare(this.#canvas), state, start, end }, stretches, this.picked);
-    showLegend(state, stretches);
-    this.#canvas.ariaValueMax = String(this.#moments.length);
+    const labels = this.#lanes.flat().flatMap(({ held, cells }) => [...Object.keys(held), ...Object.keys(cells)]);
+    const hasGap = run.events.some(({ kind, sample }) => kind === "gap" && start <= sample && sample <= end);
+    const gap = make("li", {}, make("span", { class: "swatch", "data-kind": "gap" }), "gap");
+    fill(part("legend"), ...legendOf(run, labels), ...(hasGap ? [gap] : []));
+    this.#canvas.ariaValueMax = String(this.#lanes[this.#lane].length);
     this.#canvas.ariaValueNow = String(this.#index + 1);
-    this.#canvas.ariaValueText = this.picked ? describeMoment(state, this.picked) : "The latest decision";
+    this.#canvas.ariaValueText = picked ? describeMoment(run, picked) : "Nothing is picked";
   }
-}
-
-/**
- * @param {State} state
- * @param {Stretch[]} stretches
- */
-function showLegend(state, stretches) {
-  const kinds = new Map(stretches.map(({ name, kind }) => [name, kind]));
-  const entries = [...kinds].sort(([a, aKind], [b, bKind]) => aKind.localeCompare(bKind) || a.localeCompare(b));
-  const items = entries.map(([name, kind]) => {
-    const swatch = make("span", { class: "swatch", "data-kind": kind });
-    swatch.style.setProperty("--fill", `var(${colourOf(state, name)})`);
-    return make("li", {}, swatch, name);
-  });
-  fill(part("legend"), ...items);
 }

@@ -1,7 +1,7 @@
-// What the server sends, for the type checker only. It mirrors view.rs, report.rs and status.rs.
+// What the pages are given, for the type checker only. It mirrors view.rs, moment.rs, report.rs and status.rs.
 
 /**
- * @typedef {object} Hello
+ * @typedef {object} Source
  * @property {string} name
  * @property {number} antennas
  * @property {number | null} sample_rate
@@ -19,17 +19,22 @@
  * @property {number | null} bandwidth_hz
  * @property {number} occupied_carriers
  * @property {string} [looks_like]
+ * @property {number} [relative_offset]
+ * @property {number} [relative_bandwidth]
  */
 
 /** @typedef {{measured: number, expected: number}} Observed */
+/** @typedef {{alike: Observed, conjugate: Observed, switching: Observed}} Coupling */
 
 /**
  * @typedef {object} Evidence
  * @property {number[]} eigenvalues_db
- * @property {{alike: Observed, conjugate: Observed, switching: Observed}[]} [coupling]
- * @property {string} signature_of
  * @property {{label: string, probability: number}[]} scores
+ * @property {string} [signature_of]
+ * @property {Coupling[]} [coupling]
+ * @property {Coupling[]} [time_coupling]
  * @property {(Observed & {position: number})[]} [dimensions]
+ * @property {{signature_of: string, z_score: number, positions: Observed[]}} [fourth_order]
  */
 
 /**
@@ -47,13 +52,58 @@
  * @property {{label: string, share: number}} [secondary]
  * @property {number} symbols
  * @property {Evidence} [evidence]
+ * @property {number} [signal]
+ * @property {number} [interference_db]
  */
 
-/** @typedef {{start: number, end: number, decisions: number, mixed: boolean, decision: Decision}} Moment */
-/** @typedef {{kind: string, sample: number, message: string, lost_samples?: number}} ReceiverEvent */
+/** @typedef {Record<string, number>} Counts An amount for each label. */
+/** @typedef {{start: number, end: number, decisions: number, held: Counts, cells: Counts, decision: Decision}} Moment */
+/** @typedef {{kind: string, sample: number, message: string, lost_samples?: number, signal?: number}} ReceiverEvent */
 /** @typedef {{seconds: number, tenths_db: number[]}} Spectrum */
-/** @typedef {{label: string, decisions: number}} Summary */
 /** @typedef {{level_dbfs: number | null, clipped: number, dead: boolean, delay_samples: number | null}} Antenna */
+
+/** @typedef {{from: number, to: number}} Span A part of an axis. Frequencies run from 0 to 1 across the sampled band. */
+/** @typedef {{start: number, end: number, band: Span}} Box A part of the samples and of the band. */
+
+/**
+ * @typedef {object} Verdict
+ * @property {number} [signal]
+ * @property {string} label
+ * @property {boolean} lower_bound
+ */
+
+/** @typedef {Box & Verdict & {confidence: number, snr_db: number, evidence: Evidence}} Region */
+
+/**
+ * @typedef {object} Picture
+ * @property {number} start
+ * @property {number} end
+ * @property {number} row_samples
+ * @property {number} bins
+ * @property {number} floor_db
+ * @property {number} step_db
+ * @property {string} levels
+ */
+
+/**
+ * @typedef {object} Summary
+ * @property {string} label
+ * @property {boolean} lower_bound
+ * @property {string} [reason]
+ * @property {Ofdm | null} ofdm
+ * @property {number} decisions
+ * @property {number} samples
+ * @property {number} dropped_samples
+ * @property {Verdict[]} [signals]
+ */
+
+/**
+ * What both pages know.
+ * @typedef {object} Run
+ * @property {Source} source
+ * @property {Moment[]} moments Each signal's are in order.
+ * @property {ReceiverEvent[]} events
+ */
 
 /**
  * @typedef {object} Status
@@ -70,18 +120,54 @@
 
 /**
  * @typedef {object} Frame
- * @property {Hello | null} hello
+ * @property {Source | null} source
  * @property {Status} status
  * @property {Spectrum[]} spectra
- * @property {Moment[]} moments
- * @property {Moment | null} open
+ * @property {{picture: Picture, regions: string[]}[]} closeups
+ * @property {Moment[]} closed
+ * @property {Moment[]} open One for each signal that is followed, the one heard last at the end.
  * @property {ReceiverEvent[]} events
  * @property {Summary | null} summary
+ * @property {boolean} has_report
  */
 
 /**
- * All that the page knows. It is replaced and never changed, so a paused page only has to keep one.
- * @typedef {Omit<Frame, "hello"> & {source: Hello}} State
+ * All that the live page knows. It is replaced and never changed, so a paused page only has to keep one.
+ * @typedef {Omit<Frame, "source"> & Run} State
  */
+
+/**
+ * One signal over a whole run.
+ * @typedef {object} SignalTotals
+ * @property {number} signal
+ * @property {string} label
+ * @property {boolean} lower_bound
+ * @property {string | null} reason
+ * @property {Ofdm} ofdm
+ * @property {number} decisions
+ * @property {Counts} held
+ * @property {Counts} cells
+ * @property {number | null} snr_db
+ * @property {number | null} interference_db
+ * @property {number | null} interference_share
+ */
+
+/**
+ * @typedef {object} ReportData
+ * @property {Summary} summary
+ * @property {SignalTotals[]} signals
+ * @property {number} signal_count
+ * @property {Picture} picture
+ * @property {string[]} regions
+ * @property {number} mapped_windows
+ * @property {number} kept_windows
+ * @property {Counts} event_counts
+ * @property {Antenna[]} antennas
+ * @property {boolean} is_retuned
+ * @property {{all: string, changed: string[]}} settings
+ * @property {string} version
+ */
+
+/** @typedef {Run & ReportData} Report */
 
 export {};

@@ -1,59 +1,83 @@
-// The source, and the latest decision in plain words.
+// The source, and a verdict in plain words.
 
 import { fact, fill, make, part } from "./dom.js";
-import { ABSENT, counted, decibels, hertz, percent, trimmed } from "./format.js";
-import { colourOf, kindOf, meaningOf, tunedTo } from "./state.js";
+import { ABSENT, counted, decibels, hertz, percent, probability, trimmed } from "./format.js";
+import { painted } from "./labels.js";
+import { bandOf, describeBand, kindOf, meaningOf } from "./run.js";
 
-/** @import { Decision, State } from "./types.js" */
+/** @import { Decision, Ofdm, Run } from "./types.js" */
 
-/** @param {State} state */
-export function showSource(state) {
-  const { name, antennas, sample_rate: rate } = state.source;
-  const frequency = tunedTo(state);
-  const details = [counted(antennas, "antenna"), rate && hertz(rate, 4, "S/s"), frequency && hertz(frequency, 6)];
+/** @param {Run} run */
+export function showSource({ source: { name, antennas, sample_rate: rate, center_frequency: tuning } }) {
+  const details = [counted(antennas, "antenna"), rate && hertz(rate, 4, "S/s"), tuning && hertz(tuning, 6)];
   fill(part("source"), make("strong", {}, name), details.filter(Boolean).join(" · "));
 }
 
 /** @param {string} text */
-const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (text.endsWith(".") ? "" : ".");
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (text.endsWith(".") ? "" : ".");
+
+/** @param {number} level Over the signal's power, in dB. */
+export const describeInterference = (level) =>
+  `interference ${decibels(Math.abs(level))} ${level > 0 ? "above" : "below"} the signal was set aside`;
 
 /**
  * What there is to add to a label.
- * @param {Decision} decision
+ * @param {Partial<Omit<Decision, "reason">> & {label: string, reason?: string | null}} verdict
  */
 export function explain({ label, reason, candidates, lower_bound: isLowerBound, secondary, ofdm, symbols, method }) {
   const remarks = [
     reason,
     candidates?.length && `it could be ${new Intl.ListFormat("en", { type: "disjunction" }).format(candidates)}`,
-    isLowerBound && "there may be more streams than the antennas can show at this SNR",
+    isLowerBound && "there may be more streams than the antennas can show",
     secondary && `${secondary.label} carries ${percent(secondary.share)} of the signal`,
     ofdm?.looks_like && `the numerology looks like ${ofdm.looks_like}`,
-  ].filter((remark) => typeof remark === "string");
-  if (label === "none" && !reason) remarks.push("the receiver keeps searching");
-  if (kindOf(label) === "code") remarks.push(`decided from ${counted(symbols, "OFDM symbol")} by the ${method} method`);
-  return remarks.map(sentence).join(" ");
+    kindOf(label) === "code" && symbols && `decided from ${counted(symbols, "OFDM symbol")} by the ${method} method`,
+  ];
+  return remarks.flatMap((remark) => (typeof remark === "string" ? [sentence(remark)] : [])).join(" ");
 }
 
-/** @param {State} state */
-export function showVerdict(state) {
-  const decision = state.open?.decision;
-  const chip = part("label");
-  fill(chip, decision?.label ?? "…");
-  chip.dataset.kind = kindOf(decision?.label ?? "none");
-  chip.style.setProperty("--fill", `var(${colourOf(state, decision?.label ?? "")})`);
-  fill(part("meaning"), decision ? meaningOf(state, decision.label) : "Waiting for the first decision");
-  fill(part("explanation"), decision ? explain(decision) : "");
-
-  const ofdm = decision?.ofdm;
-  fill(
-    part("measures"),
-    fact(decision?.label === "unknown" ? "Best candidate" : "Confidence", percent(ofdm && decision?.confidence)),
-    fact("SNR", decibels(decision?.snr_db)),
+/**
+ * @param {Run} run
+ * @param {Ofdm | null | undefined} ofdm
+ */
+function numerology(run, ofdm) {
+  const { centre, width } = describeBand(run, bandOf(run, ofdm));
+  return [
+    fact(run.source.sample_rate && run.source.center_frequency !== null ? "Centre" : "Offset", centre),
+    fact("Bandwidth", width),
     fact("FFT size", ofdm ? trimmed(ofdm.fft_size, 2) : ABSENT),
     fact("Cyclic prefix", ofdm ? trimmed(ofdm.cp_len, 2) : ABSENT),
     fact("Carriers", ofdm ? String(ofdm.occupied_carriers) : ABSENT),
-    fact("Spacing", hertz(ofdm?.subcarrier_spacing_hz)),
-    fact("Bandwidth", hertz(ofdm?.bandwidth_hz)),
-    fact("Offset", hertz(ofdm?.cfo_hz, 1)),
-  );
+    ...(run.source.sample_rate ? [fact("Spacing", hertz(ofdm?.subcarrier_spacing_hz))] : []),
+  ];
+}
+
+/**
+ * @param {Run} run
+ * @param {{label: string, signal?: number, ofdm: Ofdm | null, explanation: string, facts: Node[]}} verdict
+ *   `signal` is given where there are several.
+ */
+export function showVerdict(run, { label, signal, ofdm, explanation, facts }) {
+  fill(part("label"), painted(run, label, "chip", label));
+  fill(part("which"), signal === undefined ? "" : `Signal ${signal}`);
+  fill(part("meaning"), meaningOf(run, label));
+  fill(part("explanation"), explanation);
+  fill(part("measures"), ...facts, ...numerology(run, ofdm));
+}
+
+/**
+ * @param {Run} run
+ * @param {Decision} decision
+ * @param {boolean} isOneOfSeveral
+ */
+export function showDecision(run, decision, isOneOfSeveral) {
+  const { label, ofdm, confidence, interference_db: interference } = decision;
+  const facts = [fact("SNR", decibels(decision.snr_db))];
+  // Some doubts have no leading candidate, as when one antenna cannot count streams.
+  if (label !== "unknown") facts.unshift(fact("Confidence", probability(ofdm && confidence)));
+  else if (confidence >= 0.01) facts.unshift(fact("Best candidate", probability(confidence)));
+  const remarks = [explain(decision) || (label === "none" ? "The receiver keeps searching." : "")];
+  if (interference !== undefined) remarks.push(sentence(describeInterference(interference)));
+  const signal = isOneOfSeveral ? decision.signal : undefined;
+  showVerdict(run, { label, signal, ofdm, explanation: remarks.join(" "), facts });
 }

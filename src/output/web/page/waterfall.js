@@ -1,28 +1,13 @@
 // Past spectra as an image, and the range of levels that suits them.
 
 import { clamp, penOf } from "./canvas.js";
+import { RAMP, paletteOf } from "./palette.js";
 import { KEPT } from "./state.js";
 
 /** @import { Spectrum } from "./types.js" */
 /** @typedef {{low: number, high: number}} Levels In dB. */
 
-/** From dark to bright without a dip in lightness, so that it reads the same without colour vision. */
-export const RAMP = [
-  [12, 16, 38],
-  [38, 52, 112],
-  [28, 110, 150],
-  [44, 168, 150],
-  [158, 216, 110],
-  [253, 244, 170],
-];
-
-const PALETTE = new Uint32Array(
-  Uint8ClampedArray.from({ length: 256 * 4 }, (_, index) => {
-    const [channel, position] = [index % 4, ((index >> 2) / 256) * (RAMP.length - 1)];
-    const [from, to] = RAMP.slice(Math.floor(position));
-    return channel === 3 ? 255 : from[channel] + (to[channel] - from[channel]) * (position % 1);
-  }).buffer,
-);
+const PALETTE = paletteOf(RAMP);
 
 /** Below the rounding noise of single-precision samples: an empty bin. */
 const LOWEST_DB = -200;

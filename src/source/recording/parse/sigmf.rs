@@ -194,15 +194,6 @@ fn stream(entry: &str) -> Result<Stream, String> {
     Ok(Stream { name: name.ok_or_else(|| format!("the stream {} has no name; add one", brief(entry)))?, hash })
 }
 
-/// A list's items. MATLAB's `jsonencode` writes a list of one as the item itself.
-pub(crate) fn entries(list: &serde_json::Value) -> &[serde_json::Value] {
-    match list {
-        serde_json::Value::Array(items) => items,
-        serde_json::Value::Null => &[],
-        item => std::slice::from_ref(item),
-    }
-}
-
 /// A member of an object. A number may be quoted, and a count written as a float.
 struct Field<'a> {
     key: &'static str,

@@ -5,8 +5,8 @@ mod paced;
 mod repeat;
 mod threaded;
 
-pub(super) use self::{excerpt::Excerpt, paced::Paced, repeat::Repeat, threaded::Threaded};
 pub(crate) use self::repeat::SEAM;
+pub(super) use self::{excerpt::Excerpt, paced::Paced, repeat::Repeat, threaded::Threaded};
 use crate::Sample;
 
 /// The first `count` samples of each buffer, or all if there are fewer.
