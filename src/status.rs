@@ -22,6 +22,8 @@ pub(crate) struct Status {
     pub load: Option<f64>,
     /// Which that is: `capture`, `synchroniser`, `search` or `analysis`.
     pub busiest: Option<String>,
+    /// What would relieve that stage, if it is strained.
+    pub advice: Option<String>,
     /// Seconds from the arrival of a window's last sample to its decision, for each since the previous snapshot.
     pub latencies: Vec<f64>,
     pub antennas: Vec<AntennaHealth>,

@@ -6,8 +6,6 @@ use crate::{Decision, Report};
 
 /// The most that `sync.signals` allows.
 pub(super) const MOST_SIGNALS: usize = 16;
-/// A gap ends every lock without an `unlock`. A signal that is not back within this many of its windows has gone.
-const WINDOWS_TO_RETURN: u64 = 50;
 
 /// A signal's latest verdict. It is also an entry of `signals` in a sensor's health line.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -27,16 +25,12 @@ pub(super) struct ActiveSignal {
     /// Where its latest window ended.
     #[serde(skip)]
     pub end: u64,
-    #[serde(skip)]
-    pub window_samples: u64,
 }
 
 /// In the order of their numbers.
 #[derive(Debug, Clone, Default)]
 pub(super) struct ActiveSignals {
     signals: Vec<ActiveSignal>,
-    /// Where samples resumed after the latest gap.
-    resumed: u64,
 }
 
 impl ActiveSignals {
@@ -52,7 +46,7 @@ impl ActiveSignals {
     pub fn replace(&mut self, mut signals: Vec<ActiveSignal>) {
         signals.truncate(MOST_SIGNALS);
         signals.sort_by_key(|known| known.signal);
-        *self = Self { signals, resumed: 0 };
+        self.signals = signals;
     }
 
     pub fn take(&mut self, report: &Report) {
@@ -61,9 +55,6 @@ impl ActiveSignals {
             Report::Event(event) if event.kind == "unlock" => {
                 self.signals.retain(|known| Some(known.signal) != event.signal);
             }
-            Report::Event(event) if event.kind == "gap" => {
-                self.resumed = event.sample.saturating_add(event.lost_samples.unwrap_or(0));
-            }
             Report::Event(_) | Report::Summary(_) => {}
         }
     }
@@ -71,12 +62,8 @@ impl ActiveSignals {
     fn decision(&mut self, decision: &Decision) {
         let end = decision.start_sample.saturating_add(decision.sample_count);
         let Some(signal) = decision.signal else { return self.signals.retain(|known| known.end > end) };
-        let waited = decision.start_sample.saturating_sub(self.resumed);
         let slot = self.get(decision.signal).map(|known| known.slot);
-        self.signals.retain(|known| {
-            let has_gone = known.end <= self.resumed && waited / WINDOWS_TO_RETURN > known.window_samples;
-            known.signal != signal && !(has_gone && self.resumed > 0)
-        });
+        self.signals.retain(|known| known.signal != signal);
         if self.signals.len() >= MOST_SIGNALS {
             let stalest = (0..self.signals.len()).min_by_key(|&index| self.signals[index].end);
             self.signals.remove(stalest.unwrap_or(0));
@@ -93,7 +80,6 @@ impl ActiveSignals {
             bandwidth_hz: decision.ofdm.as_ref().and_then(|ofdm| ofdm.bandwidth_hz),
             slot: slot.or_else(|| (0..MOST_SIGNALS).find(is_free)).unwrap_or(0),
             end,
-            window_samples: decision.sample_count,
         };
         self.signals.insert(self.signals.partition_point(|known| known.signal < signal), latest);
     }
@@ -124,11 +110,9 @@ mod tests {
     }
 
     #[test]
-    fn only_a_gap_ends_a_quiet_signal() {
-        assert_eq!(slots([heard(1, 0), heard(2, 90_000)]), [(1, 0), (2, 1)]);
-        let gap = || Report::Event(Event::new("gap", 100, ""));
-        assert_eq!(slots([heard(1, 0), gap(), heard(2, 200)]), [(1, 0), (2, 1)]);
-        assert_eq!(slots([heard(1, 0), gap(), heard(2, 90_000)]), [(2, 0)]);
+    fn a_quiet_signal_outlasts_a_gap() {
+        let gap = Report::Event(Event::new("gap", 100, ""));
+        assert_eq!(slots([heard(1, 0), gap, heard(2, 90_000)]), [(1, 0), (2, 1)]);
     }
 
     #[test]

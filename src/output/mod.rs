@@ -37,6 +37,11 @@ pub(crate) trait Tap: Send {
     /// Takes the samples from position `start` on, one slice per antenna, and the `time` of the first if it is known.
     fn samples(&mut self, start: u64, time: Option<jiff::Timestamp>, antennas: &[&[Sample]]);
 
+    /// While no tap wants samples, they need not be converted for [`Self::samples`].
+    fn wants_samples(&self) -> bool {
+        true
+    }
+
     /// The next samples do not follow the previous ones.
     fn gap(&mut self);
 

@@ -121,7 +121,7 @@ impl Capture {
         }
         let Self { front_end, taps, widened, health, spectrum, shared, .. } = self;
         let mut warnings = front_end.inspect(count, |samples| {
-            if !taps.is_empty() {
+            if taps.iter().any(|tap| tap.wants_samples()) {
                 let time = shared.clock.time_of(start);
                 as_floats(samples, widened, |antennas| {
                     taps.iter_mut().for_each(|tap| tap.samples(start, time, antennas))

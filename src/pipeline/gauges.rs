@@ -182,8 +182,9 @@ impl Gauges {
         let Readings { busy, taken, analysed, skipped, status, .. } = readings;
         busy.iter_mut().chain([taken, analysed, skipped]).for_each(|sum| *sum *= 1.0 - LOAD_MEMORY.recip());
         let (latencies, spectrum_db) = (std::mem::take(&mut status.latencies), std::mem::take(&mut status.spectrum_db));
+        let advice = (load > Some(STRAINED)).then(|| Stage::advice(busiest).to_owned());
         let busiest = busiest.map(|stage| stage.name().to_owned());
-        Status { flowing, load, busiest, latencies, spectrum_db, ..status.clone() }
+        Status { flowing, load, busiest, advice, latencies, spectrum_db, ..status.clone() }
     }
 }
 
@@ -205,7 +206,9 @@ mod tests {
         assert_eq!(gauges.bottleneck(), Some(Stage::Sync));
         let status = gauges.status();
         assert_eq!((status.load, status.busiest.as_deref()), (Some(1.0), Some("synchroniser")));
-        assert!(!Stage::advice(Some(Stage::Sync)).contains("pipeline.threads"));
+        assert!(
+            status.advice.is_some_and(|advice| advice.contains("synchroniser") && !advice.contains("pipeline.threads"))
+        );
     }
 
     #[test]

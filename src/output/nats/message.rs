@@ -51,8 +51,11 @@ pub(super) struct Health {
     pub locked: bool,
     pub samples: u64,
     pub dropped_samples: u64,
+    pub skipped_windows: u64,
     pub center_frequency: Option<f64>,
     pub load: Option<f64>,
+    /// The stage whose load that is.
+    pub busiest: Option<String>,
     pub antennas: Vec<AntennaHealth>,
     /// The latest verdict on each signal that is followed. The first release sends none.
     pub signals: Vec<ActiveSignal>,

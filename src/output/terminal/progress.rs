@@ -32,7 +32,11 @@ impl Progress {
     /// Nothing where nobody watches, under `--quiet`, or where JSON lines scroll past on the same screen.
     pub fn on_terminal(source: &SourceInfo, json: bool) -> Option<Self> {
         let is_wanted = io::stderr().is_terminal() && tracing::enabled!(tracing::Level::WARN);
-        (is_wanted && !(json && io::stdout().is_terminal())).then(|| Self {
+        (is_wanted && !(json && io::stdout().is_terminal())).then(|| Self::new(source))
+    }
+
+    pub(super) fn new(source: &SourceInfo) -> Self {
+        Self {
             total_samples: source.total_samples,
             sample_rate: source.sample_rate,
             started: Instant::now(),
@@ -40,10 +44,10 @@ impl Progress {
             label: "searching".to_owned(),
             snr_db: None,
             active: ActiveSignals::default(),
-        })
+        }
     }
 
-    fn message(&self, status: &Status) -> String {
+    pub(super) fn message(&self, status: &Status) -> String {
         let mut parts = match self.active.list() {
             _ if !status.flowing => vec!["waiting for samples".to_owned()],
             [] | [_] => {
@@ -57,7 +61,11 @@ impl Progress {
         };
         parts.push(words::extent(status.samples, self.sample_rate));
         if self.total_samples.is_none() {
-            parts.extend(status.load.map(|load| format!("load {}", words::share(load))));
+            let stage = status.busiest.as_ref().map(|stage| format!(" ({stage})")).unwrap_or_default();
+            parts.extend(status.load.map(|load| format!("load {}{stage}", words::share(load))));
+        }
+        if status.skipped_windows > 0 {
+            parts.push(format!("{} skipped", counted(status.skipped_windows, "window")));
         }
         if status.dropped_samples > 0 {
             parts.push(format!("{} lost", counted(status.dropped_samples, "sample")));

@@ -131,10 +131,14 @@ impl Overview {
 
     fn input(&self, summary: &Summary) -> String {
         let mut parts = vec![format!("{} per antenna", words::extent(summary.samples, self.sample_rate))];
-        parts.push(match summary.dropped_samples {
-            0 => "nothing lost".to_owned(),
-            lost => style(format!("{} lost", counted(lost, "sample"))).red().to_string(),
+        parts.push(match (summary.dropped_samples, summary.skipped_windows) {
+            (0, 0) => "nothing lost".to_owned(),
+            (0, _) => "no samples lost".to_owned(),
+            (lost, _) => style(format!("{} lost", counted(lost, "sample"))).red().to_string(),
         });
+        if summary.skipped_windows > 0 {
+            parts.push(style(format!("{} skipped", counted(summary.skipped_windows, "window"))).yellow().to_string());
+        }
         parts.extend(
             summary.real_time_factor.map(|factor| format!("{factor:.*}x real time", 1 + usize::from(factor < 1.0))),
         );

@@ -1,8 +1,9 @@
-use super::Transcript;
+use super::{Progress, Transcript};
 use crate::{
     Decision, Event, Evidence, FourthOrder, Report, SourceInfo, Summary,
     output::fixtures::{decision, mapped, none, verdict},
     source::recording::SEAM,
+    status::Status,
 };
 
 fn after(labels: impl IntoIterator<Item = &'static str>) -> Transcript {
@@ -51,6 +52,16 @@ fn the_summary_gives_shares_losses_and_speed() {
         "Input    4.0 ms per antenna, 7 samples lost, 12.3x real time",
     ];
     assert_eq!(lines(&transcript)[4..], expected);
+}
+
+#[test]
+fn skipped_windows_and_the_busiest_stage_are_told() {
+    let summary = Report::Summary(Summary { samples: 4, skipped_windows: 3, ..Summary::default() });
+    assert_eq!(tuned([summary]).last().unwrap(), "Input    4.0 ms per antenna, no samples lost, 3 windows skipped");
+    let (load, busiest) = (Some(1.2), Some("analysis".into()));
+    let status = Status { flowing: true, samples: 4, skipped_windows: 3, load, busiest, ..Status::default() };
+    let line = Progress::new(&SourceInfo::new(2, Some(1e3))).message(&status);
+    assert_eq!(line, "searching, 4.0 ms, load 120% (analysis), 3 windows skipped");
 }
 
 fn tuned(reports: impl IntoIterator<Item = Report>) -> Vec<String> {

@@ -72,8 +72,8 @@ async fn report(State((state, _)): Shared) -> Response {
 }
 
 async fn metrics(State((state, _)): Shared) -> Response {
-    let is_flowing = state.lock().is_flowing();
-    match state.metrics.encode(is_flowing) {
+    let status = state.lock().status();
+    match state.metrics.encode(&status) {
         Ok(text) => ([(header::CONTENT_TYPE, OPEN_METRICS)], text).into_response(),
         Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
     }

@@ -69,6 +69,14 @@ impl Tap for CloseupTap {
         }
     }
 
+    fn wants_samples(&self) -> bool {
+        match &*self.lock() {
+            Capture::Idle => false,
+            Capture::Armed(_) => true,
+            Capture::Running(spectrogram, span) => spectrogram.end() < span.end,
+        }
+    }
+
     fn gap(&mut self) {
         if let Capture::Running(spectrogram, _) = &mut *self.lock() {
             spectrogram.gap();
@@ -150,8 +158,11 @@ mod tests {
     fn a_close_up_has_the_regions_of_its_own_samples() {
         let (mut closeups, samples) = (Closeups::new(), [Sample::ONE; 100]);
         let mut tap = closeups.tap.clone();
+        assert!(!tap.wants_samples());
         let mut windows = (0..).step_by(100).filter_map(|start| {
-            tap.samples(start, None, &[&samples]);
+            if tap.wants_samples() {
+                tap.samples(start, None, &[&samples]);
+            }
             closeups.add(&mapped(1, start));
             closeups.tick()
         });

@@ -53,12 +53,14 @@ pub(super) struct Metrics {
     events: By<Counter>,
     samples: Counter,
     dropped_samples: Counter,
+    skipped_windows: Counter,
     snr: Level,
     confidence: Level,
     locked: Gauge,
     flowing: Gauge,
     ring_fill: Level,
     load: Level,
+    busiest: By<Gauge>,
     latency: Histogram,
     antenna_level: By<Level>,
     antenna_clipped: By<Level>,
@@ -92,12 +94,14 @@ impl Metrics {
             events: add(all, "events", "Events by kind"),
             samples: add(all, "samples", "Samples received per antenna"),
             dropped_samples: add(all, "dropped_samples", "Samples lost per antenna"),
+            skipped_windows: add(all, "skipped_windows", "Windows not analysed because the receiver was behind"),
             snr: add(all, "snr_db", "The latest decision's signal-to-noise ratio"),
             confidence: add(all, "confidence", "The latest decision's confidence, from 0 to 1"),
             locked: add(all, "locked", "1 while locked to an OFDM signal"),
             flowing: add(all, "flowing", "1 while samples arrive"),
-            ring_fill: add(all, "ring_fill_ratio", "How full the antenna rings are, from 0 to 1"),
-            load: add(all, "load_ratio", "Processing time over signal time and threads"),
+            ring_fill: add(all, "ring_fill_ratio", "How full the queue of samples is, from 0 to 1"),
+            load: add(all, "load_ratio", "The busiest stage's processing time over signal time and its threads"),
+            busiest: add(all, "busiest_stage", "1 for the stage whose load that is"),
             antenna_level: add(all, "antenna_level_dbfs", "Each antenna's level"),
             antenna_clipped: add(all, "antenna_clipped_ratio", "The part of each antenna's samples at full scale"),
             antenna_dead: add(all, "antenna_dead", "1 for an antenna that delivers no signal"),
@@ -153,6 +157,7 @@ impl Metrics {
     pub fn observe(&self, status: &Status) {
         self.samples.inner().store(status.samples, Ordering::Relaxed);
         self.dropped_samples.inner().store(status.dropped_samples, Ordering::Relaxed);
+        self.skipped_windows.inner().store(status.skipped_windows, Ordering::Relaxed);
         self.locked.set(status.locked.into());
         self.ring_fill.set(status.ring_fill);
         self.load.set(status.load.unwrap_or(f64::NAN));
@@ -165,9 +170,14 @@ impl Metrics {
         }
     }
 
-    pub fn encode(&self, is_flowing: bool) -> Result<String, fmt::Error> {
-        self.flowing.set(is_flowing.into());
+    /// `status` is the latest, as of the scrape.
+    pub fn encode(&self, status: &Status) -> Result<String, fmt::Error> {
+        self.flowing.set(status.flowing.into());
         // Only the server's one thread encodes, so no scrape sees these half filled.
+        self.busiest.clear();
+        if let Some(stage) = &status.busiest {
+            self.busiest.get_or_create(&[("stage", stage.clone())]).set(1);
+        }
         self.signal_label.clear();
         self.signal_gauges.iter().for_each(Family::clear);
         let active = self.active.lock().unwrap_or_else(PoisonError::into_inner).clone();
@@ -203,14 +213,19 @@ mod tests {
         let decision = |label: &str| Report::Decision(Decision { label: label.into(), ..Decision::default() });
         let gap = Report::Event(Event::new("gap", 0, ""));
         metrics.count(&[decision("AL"), decision("AL"), gap, decision("AL"), decision("q\"\\")].map(Arc::new));
-        metrics.observe(&Status { dropped_samples: 7, locked: true, latencies: vec![0.1, 0.2], ..Status::default() });
-        let encoded = metrics.encode(false).unwrap();
+        let (latencies, busiest) = (vec![0.1, 0.2], Some("search".into()));
+        let status =
+            Status { dropped_samples: 7, skipped_windows: 3, locked: true, latencies, busiest, ..Status::default() };
+        metrics.observe(&status);
+        let encoded = metrics.encode(&status).unwrap();
         let expected = [
             r#"decisions_total{label="AL"} 3"#,
             r#"decisions_total{label="SA"} 0"#,
             r#"decisions_total{label="q\"\\"} 1"#,
             r#"events_total{kind="gap"} 1"#,
             "dropped_samples_total 7",
+            "skipped_windows_total 3",
+            r#"busiest_stage{stage="search"} 1"#,
             "locked 1",
             "flowing 0",
             "snr_db NaN",
@@ -230,7 +245,7 @@ mod tests {
             metrics.count(&[unlock(signal - 1, 0), Report::Decision(mapped(signal, 0))].map(Arc::new));
         }
         metrics.count(&[Arc::new(Report::Decision(Decision { interference_db: Some(-6.5), ..mapped(1001, 0) }))]);
-        let encoded = metrics.encode(true).unwrap();
+        let encoded = metrics.encode(&Status::default()).unwrap();
         let expected = [
             "signals 2",
             r#"signal_number{slot="0"} 1000"#,

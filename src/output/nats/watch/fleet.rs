@@ -51,6 +51,7 @@ pub(super) struct Sensor {
     pub last_heard: Timestamp,
     pub center_frequency: Option<f64>,
     pub dropped_samples: u64,
+    pub skipped_windows: u64,
     pub spool_dropped: u64,
     pub last_event: Option<String>,
     /// Empty for a sensor of the first release, which numbers no signals.
@@ -144,6 +145,7 @@ impl Sensor {
                 self.health_interval = health.interval.min(LONGEST_INTERVAL);
                 self.center_frequency = health.center_frequency;
                 (self.dropped_samples, self.spool_dropped) = (health.dropped_samples, health.spool_dropped);
+                self.skipped_windows = health.skipped_windows;
                 health.signals.iter_mut().for_each(|known| known.label = shortened(&known.label, LABEL_CHARACTERS));
                 self.signals.replace(health.signals);
             }
@@ -179,6 +181,7 @@ impl Sensor {
             (self.confidence, self.snr_db) = (None, None);
         }
         (self.reported, self.dropped_samples) = (State::Finished, summary.dropped_samples);
+        self.skipped_windows = summary.skipped_windows;
         let mut longest: Vec<_> = summary.signals.iter().collect();
         longest.sort_by_key(|signal| std::cmp::Reverse(signal.sample_count));
         let verdicts = longest.iter().take(MOST_SIGNALS).map(|whole| {

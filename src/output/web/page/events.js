@@ -1,13 +1,13 @@
 // The list of events.
 
 import { fill, make, part, stateWord } from "./dom.js";
+import { clock } from "./format.js";
 import { placeOf } from "./run.js";
 
 /** @import { ReceiverEvent, Run } from "./types.js" */
 
 /** @type {ReceiverEvent[] | null} */
 let shown = null;
-let wasTimed = false;
 
 /**
  * Kinds that the page does not know are warnings, as most events are.
@@ -25,11 +25,11 @@ export function toneOf(kind) {
  * @param {{isNewestFirst: boolean}} order
  */
 export function showEvents(run, { isNewestFirst }) {
-  const isTimed = Boolean(run.moments.at(-1)?.decision.time);
-  if (run.events === shown && isTimed === wasTimed) return;
-  [shown, wasTimed] = [run.events, isTimed];
-  const items = run.events.map(({ kind, sample, message, signal }) => {
-    const place = `${signal === undefined ? "" : `signal ${signal} · `}${placeOf(run, sample)}`;
+  if (run.events === shown) return;
+  shown = run.events;
+  const items = run.events.map(({ kind, sample, message, signal, time }) => {
+    const when = run.source.live && time ? clock(Date.parse(time)) : placeOf(run, sample);
+    const place = `${signal === undefined ? "" : `signal ${signal} · `}${when}`;
     const heading = make("div", {}, stateWord(kind.replaceAll("_", " "), toneOf(kind)), make("span", {}, place));
     return make("li", {}, heading, message);
   });

@@ -82,6 +82,9 @@ export const probability = (value) =>
  */
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
+/** @param {string} text */
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (text.endsWith(".") ? "" : ".");
+
 /** @param {Maybe} seconds */
 export function duration(seconds) {
   if (seconds == null) return ABSENT;

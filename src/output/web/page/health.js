@@ -1,13 +1,13 @@
 // Lock, load, losses and each antenna's condition.
 
 import { fact, fill, make, meter, part, stateWord } from "./dom.js";
-import { ABSENT, duration, fixed, percent } from "./format.js";
+import { ABSENT, duration, fixed, percent, sentence } from "./format.js";
 
 /** @import { Antenna, State } from "./types.js" */
 
 /** The level at which an antenna's bar is empty: about the noise of a 16-bit converter. */
 const FLOOR_DBFS = -90;
-/** Load or buffer fill that leaves little room before samples are dropped. */
+/** Load or buffer fill that leaves little room before windows are skipped. */
 const NEARLY_FULL = 0.85;
 /** One clipped sample in a thousand already distorts more than a good radio does. */
 const CLIPPING = 1e-3;
@@ -50,14 +50,20 @@ export function showHealth({ status, source }) {
   // A recording waits for the receiver, so its buffer is always full and that is no fault.
   const strain = (/** @type {number | null} */ share) =>
     source.live && share !== null && share >= NEARLY_FULL ? stateWord(percent(share), "warn") : percent(share);
-  const lost = status.dropped_samples;
+  const loss = (/** @type {number} */ count) => (count > 0 ? stateWord(count.toLocaleString("en"), "warn") : "0");
   fill(part("lock"), status.locked ? stateWord("Locked", "good") : stateWord("Searching", "plain"));
   fill(
     part("load"),
-    fact("Processing load", strain(status.load)),
+    fact("Load", strain(status.load)),
+    fact("Busiest stage", status.busiest ?? ABSENT),
     fact("Buffer fill", strain(status.ring_fill)),
     fact("Latency", duration(status.latencies[0])),
-    fact("Samples lost", lost > 0 ? stateWord(lost.toLocaleString("en"), "warn") : "0"),
+    fact("Windows skipped", loss(status.skipped_windows)),
+    fact("Samples lost", loss(status.dropped_samples)),
   );
+  // It stays while the load hovers about the limit, so that the page does not jump.
+  const isAdvised = source.live && ((status.load ?? 0) >= NEARLY_FULL || !part("advice").hidden);
+  part("advice").hidden = !(isAdvised && status.advice);
+  fill(part("advice"), status.advice ? sentence(status.advice) : "");
   showAntennas(status.antennas);
 }

@@ -3,7 +3,7 @@
 import { fact, fill, make, part } from "./dom.js";
 import { showEvents } from "./events.js";
 import { describeMoment, showEvidence } from "./evidence.js";
-import { ABSENT, counted, decibels, hertz, percent } from "./format.js";
+import { ABSENT, counted, decibels, hertz, percent, sentence } from "./format.js";
 import { showAntennas } from "./health.js";
 import { sharesBar, sharesLegend } from "./labels.js";
 import { Overview } from "./overview.js";
@@ -11,7 +11,7 @@ import { lengthOf, totalOf } from "./run.js";
 import { Selection } from "./selection.js";
 import { listenToSignals, showSignals } from "./signals.js";
 import { GUTTER, TimelineView } from "./timeline.js";
-import { describeInterference, explain, sentence, showSource, showVerdict } from "./verdict.js";
+import { describeInterference, explain, showSource, showVerdict } from "./verdict.js";
 
 /** @import { Counts, Report } from "./types.js" */
 
@@ -93,6 +93,7 @@ function showInput() {
     part("input"),
     fact("Length", lengthOf(report, samples)),
     fact("Samples lost", lost.toLocaleString("en")),
+    ...(source.live ? [fact("Windows skipped", summary.skipped_windows.toLocaleString("en"))] : []),
     fact("Decisions", decisions.toLocaleString("en")),
     fact("Sample rate", hertz(source.sample_rate, 4, "S/s")),
     fact("Tuned to", report.is_retuned ? "Several" : hertz(source.center_frequency, 6)),

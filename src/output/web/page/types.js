@@ -56,9 +56,18 @@
  * @property {number} [interference_db]
  */
 
+/**
+ * @typedef {object} ReceiverEvent
+ * @property {string} kind
+ * @property {number} sample
+ * @property {string} message
+ * @property {number} [lost_samples]
+ * @property {number} [signal]
+ * @property {string} [time]
+ */
+
 /** @typedef {Record<string, number>} Counts An amount for each label. */
 /** @typedef {{start: number, end: number, decisions: number, held: Counts, cells: Counts, decision: Decision}} Moment */
-/** @typedef {{kind: string, sample: number, message: string, lost_samples?: number, signal?: number}} ReceiverEvent */
 /** @typedef {{seconds: number, tenths_db: number[]}} Spectrum */
 /** @typedef {{level_dbfs: number | null, clipped: number, dead: boolean, delay_samples: number | null}} Antenna */
 
@@ -94,6 +103,7 @@
  * @property {number} decisions
  * @property {number} samples
  * @property {number} dropped_samples
+ * @property {number} skipped_windows
  * @property {Verdict[]} [signals]
  */
 
@@ -109,11 +119,14 @@
  * @typedef {object} Status
  * @property {number} samples
  * @property {number} dropped_samples
+ * @property {number} skipped_windows
  * @property {boolean} flowing
  * @property {boolean} locked
  * @property {number | null} center_frequency
  * @property {number} ring_fill
  * @property {number | null} load
+ * @property {string | null} busiest
+ * @property {string | null} advice
  * @property {number[]} latencies
  * @property {Antenna[]} antennas
  */

@@ -1,7 +1,7 @@
 // The source, and a verdict in plain words.
 
 import { fact, fill, make, part } from "./dom.js";
-import { ABSENT, counted, decibels, hertz, percent, probability, trimmed } from "./format.js";
+import { ABSENT, counted, decibels, hertz, percent, probability, sentence, trimmed } from "./format.js";
 import { painted } from "./labels.js";
 import { bandOf, describeBand, kindOf, meaningOf } from "./run.js";
 
@@ -12,9 +12,6 @@ export function showSource({ source: { name, antennas, sample_rate: rate, center
   const details = [counted(antennas, "antenna"), rate && hertz(rate, 4, "S/s"), tuning && hertz(tuning, 6)];
   fill(part("source"), make("strong", {}, name), details.filter(Boolean).join(" · "));
 }
-
-/** @param {string} text */
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (text.endsWith(".") ? "" : ".");
 
 /** @param {number} level Over the signal's power, in dB. */
 export const describeInterference = (level) =>

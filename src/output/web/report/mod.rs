@@ -20,7 +20,7 @@ use super::{
 use crate::{
     Config, Error, Event, Report, Result, Sample, SourceInfo, Summary,
     output::{Sink, Tap},
-    source::{Samples, health::HealthMonitor},
+    source::{health::HealthMonitor, samples::Samples},
 };
 
 /// The spectrogram's size: 8 MB of memory and 2.8 MB of the page.
