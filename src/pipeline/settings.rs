@@ -85,5 +85,5 @@ fn band(offset: f64, width: f64, sample_rate: Option<f64>) -> Result<Band> {
         )));
     }
     let width = (width / rate).min(1.0);
-    Ok(Band { centre: offset / rate, width, slope: 0.05 * width, notches: Vec::new() })
+    Ok(Band { centre: offset / rate, width, slope: 0.05 * width, notches: Vec::new(), max_decimation: usize::MAX })
 }

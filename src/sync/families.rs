@@ -71,6 +71,23 @@ pub(crate) fn spacings() -> impl Iterator<Item = f64> {
     FAMILIES.iter().flat_map(|family| family.spacings.iter().copied())
 }
 
+/// The FFT sizes at this sample `rate` of the families whose symbols last `period` samples, give or take `error`.
+pub(crate) fn sizes_with_period(rate: f64, period: f64, error: f64) -> impl Iterator<Item = f64> {
+    /// Two clocks differ by up to this much.
+    const CLOCK_ERROR: f64 = 1e-4;
+    let sizes = move |family: &'static Family| {
+        let fits = move |size: &f64| {
+            family.prefixes.iter().any(|prefix| (size * (1.0 + prefix) - period).abs() < error + CLOCK_ERROR * period)
+        };
+        family.spacings.iter().map(move |spacing| rate / spacing).filter(fits)
+    };
+    // A rate in a file's header is rounded.
+    FAMILIES
+        .iter()
+        .flat_map(sizes)
+        .map(|size| if (size - size.round()).abs() < 1e-5 * size { size.round() } else { size })
+}
+
 /// The family with this spacing, this prefix ratio within 1%, and so many `carriers` from edge to edge.
 ///
 /// A signal that is `cut` by the edge of the sampled band may have more carriers than were seen.

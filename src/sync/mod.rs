@@ -10,6 +10,7 @@ pub(crate) mod fine;
 mod followed;
 mod frame;
 mod front_end;
+mod guide;
 mod lag;
 mod levels;
 mod rise;
@@ -27,6 +28,7 @@ use std::sync::Arc;
 pub(crate) use self::{
     block::Block,
     front_end::{BLOCK_LEN, FrontEnd},
+    guide::BandGuide,
     roster::Outline,
     schedule::Intervals,
     search::{Detector, Findings, Hints},

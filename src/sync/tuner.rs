@@ -35,6 +35,8 @@ pub(crate) struct Band {
     pub slope: f64,
     /// Tones to remove.
     pub notches: Vec<f64>,
+    /// A prefix must keep a few samples.
+    pub max_decimation: usize,
 }
 
 impl Band {
@@ -85,7 +87,7 @@ pub(super) struct Tuner {
 
 impl Tuner {
     pub fn new(planner: &mut FftPlanner<f32>, band: &Band, input: &Timeline, origin: i64) -> Self {
-        let room = (band.width + 2.0 * band.slope).recip();
+        let room = (band.width + 2.0 * band.slope).recip().min(band.max_decimation as f64);
         let decimation = (1_usize << room.max(1.0).log2() as u32).min(MAX_DECIMATION);
         let bins = FRAME / decimation;
         let shift = SHIFT_STEP as i64 * (band.centre * (FRAME / SHIFT_STEP) as f64).round() as i64;
@@ -187,7 +189,7 @@ mod tests {
         let (wanted, notched, outside) = (0.2131, 0.1903, 0.31);
         let input: Vec<_> =
             (0..40_000).map(|n| [wanted, notched, outside].map(|f| tone(f, n.into())).iter().sum()).collect();
-        let band = Band { centre: 0.2, width: 0.08, slope: 0.01, notches: vec![notched] };
+        let band = Band { centre: 0.2, width: 0.08, slope: 0.01, notches: vec![notched], max_decimation: usize::MAX };
         let input = Timeline::of(crate::simd::Isa::best(), &[&input]);
         let mut tuner = Tuner::new(&mut FftPlanner::new(), &band, &input, 0);
         tuner.run(&input, true);
@@ -206,7 +208,7 @@ mod tests {
         let input = Timeline::of(crate::simd::Isa::best(), &[&noise]);
         let make = || {
             [(0.49, 0.1, 0), (-0.02, 0.4, 20_000), (0.3, 0.9, 9000)].map(|(centre, width, from)| {
-                let band = Band { centre, width, slope: 0.01, notches: Vec::new() };
+                let band = Band { centre, width, slope: 0.01, notches: Vec::new(), max_decimation: usize::MAX };
                 Tuner::new(&mut FftPlanner::new(), &band, &input, Tuner::aligned_origin(&input, from))
             })
         };

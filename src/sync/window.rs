@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Outline, timeline::Timeline, tuner::Tuning};
+use super::{BandGuide, Outline, timeline::Timeline, tuner::Tuning};
 use crate::{Sample, simd::Isa};
 
 /// Symbols on one timing grid with one frequency offset. Positions and lengths are in samples of `samples`.
@@ -24,6 +24,8 @@ pub(crate) struct Segment {
     pub drift: f64,
     /// `period` is what a transmitter at this sample rate would have, so it is likely to be exactly right.
     pub exact: bool,
+    /// Absent if the signal was too weak for a search to draw its edges.
+    pub guide: Option<BandGuide>,
 }
 
 impl Segment {
@@ -40,6 +42,7 @@ impl Segment {
             offset: 0.0,
             drift: 0.0,
             exact: true,
+            guide: None,
         }
     }
 

@@ -64,6 +64,7 @@ impl Demodulator {
         grid.rounding =
             working.iter().map(|&antenna| (segment.samples.quantum(antenna) * gains[antenna]).powi(2) / 6.0).collect();
         (grid.fft, grid.carriers) = (segment.fft, segment.fft as usize);
+        grid.guide = segment.guide;
         grid.lowest = segment.offset - (grid.carriers / 2) as f64;
         grid.probes = ((probed + 0.3) as usize).clamp(1, LANES);
         grid.timing.clear();
@@ -167,6 +168,7 @@ mod tests {
                 offset: 0.3,
                 drift: 0.0,
                 exact: false,
+                guide: None,
             };
             let grid = Demodulator::new(isa).demodulate(&segment, Grid::default());
             let mut power = grid.mean_power.clone();

@@ -33,6 +33,7 @@ pub(crate) struct Grid {
     pub carriers: usize,
     /// The frequency of carrier 0, in subcarriers.
     pub lowest: f64,
+    pub(super) guide: Option<crate::sync::BandGuide>,
     /// How many differences between a prefix and its copy follow the carriers, in a tile of their own.
     pub(super) probes: usize,
     /// By tile, then symbol, then antenna.

@@ -1,6 +1,7 @@
 //! What a tracker starts from.
 
 use super::PrefixDetector;
+use crate::sync::BandGuide;
 
 /// What a search found. Positions and lengths are in samples of the timeline that it searched.
 #[derive(Debug, Clone)]
@@ -16,6 +17,7 @@ pub(crate) struct Acquisition {
     pub gains: Vec<f32>,
     /// The earliest position whose symbols belong to this lock.
     pub from: i64,
+    pub guide: Option<BandGuide>,
 }
 
 impl Acquisition {

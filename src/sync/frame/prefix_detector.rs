@@ -2,16 +2,18 @@
 
 use std::ops::Range;
 
+use super::{
+    LEAST_SYMBOLS,
+    activity::{Activity, SPREAD},
+    run::MOST_QUIET,
+};
 use crate::{
     Sample,
     simd::Isa,
+    stats::dominant,
     sync::{lag::LagProduct, timeline::Timeline},
 };
 
-/// How many symbols' worth must agree in phase. A few strong pulses can pass for a train, but not for this.
-const LEAST_AGREEING: f32 = 4.5;
-/// A symbol is as strong in its middle as in its prefix. A train of pulses, as from a radar, has under this part there.
-const LEAST_BETWEEN: f32 = 0.5;
 /// A symbol with this part of the usual power is silent.
 const SILENT: f32 = 1e-3;
 /// No one symbol counts for more nats than this, so that a glitch or a null symbol does not end a run.
@@ -35,8 +37,10 @@ impl PrefixSums {
 pub(crate) struct PrefixDetector {
     /// The part of a prefix's power that its copy repeats.
     pub correlation: f32,
-    /// The score over chance of the symbols that it was measured on, had they all had one power.
-    pub levelled_score: f32,
+    /// Of the symbols within a run that are not quiet, the part that is this signal's. A neighbour sends the others.
+    pub(super) share: f32,
+    /// It comes in bursts that are shorter than a segment of a steady signal.
+    pub(super) brief: bool,
     /// The unit phasor between a prefix and its copy, which is the frequency offset.
     pub(super) cfo_phasor: Sample,
     /// The variance of the normalised lag product over one prefix's length where there is no prefix.
@@ -48,7 +52,7 @@ pub(crate) struct PrefixDetector {
 }
 
 impl PrefixDetector {
-    /// Measures the symbols of `range` that lie a whole number of periods from `start`, unless they do not agree.
+    /// Measures the symbols of `range` that lie a whole number of periods from `start`. `None` if they are silent.
     pub fn measure(
         isa: Isa,
         timeline: &Timeline,
@@ -64,41 +68,61 @@ impl PrefixDetector {
             lag_product.compute(timeline, at.round() as i64, len);
             PrefixSums::of(&lag_product, 0, len)
         };
-        let first = range.start as f64 + (start - range.start as f64).rem_euclid(period);
-        let starts =
-            (0..).map(|symbol| first + f64::from(symbol) * period).take_while(|at| at + period <= range.end as f64);
+        let (from, to) = (range.start as f64 - 0.25 * len as f64, range.end as f64 + 0.25 * len as f64);
+        let first = from + (start - from).rem_euclid(period);
+        let starts = (0..).map(|symbol| first + f64::from(symbol) * period).take_while(|at| at + period <= to);
         let (on, off): (Vec<_>, Vec<_>) = starts.map(|at| (read(at), read(at + period / 2.0))).unzip();
 
         let count = on.len() as f32;
         let between = off.iter().map(|reading| reading.product).sum::<Sample>() / count;
         let scatter = off.iter().map(|reading| (reading.product - between).norm_sqr()).sum::<f32>()
             / off.iter().map(|reading| reading.power.powi(2)).sum::<f32>();
-        let energy: f32 = on.iter().map(|reading| reading.power).sum();
-        let power = on.iter().map(|reading| reading.power.powi(2)).sum::<f32>() / energy;
         // No fewer than the independent samples allow, which a handful of readings can suggest.
         let scatter = scatter.max(1.0 / (len * gains.len()) as f32);
-        let mut detector = Self {
-            correlation: 0.0,
-            levelled_score: 0.0,
-            cfo_phasor: Sample::ONE,
-            scatter,
-            power,
-            between: (between, count),
+        let (power, between) = (dominant(on.iter().map(|reading| reading.power)), (between, count));
+        let mut detector =
+            Self { correlation: 0.0, share: 1.0, brief: false, cfo_phasor: Sample::ONE, scatter, power, between };
+        detector.fit(&on);
+        let activity =
+            Activity::fit(&on.iter().map(|&reading| detector.seen(reading)).collect::<Vec<_>>(), 0.5 * scatter);
+        detector.fit(
+            &on.iter().zip(&activity.busy).filter(|(_, busy)| **busy).map(|(reading, _)| *reading).collect::<Vec<_>>(),
+        );
+
+        let runs = activity.runs(MOST_QUIET);
+        let is_foreign = |symbol: &usize| {
+            !activity.busy[*symbol] && detector.log_likelihood_ratio(on[*symbol]).is_some_and(|ratio| ratio < -2.0)
         };
-        let steady = detector.steady();
-        let sum: Sample = on.iter().map(|reading| reading.product - steady).sum();
-        (detector.correlation, detector.cfo_phasor) = ((sum.norm() / energy).min(1.0), sum / sum.norm());
-        let levelled = |readings: &[PrefixSums]| {
-            let each = readings
-                .iter()
-                .filter(|reading| reading.power > 0.0)
-                .map(|reading| (reading.product - steady) / reading.power);
-            each.fold((Sample::ZERO, 0.0), |(sum, squares), value| (sum + value, squares + value.norm_sqr()))
-        };
-        detector.levelled_score = levelled(&on).0.norm_sqr() / levelled(&off).1.max(f32::MIN_POSITIVE);
-        let agreeing = sum.norm_sqr() / on.iter().map(|reading| (reading.product - steady).norm_sqr()).sum::<f32>();
-        let is_steady = off.iter().map(|reading| reading.power).sum::<f32>() > LEAST_BETWEEN * energy;
-        (agreeing >= LEAST_AGREEING && is_steady && detector.scatter.is_finite()).then_some(detector)
+        let (own, foreign) = (
+            activity.busy.iter().filter(|&&busy| busy).count(),
+            runs.iter().cloned().flatten().filter(is_foreign).count(),
+        );
+        // One glitch is no neighbour.
+        detector.share = own as f32 / (own + foreign.saturating_sub(1)) as f32;
+        detector.brief = runs.iter().all(|run| run.len() < LEAST_SYMBOLS) && detector.symbols_for(36.0) < LEAST_SYMBOLS;
+        (detector.correlation > 0.0 && detector.cfo_phasor.is_finite() && scatter.is_finite()).then_some(detector)
+    }
+
+    /// Takes the correlation `|sum product| / sum power`, its phase and the power from these symbols.
+    fn fit(&mut self, readings: &[PrefixSums]) {
+        let sum: Sample = readings.iter().map(|reading| reading.product - self.steady()).sum();
+        let energy: f32 = readings.iter().map(|reading| reading.power).sum();
+        (self.correlation, self.cfo_phasor) = ((sum.norm() / energy).min(1.0), sum / sum.norm());
+        self.power = dominant(readings.iter().map(|reading| reading.power));
+    }
+
+    /// The part of a reading's power that recurs with this signal's frequency offset.
+    pub(super) fn seen(&self, reading: PrefixSums) -> f32 {
+        // What removing DC leaves of zeros would pass for a perfect prefix.
+        if reading.power <= SILENT * self.power {
+            return 0.0;
+        }
+        ((reading.product - self.steady()) * self.cfo_phasor.conj()).re / reading.power
+    }
+
+    /// What a symbol with this log-likelihood ratio `r` says for the run going on: `ln(share exp(r) + 1 - share)`.
+    pub(super) fn evidence(&self, ratio: f32) -> f32 {
+        if self.share < 1.0 { (self.share * ratio.exp() + 1.0 - self.share).ln() } else { ratio }
     }
 
     /// The part of the lag product that a tone adds everywhere, if it stands clear of chance.
@@ -113,14 +137,13 @@ impl PrefixDetector {
     }
 
     /// The log-likelihood ratio of a prefix against none, or `None` for a quiet symbol, which says nothing.
+    ///
+    /// With `c` the correlation expected and `v` the variance of the one seen, it is `(seen - c / 2) c / v`.
     pub(super) fn log_likelihood_ratio(&self, reading: PrefixSums) -> Option<f32> {
-        // What removing DC leaves of zeros would pass for a perfect prefix.
         if reading.power <= SILENT * self.power {
             return None;
         }
-        let seen = ((reading.product - self.steady()) * self.cfo_phasor.conj()).re / reading.power;
-        // Fading and load vary the correlation from symbol to symbol, beyond the noise.
-        let variance = 0.5 * self.scatter + (0.2 * self.correlation).powi(2);
+        let (seen, variance) = (self.seen(reading), 0.5 * self.scatter + (SPREAD * self.correlation).powi(2));
         let ratio =
             |expected: f32| ((seen - 0.5 * expected) * expected / variance).clamp(-MOST_PER_SYMBOL, MOST_PER_SYMBOL);
         let uncorrelated = self.power * (1.0 - self.correlation).max(0.1);

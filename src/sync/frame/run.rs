@@ -3,7 +3,8 @@
 use std::f64::consts::TAU;
 
 use super::{
-    Size,
+    LEAST_SYMBOLS, Size,
+    gate::Gate,
     long_prefix::{LongPrefixFinder, LongPrefixPattern, is_standard, uneven_ratio},
     prefix_detector::{PrefixDetector, PrefixSums},
     timing_filter::TimingFilter,
@@ -32,6 +33,8 @@ const CLOCK_ERROR: f64 = 6e-5;
 pub(super) enum Ending {
     Quiet,
     Lost,
+    /// What follows is this signal, but on another timing grid: a new frame, or its preamble.
+    Slipped,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -46,9 +49,7 @@ struct Symbol {
 pub(super) struct Run {
     pub clock: TimingFilter,
     size: Size,
-    /// The whole samples of a prefix, and those looked at to either side.
-    prefix: usize,
-    margin: usize,
+    gate: Gate,
     symbols: Vec<Symbol>,
     /// For each symbol, the running sum of the timing metric across its prefix and margins.
     rows: Vec<f32>,
@@ -58,28 +59,16 @@ pub(super) struct Run {
     timed: usize,
     trusted: usize,
     cusum: f32,
+    /// The latest symbols in a row that were quiet, or that were not.
     quiet: usize,
+    unbroken: usize,
     pattern: Option<LongPrefixFinder>,
 }
 
 impl Run {
-    pub fn new(clock: TimingFilter, size: Size) -> Self {
-        let prefix = (clock.period - size.samples).round().max(1.0) as usize;
-        let (symbols, rows, taken, timed, trusted, cusum, quiet, pattern) = Default::default();
-        Self {
-            clock,
-            size,
-            prefix,
-            margin: prefix / 2 + 2,
-            symbols,
-            rows,
-            taken,
-            timed,
-            trusted,
-            cusum,
-            quiet,
-            pattern,
-        }
+    pub fn new(clock: TimingFilter, size: Size, gate: Gate) -> Self {
+        let (symbols, rows, taken, timed, trusted, cusum, quiet, unbroken, pattern) = Default::default();
+        Self { clock, size, gate, symbols, rows, taken, timed, trusted, cusum, quiet, unbroken, pattern }
     }
 
     /// The symbols that no segment has taken yet.
@@ -99,12 +88,12 @@ impl Run {
 
     /// How far the timeline must reach for the next symbol; `ended` settles for less.
     pub fn needs(&self, ended: bool) -> i64 {
-        let beyond = if ended { -0.3 * self.prefix as f64 } else { (self.prefix + 3 * REACH) as f64 };
+        let beyond = if ended { -0.3 * self.gate.prefix as f64 } else { (self.gate.prefix + 3 * REACH) as f64 };
         (self.next() + self.clock.period + beyond) as i64
     }
 
     fn row_len(&self) -> usize {
-        self.prefix + 2 * self.margin + 1
+        self.gate.prefix + 2 * self.gate.margin + 1
     }
 
     /// Takes in the next symbol. If the run ends, only the symbols before the doubt began are kept.
@@ -114,9 +103,8 @@ impl Run {
         lag_product: &mut LagProduct,
         detector: &mut PrefixDetector,
     ) -> Option<Ending> {
-        let origin = self.next().round() as i64 - self.margin as i64;
-        lag_product.compute(timeline, origin, self.row_len() - 1);
-        let reading = PrefixSums::of(lag_product, self.margin, self.prefix);
+        let origin = self.next().round() as i64 - self.gate.margin as i64;
+        let reading = self.gate.read(timeline, lag_product, self.next());
         // The likelihood of a prefix at each position (van de Beek, Sandell and Borjesson, 1997).
         let (back, correlation, mut sum) = (detector.cfo_phasor.conj(), detector.correlation, 0.0);
         self.rows.push(sum);
@@ -127,12 +115,17 @@ impl Run {
         let weight = detector.log_likelihood_ratio(reading);
         self.symbols.push(Symbol { origin, reading, busy: weight.is_some_and(|weight| weight > -2.0) });
         self.quiet = if weight.is_some() { 0 } else { self.quiet + 1 };
-        self.cusum = (self.cusum - weight.unwrap_or(0.0)).max(0.0);
-        if weight.is_some() && self.cusum == 0.0 {
+        // The pause after a frame is seldom a whole number of symbols, nor is DAB's null symbol.
+        let paused = self.gate.exact && self.quiet > 0 && self.unbroken >= LEAST_SYMBOLS;
+        self.unbroken = if weight.is_some() { self.unbroken + 1 } else { 0 };
+        let slipped = self.gate.is_off_grid(lag_product, detector);
+        self.cusum = (self.cusum - weight.map_or(0.0, |ratio| detector.evidence(ratio))).max(0.0);
+        if weight.is_some() && self.cusum == 0.0 && !slipped {
             self.trusted = self.len();
         }
-        let ending = (self.quiet >= MOST_QUIET)
+        let ending = (self.quiet >= MOST_QUIET || paused)
             .then_some(Ending::Quiet)
+            .or(slipped.then_some(Ending::Slipped))
             .or((self.cusum > CUSUM_THRESHOLD).then_some(Ending::Lost));
         if ending.is_some() {
             self.symbols.truncate(self.trusted);
@@ -152,7 +145,7 @@ impl Run {
         for row in busy.iter().map(|index| &self.rows[index * self.row_len()..]) {
             sums.iter_mut().zip(row).for_each(|(sum, value)| *sum += value);
         }
-        let inside: Vec<f32> = sums[self.prefix..].iter().zip(&sums).map(|(end, start)| end - start).collect();
+        let inside: Vec<f32> = sums[self.gate.prefix..].iter().zip(&sums).map(|(end, start)| end - start).collect();
         let readings: Vec<PrefixSums> = busy.iter().map(|&index| self.symbols[index].reading).collect();
         // Strong symbols weigh more in the sum, and so in where and when it was measured.
         let energy: f64 = readings.iter().map(|reading| f64::from(reading.power)).sum();
@@ -162,7 +155,7 @@ impl Run {
         let base = self.symbols[last].origin;
         let origin = base as f64 + mean(&|index| (self.symbols[index].origin - base) as f64);
         let prefix = self.clock.period - self.size.samples;
-        let start = origin + top_centroid(&inside) + (self.prefix as f64 - prefix) / 2.0;
+        let start = origin + top_centroid(&inside) + (self.gate.prefix as f64 - prefix) / 2.0;
         let score = busy.len() as f64 * f64::from(detector.correlation.powi(2) / detector.scatter);
         let variance = (prefix * prefix / 8.0 / score + (4.0 * prefix / score).powi(2)).min(prefix * prefix) + 0.04;
         if start.is_finite() {
@@ -171,9 +164,9 @@ impl Run {
         lag_product.compute(
             timeline,
             base + (self.clock.period / 2.0) as i64 - self.clock.period as i64 * i64::from(last > 0),
-            self.prefix,
+            self.gate.prefix,
         );
-        detector.adapt(&readings, PrefixSums::of(lag_product, 0, self.prefix));
+        detector.adapt(&readings, PrefixSums::of(lag_product, 0, self.gate.prefix));
     }
 
     /// Hands over the symbols so far as a segment, and goes on after them.
@@ -230,13 +223,15 @@ impl Run {
             offset: f64::from(cfo_phasor.arg()) / TAU,
             drift,
             exact,
+            guide: None,
         }
     }
 
     fn find_patterns(&mut self, prefix: f64, may_be_even: bool) -> Vec<LongPrefixPattern> {
         let row_len = self.row_len();
-        let finder =
-            self.pattern.get_or_insert_with(|| LongPrefixFinder::new(self.size.samples, prefix, self.margin as f64));
+        let finder = self
+            .pattern
+            .get_or_insert_with(|| LongPrefixFinder::new(self.size.samples, prefix, self.gate.margin as f64));
         for (index, (symbol, row)) in
             self.symbols.iter().zip(self.rows.chunks_exact(row_len)).enumerate().filter(|(_, (symbol, _))| symbol.busy)
         {

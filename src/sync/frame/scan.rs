@@ -49,19 +49,21 @@ impl Scan<'_> {
         let offsets: Vec<_> =
             (0..self.symbols).map(|symbol| (symbol as f64 * self.period / cell as f64).round() as usize).collect();
 
-        let judge = |first: usize| {
+        // |sum of products|^2 over its variance where there is no prefix.
+        let score = |first: usize| {
             let (mut product, mut power, mut squares) = (Sample::ZERO, 0.0, 0.0);
             for &(own_product, own_power) in offsets.iter().filter_map(|offset| prefixes.get(first + offset)) {
                 (product, power, squares) = (product + own_product, power + own_power, squares + own_power * own_power);
             }
-            let correlated = product.norm_sqr() > (0.55 * self.detector.correlation * power).powi(2);
+            let correlated =
+                product.norm_sqr() > (0.55 * self.detector.share * self.detector.correlation * power).powi(2);
             (if correlated { product.norm_sqr() / (squares * self.detector.scatter) } else { 0.0 }, product)
         };
-        let first = (0..self.stride() as usize / cell).find(|&first| judge(first).0 > LEAST_SCORE)?;
+        let first = (0..self.stride() as usize / cell).find(|&first| score(first).0 > LEAST_SCORE)?;
         // The sum passes as soon as a run enters it, and peaks once the run fills it.
         let filled = first + ((self.symbols + 1) as f64 * self.period) as usize / cell;
-        let best = first + crate::stats::peak((first..filled).map(|first| judge(first).0)).0;
-        let product = judge(best).1;
+        let best = first + crate::stats::peak((first..filled).map(|first| score(first).0)).0;
+        let product = score(best).1;
         let start = from as f64 + (best * cell) as f64 + ((width * cell) as f64 - self.prefix) / 2.0;
         Some(Anchor { start, cfo_phasor: product / product.norm() })
     }

@@ -1,130 +1,104 @@
-//! Finds in a spectrum the bands worth a search of their own: narrow signals, neighbours, and what a tone buries.
+//! Finds in a spectrum the bands worth a search of their own: narrow signals, which the rest of the band would drown.
+//!
+//! A band is a hill that stands over the valleys on both its sides. That needs no noise floor, which a real band lacks.
 
 use std::ops::Range;
 
-use crate::{Sample, stats::quantile, sync::tuner::Band};
+use super::spectrum::bins_of;
+use crate::stats::peak;
 
-/// The resolution at which bands are told apart.
-const BINS: usize = 512;
-/// Stretches closer than this many bins are one signal with a null or a fade in it.
-const JOIN: usize = 8;
-/// Narrower stretches are tones or carriers, not OFDM that the span could hold ten symbols of.
-const NARROWEST: usize = 4;
-/// A lone band wider than this gains under 4 dB from a filter, which costs more than the rest of the receiver.
-const WIDEST_ALONE: f64 = 0.4;
-/// How many bands are searched, strongest first.
-const MOST_BANDS: usize = 3;
-/// Tones are notched out once they hold this part of the power; weaker ones are cancelled after the FFT.
-const TONE_SHARE: f32 = 0.45;
-const MOST_TONES: usize = 4;
+/// A band wider than this gains under 4 dB from a search of its own.
+pub(super) const WIDEST: f64 = 0.4;
+/// A hill is higher than its valleys by this ratio, and by this many deviations of the envelope.
+const LEAST_CONTRAST: f32 = 1.25;
+const LEAST_DEVIATIONS: f32 = 7.0;
+/// A hill's foot lies no more than 13 dB under its top, which is over its side lobes.
+const DEEPEST_FOOT: f32 = 0.05;
+/// A hill on a hill is a band of its own if it is this many times narrower.
+const NESTED: usize = 4;
 
-/// The bands to try, strongest first, and whether the spectrum holds more than one signal.
-///
-/// `spectrum` is in FFT order and sums `averaged` periodograms.
-pub(super) fn find(spectrum: &[Sample], averaged: usize) -> (Vec<Band>, bool) {
-    if spectrum.len() < 2 * BINS {
-        return (Vec::new(), false);
+/// Up to `most` bands outside `masks`, strongest first. `scatter` is the relative deviation of the `envelope`'s bins.
+pub(super) fn find(envelope: &[f32], scatter: f32, masks: &[Range<f64>], most: usize) -> Vec<Range<f64>> {
+    let bins = envelope.len();
+    // Masks are walls, so that the skirts of a known signal make no hill.
+    let mut height = envelope.to_vec();
+    masks.iter().for_each(|mask| height[bins_of(mask, bins)].fill(f32::INFINITY));
+    let contrast = LEAST_CONTRAST.max((LEAST_DEVIATIONS * scatter).exp());
+    let mut hills: Vec<(f32, Range<usize>)> = (0..bins)
+        .filter_map(|top| hill(&height, top, contrast))
+        .filter(|hill| hill.len() as f64 <= WIDEST * bins as f64)
+        .map(|hill| (envelope[hill.clone()].iter().sum(), hill))
+        .collect();
+    let mut bands = Vec::new();
+    while !hills.is_empty() && bands.len() < most {
+        let (_, own) = hills.swap_remove(peak(hills.iter().map(|(power, _)| *power)).0);
+        hills
+            .retain(|(_, other)| other.end <= own.start || own.end <= other.start || NESTED * other.len() <= own.len());
+        bands.push(own.start as f64 / bins as f64 - 0.5..own.end as f64 / bins as f64 - 0.5);
     }
-    let (positive, negative) = spectrum.split_at(spectrum.len() / 2);
-    let mut fine: Vec<f32> = negative.iter().chain(positive).map(|power| power.re).collect();
-    let notches = take_out_tones(&mut fine);
-    let per_bin = fine.len() / BINS;
-    let coarse: Vec<f32> = fine.chunks_exact(per_bin).map(|bin| bin.iter().sum()).collect();
-    let smooth: Vec<f32> = (0..BINS).map(|bin| (0..3).map(|i| coarse[(bin + i).clamp(1, BINS) - 1]).sum()).collect();
-    let contrast = 1.0 + (6.0 / ((3 * per_bin * averaged) as f32).sqrt()).max(0.3);
+    bands
+}
 
-    // The lower floor can be the receiver's own roll-off, and the higher one a wide signal.
-    let over = |part: f32| stretches_over(&smooth, contrast * quantile(&mut smooth.clone(), part));
-    let mut stretches = over(0.1);
-    let alone_and_wide =
-        |found: &[Range<usize>]| matches!(found, [one] if one.len() as f64 > WIDEST_ALONE * BINS as f64);
-    if alone_and_wide(&stretches) {
-        stretches = over(0.5);
-    }
-    if alone_and_wide(&stretches) {
-        stretches.clear();
-    }
-    let band = |index: usize| {
-        let own = &stretches[index];
-        let below = index.checked_sub(1).map_or(BINS, |other| own.start - stretches[other].end);
-        let above = stretches.get(index + 1).map_or(BINS, |other| other.start - own.end);
-        let [centre, width] =
-            [(own.start + own.end) as f64 / 2.0, own.len() as f64 + 2.0].map(|bins| bins / BINS as f64);
-        let slope = (0.1 * width).min(0.5 * below.min(above) as f64 / BINS as f64);
-        (coarse[own.clone()].iter().sum::<f32>(), Band { centre: centre - 0.5, width, slope, notches: notches.clone() })
+/// The hill whose summit is at `top`, if there is one.
+fn hill(height: &[f32], top: usize, contrast: f32) -> Option<Range<usize>> {
+    let summit = Some(height[top]).filter(|summit| summit.is_finite())?;
+    // The lowest point on the way to higher ground, and whether the band ended first.
+    let valley = |mut way: &mut dyn Iterator<Item = &f32>| {
+        (&mut way).try_fold(summit, |low, &next| if next > summit { Err(low) } else { Ok(low.min(next)) })
     };
-    let mut ranked: Vec<_> = (0..stretches.len()).map(band).collect();
-    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let mut bands: Vec<_> = ranked.into_iter().take(MOST_BANDS).map(|(_, band)| band).collect();
-    if bands.is_empty() && !notches.is_empty() {
-        bands.push(Band { centre: 0.0, width: 1.0, slope: 0.0, notches });
-    }
-    (bands, stretches.len() > 1)
-}
-
-fn stretches_over(spectrum: &[f32], threshold: f32) -> Vec<Range<usize>> {
-    let mut found: Vec<Range<usize>> = Vec::new();
-    for bin in (0..spectrum.len()).filter(|&bin| spectrum[bin] > threshold) {
-        match found.last_mut() {
-            Some(last) if bin - last.end < JOIN => last.end = bin + 1,
-            _ => found.push(bin..bin + 1),
+    let base = match (valley(&mut height[..top].iter().rev()), valley(&mut height[top + 1..].iter())) {
+        (Err(lower), Err(upper)) => lower.max(upper),
+        // A signal may be cut by the band's end, and then has no valley on that side.
+        (Err(inner), Ok(outer)) | (Ok(outer), Err(inner)) => {
+            if outer * contrast < summit {
+                inner.max(outer)
+            } else {
+                inner
+            }
         }
-    }
-    found.retain(|stretch| stretch.len() >= NARROWEST);
-    found
-}
-
-/// Flattens the tones that dominate the spectrum and returns their frequencies.
-fn take_out_tones(spectrum: &mut [f32]) -> Vec<f64> {
-    /// An unwindowed tone has 93% of its power within this many bins of its peak.
-    const LOBE: usize = 3;
-    let bins = spectrum.len();
-    let mut tones = Vec::new();
-    while tones.len() < MOST_TONES {
-        let (bin, _) = crate::stats::peak(spectrum.iter().copied());
-        let around = |reach: usize| bin.saturating_sub(reach)..(bin + reach + 1).min(bins);
-        let share = if tones.is_empty() { TONE_SHARE } else { TONE_SHARE / 2.0 };
-        let power: f32 = spectrum[around(LOBE)].iter().sum();
-        if power <= share * spectrum.iter().sum::<f32>() {
-            break;
+        (Ok(lower), Ok(upper)) => {
+            if lower.max(upper) * contrast < summit {
+                lower.max(upper)
+            } else {
+                lower.min(upper)
+            }
         }
-        // The skirts fall with the square of the distance.
-        let floor = quantile(&mut spectrum.to_vec(), 0.1);
-        for (other, value) in spectrum.iter_mut().enumerate() {
-            let skirt = power / (8.0 * (other.abs_diff(bin) as f32 - 0.5).powi(2));
-            *value = if other.abs_diff(bin) <= LOBE { floor } else { (*value - skirt).max(floor.min(*value)) };
-        }
-        tones.push(bin as f64 / bins as f64 - 0.5);
-    }
-    tones
+    };
+    let foot = (base * summit).sqrt().max(DEEPEST_FOOT * summit);
+    let is_off = |height: &f32| *height < foot;
+    (summit > contrast * base).then(|| {
+        let start = height[..top].iter().rposition(is_off).map_or(0, |off| off + 1);
+        start..height[top..].iter().position(is_off).map_or(height.len(), |off| top + off)
+    })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    /// A floor of 1 with the given levels added between frequencies.
-    fn spectrum(signals: &[(f64, f64, f32)]) -> Vec<Sample> {
-        let power = |f: f64| signals.iter().filter(|s| (s.0..s.1).contains(&f)).map(|s| s.2).sum::<f32>();
-        (0..4096).map(|bin| Sample::from(1.0 + power((f64::from(bin) / 4096.0 + 0.5).fract() - 0.5))).collect()
+    /// The bands, in thousandths, over a floor that rises by 12 dB, with the given levels added between frequencies.
+    fn found(signals: &[(f64, f64, f32)], masks: &[Range<f64>]) -> Vec<[i32; 2]> {
+        let added = |f: f64| signals.iter().filter(|s| (s.0..s.1).contains(&f)).map(|s| s.2).sum::<f32>();
+        let level = |f: f64| (1.0 + added(f)) * 10_f32.powf(1.2 * f as f32);
+        let envelope: Vec<f32> = (0..1000).map(|bin| level((f64::from(bin) + 0.5) / 1000.0 - 0.5)).collect();
+        let thousandths = |band: &Range<f64>| [band.start, band.end].map(|edge| (1000.0 * edge).round() as i32);
+        find(&envelope, 0.02, masks, 8).iter().map(thousandths).collect()
     }
 
     #[test]
-    fn noise_and_one_wide_signal_need_no_band() {
-        assert!(find(&spectrum(&[]), 32).0.is_empty());
-        assert!(find(&spectrum(&[(-0.3, 0.3, 10.0)]), 32).0.is_empty());
+    fn a_slope_and_one_wide_signal_need_no_band() {
+        assert!(found(&[], &[]).is_empty());
+        assert!(found(&[(-0.3, 0.3, 1000.0)], &[]).is_empty());
     }
 
     #[test]
-    fn neighbours_come_strongest_first() {
-        let (bands, crowded) = find(&spectrum(&[(-0.4, -0.1, 2.0), (0.2, 0.3, 30.0)]), 32);
-        assert!(crowded && bands.len() == 2);
-        assert!((bands[0].centre - 0.25).abs() < 0.005 && (bands[0].width - 0.11).abs() < 0.01, "{bands:?}");
+    fn neighbours_come_strongest_first_even_under_the_far_floor() {
+        assert_eq!(found(&[(-0.4, -0.35, 2.0), (0.2, 0.3, 30.0)], &[]), [[200, 300], [-400, -350]]);
     }
 
     #[test]
-    fn a_dominant_tone_is_notched() {
-        let (bands, _) = find(&spectrum(&[(0.125, 0.1251, 1e5)]), 32);
-        assert_eq!(bands, [Band { centre: 0.0, width: 1.0, slope: 0.0, notches: vec![0.125] }]);
+    fn a_known_signal_and_its_skirts_are_passed_over() {
+        let signals = [(0.0, 0.1, 100.0), (0.1, 0.11, 5.0), (-0.2, -0.19, 3.0)];
+        assert_eq!(found(&signals, std::slice::from_ref(&(0.0..0.1))), [[-200, -190]]);
     }
 }

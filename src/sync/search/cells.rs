@@ -84,14 +84,13 @@ fn sum_cells<S: Simd>(_: S, products: &[Sample], width: usize, cells: &mut Vec<S
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{stats::gaussian, sync::timeline::Timeline};
+    use crate::stats::gaussian;
 
     #[test]
     fn cells_match_a_plain_loop_at_every_level() {
         let antennas = [0, 1, 2].map(|antenna| (0..7001).map(|n| gaussian([n, antenna, 0])).collect::<Vec<_>>());
         for isa in Isa::available() {
-            let mut span = Span::default();
-            span.load(isa, &Timeline::of(isa, &antennas.each_ref().map(Vec::as_slice)), 0..7001);
+            let span = Span::from_rows(&antennas);
             let mut all = [Cells::new(33, 0..7001), Cells::new(1000, 2100..6990)];
             fill(isa, &span, &mut all);
             for Cells { lag, range, width, values } in all {

@@ -40,8 +40,8 @@ pub(super) struct Candidate {
     pub score: f64,
     /// How many independent periods and timings competed.
     pub rivals: f64,
-    /// The lag product has a steady part that matters beside the plateaus, as a tone gives it.
-    pub steady: bool,
+    /// How far off the period may be beyond what noise explains, since frames with other timings were folded together.
+    pub period_doubt: f64,
 }
 
 pub(super) struct Folder {
@@ -65,12 +65,12 @@ impl Folder {
     pub fn best(
         &mut self,
         planner: &mut FftPlanner<f32>,
-        product: Cells,
+        product: &Cells,
         prefixes: RangeInclusive<f64>,
     ) -> Option<Candidate> {
-        let Cells { lag, range, width: cell, values } = product;
+        let (lag, range, cell, values) = (product.lag, product.range.clone(), product.width, &product.values);
         let cells = NonZero::new(values.len())?.get();
-        let mean = self.transform(planner, &values);
+        self.transform(planner, values);
         let bins = self.spectrum.len() as f64;
         let resolution = bins / cells as f64;
         // The symbol rate in bins is this over the period.
@@ -96,18 +96,15 @@ impl Folder {
         let fine = 0.4 * 0.6 * resolution / self.line_count(rough, 0.75 / duty(rough)) as f64;
         let around = [-fine, 0.0, fine].map(|offset| self.fold(rough + offset, duty(rough), f32::INFINITY).0);
         let fundamental = rough + fine * f64::from(parabola_peak(around));
-        let (score, phase, height) =
-            self.fold(fundamental, duty(fundamental), self.limit(fundamental, duty(fundamental)));
+        let (score, phase) = self.fold(fundamental, duty(fundamental), self.limit(fundamental, duty(fundamental)));
         let period = rate / fundamental;
         let centre = (range.start + cells / 2 * cell) as f64 + cell as f64 / 2.0 + phase * period;
-        let chance = self.whitening[0].recip() / (cells * cells) as f32;
-        let steady = mean.norm()
-            > 0.15 * height / cells as f32 + 3.0 * chance.sqrt() + duty(fundamental) as f32 * height / cells as f32;
-        score.is_finite().then_some(Candidate { lag, period, centre, range, score: score.into(), rivals, steady })
+        let score = f64::from(score / (1.0 + impropriety(values)));
+        score.is_finite().then_some(Candidate { lag, period, centre, range, score, rivals, period_doubt: 0.0 })
     }
 
-    /// Fills `spectrum` with the transform of the lag product, timed from its middle cell. Returns the mean cell.
-    fn transform(&mut self, planner: &mut FftPlanner<f32>, values: &[Sample]) -> Sample {
+    /// Fills `spectrum` with the transform of the lag product, timed from its middle cell. The mean is taken out: tones give it.
+    fn transform(&mut self, planner: &mut FftPlanner<f32>, values: &[Sample]) {
         let cells = values.len();
         // Twice the length, so that lines can be read between bins.
         let bins = [2, 3].map(|factor| factor * (2 * cells).div_ceil(factor).next_power_of_two()).into_iter().min();
@@ -121,7 +118,6 @@ impl Folder {
         let fft = planner.plan_fft_forward(bins);
         self.scratch.resize(fft.get_inplace_scratch_len().max(FOLD), Sample::ZERO);
         fft.process_with_scratch(&mut self.spectrum, &mut self.scratch);
-        mean
     }
 
     /// Measures the noise floor in stretches, since a narrow signal's lag product is not white.
@@ -171,8 +167,10 @@ impl Folder {
         MOST_PER_LINE * quantile(&mut powers, part).max(2.0)
     }
 
-    /// The matched filter's best score, the plateau's middle in periods, and its height summed over all cells.
-    fn fold(&mut self, fundamental: f64, duty: f64, limit: f32) -> (f32, f64, f32) {
+    /// The matched filter's best score, and the plateau's middle in periods. With `L(h)` the line at harmonic `h`, `F(h)`
+    /// its noise floor and `s(h) = sinc(h duty)`, the score at phase `p` is
+    /// `|sum s L exp(j 2 pi h p) / F|^2 / sum s^2 / F`. No line counts for more than `limit` times its floor.
+    fn fold(&mut self, fundamental: f64, duty: f64, limit: f32) -> (f32, f64) {
         let mut folded = [Sample::ZERO; FOLD];
         let mut energy = 0.0;
         for line in 1..=self.line_count(fundamental, 1.0 / duty) {
@@ -194,7 +192,7 @@ impl Folder {
         let (index, power) = peak(folded.iter().map(Sample::norm_sqr));
         let offset = parabola_peak([FOLD - 1, 0, 1].map(|step| folded[(index + step) % FOLD].norm_sqr()));
         let phase = (index as f64 + f64::from(offset)) / FOLD as f64;
-        (power / energy, phase - phase.round(), power.sqrt() / energy / duty as f32)
+        (power / energy, phase - phase.round())
     }
 
     /// The spectrum between bins, by cubic interpolation.
@@ -205,6 +203,17 @@ impl Folder {
         let (u, v, w) = (t + 1.0, t - 1.0, t - 2.0);
         (at(3) * (u * t * v) - at(0) * (t * v * w)) / 6.0 + (at(1) * (u * v * w) - at(2) * (u * t * w)) / 2.0
     }
+}
+
+/// `|mean of exp(2j arg v)|`. It is 1 for the lag product of a real modulation such as AM or BPSK, whose noise lies all
+/// in one direction and so reaches twice the score by chance.
+fn impropriety(values: &[Sample]) -> f32 {
+    const ENOUGH: usize = 2048;
+    let some = values.iter().step_by((values.len() / ENOUGH) | 1).filter(|value| value.norm_sqr().is_normal());
+    let (sum, count) =
+        some.fold((Sample::ZERO, 0.0), |(sum, count), value| (sum + value * value / value.norm_sqr(), count + 1.0));
+    // Chance leaves the square root of the count.
+    (sum.norm_sqr() - 2.0 * count).max(0.0).sqrt() / f32::max(count, 1.0)
 }
 
 /// Sixteen partial sums, so that it vectorises.

@@ -1,132 +1,154 @@
-//! The samples that one search looks at, with antennas levelled, and their spectrum.
+//! Rows of samples that a search works on: antennas or beams, as they came or filtered.
 
 use std::ops::Range;
-
-use nalgebra::DMatrix;
-use rustfft::FftPlanner;
 
 use crate::{
     Sample,
     simd::{Aligned, Isa, Simd, dispatch},
-    sync::{
-        lag::add_products,
-        timeline::{Timeline, levelling},
-    },
+    sync::{lag::add_products, timeline::Timeline},
 };
 
-/// The longest transform for the spectrum, unless a size is told: three times the largest FFT size tried.
-pub(super) const MAX_TRANSFORM: usize = 32_768;
-/// Samples for the antenna covariance. Its error is then 21 dB under the noise, below any signal that can be found.
-const COVARIANCE_SAMPLES: usize = 16_384;
-/// Where no eigenvalue is this far over the smallest, the signal is weak enough for beams to matter.
-const WEAK_SPREAD: f32 = 3.0;
-
-#[derive(Default)]
 pub(super) struct Span {
-    /// The timeline position of the first sample.
-    pub start: i64,
-    /// What each of the timeline's antennas was multiplied by.
-    pub gains: Vec<f32>,
     samples: Aligned,
+    /// The samples of a row, and the room that it has, which a transform fills.
     len: usize,
-    rows: usize,
+    stride: usize,
 }
 
 impl Span {
-    pub fn load(&mut self, isa: Isa, timeline: &Timeline, range: Range<i64>) {
-        (self.start, self.len) = (range.start, (range.end - range.start).max(0) as usize);
-        self.gains = levelling(&timeline.power(range));
-        self.rows = self.gains.iter().filter(|&&gain| gain > 0.0).count();
-        self.samples.resize(self.rows * self.len);
-        let working = self.gains.iter().enumerate().filter(|(_, gain)| **gain > 0.0);
-        for ((antenna, &gain), row) in working.zip(self.samples.chunks_exact_mut(self.len.max(1))) {
-            timeline.copy(antenna, self.start, row);
-            dispatch!(isa, scale(row, gain));
+    pub fn zeros(rows: usize, len: usize, stride: usize) -> Self {
+        Self { samples: Aligned::zeros(rows * stride), len, stride }
+    }
+
+    /// Row `j` is the sum over antennas `a` of `conj(beams[j][a])` times antenna `a`.
+    pub fn of(timeline: &Timeline, range: Range<i64>, beams: &[Vec<Sample>]) -> Self {
+        /// Samples of an antenna that stay in the first-level cache while every beam takes its share.
+        const PIECE: usize = 1024;
+        let len = (range.end - range.start) as usize;
+        let (mut span, mut piece) = (Self::zeros(beams.len(), len, len), vec![Sample::ZERO; PIECE]);
+        let used = |antenna: &usize| beams.iter().any(|beam| beam[*antenna] != Sample::ZERO);
+        for start in (0..len).step_by(PIECE) {
+            let piece = &mut piece[..PIECE.min(len - start)];
+            for antenna in (0..timeline.antennas()).filter(used) {
+                timeline.copy(antenna, range.start + start as i64, piece);
+                for (row, beam) in span.padded_rows().zip(beams).filter(|(_, beam)| beam[antenna] != Sample::ZERO) {
+                    dispatch!(timeline.isa, add_scaled(piece, beam[antenna].conj(), &mut row[start..][..piece.len()]));
+                }
+            }
         }
+        span
+    }
+
+    #[cfg(test)]
+    pub fn from_rows(rows: &[Vec<Sample>]) -> Self {
+        let mut span = Self::zeros(rows.len(), rows[0].len(), rows[0].len());
+        span.padded_rows().zip(rows).for_each(|(row, samples)| row.copy_from_slice(samples));
+        span
     }
 
     pub fn len(&self) -> usize {
         self.len
     }
 
-    /// One slice per working antenna, or per beam.
     pub fn rows(&self) -> impl ExactSizeIterator<Item = &[Sample]> + Clone {
-        self.samples.chunks_exact(self.len.max(1)).take(self.rows)
+        self.samples.chunks_exact(self.stride).map(|row| &row[..self.len])
     }
 
-    /// The power in each bin, summed over rows and transforms, and how many were summed.
-    pub fn spectrum(&self, isa: Isa, planner: &mut FftPlanner<f32>, bins: usize) -> (Vec<Sample>, usize) {
-        let fft = planner.plan_fft_forward(bins);
-        let [mut power, mut buffer] = [(); 2].map(|()| vec![Sample::ZERO; bins]);
-        let mut scratch = vec![Sample::ZERO; fft.get_immutable_scratch_len()];
-        let pieces = || self.rows().flat_map(|row| row.chunks_exact(bins));
-        for piece in pieces() {
-            fft.process_immutable_with_scratch(piece, &mut buffer, &mut scratch);
-            dispatch!(isa, add_products(&buffer, &buffer, &mut power));
-        }
-        (power, pieces().count())
+    /// The rows with all their room.
+    pub fn padded_rows(&mut self) -> impl Iterator<Item = &mut [Sample]> {
+        self.samples.chunks_exact_mut(self.stride)
     }
 
-    /// Replaces the antennas by beams weighted by their signal power, if a weak signal shows in their covariance.
-    ///
-    /// A prefix repeats the signal and not the noise, so this is the matched filter for the lag product.
-    pub fn steer(&mut self, isa: Isa) {
-        let (rows, count) = (self.rows, self.len.min(COVARIANCE_SAMPLES));
-        if rows < 3 {
-            return;
-        }
-        let tails: Vec<_> = self.rows().map(|row| &row[self.len - count..]).collect();
-        let lower = |a: usize, b: usize| dispatch!(isa, inner_product(tails[b], tails[a])) / count as f32;
-        let covariance = DMatrix::from_fn(rows, rows, |a, b| if a >= b { lower(a, b) } else { Sample::ZERO });
-        let Some(eigen) = covariance.try_symmetric_eigen(1e-5, 1000) else { return };
-        let (least, most) = (eigen.eigenvalues.min(), eigen.eigenvalues.max());
-        // The width of the Marchenko-Pastur bulk: noise alone spreads the eigenvalues this far.
-        let chance = 4.0 * (rows as f32 / count as f32).sqrt();
-        if most > WEAK_SPREAD * least || most - least < 1.25 * chance {
-            return;
-        }
-        let beam = |beam: usize| {
-            let weight = ((eigen.eigenvalues[beam] - least + 0.25 * chance) / (most - least)).sqrt();
-            eigen.eigenvectors.column(beam).iter().map(|entry| entry * weight).collect::<Vec<_>>()
-        };
-        let beams: Vec<_> = (0..rows).map(beam).collect();
-        dispatch!(isa, form_beams(&mut self.samples, self.len, &beams));
+    /// The sum of `conj(x(t)) x(t + lag)` over all rows, for `t` in `range`.
+    pub fn correlation(&self, isa: Isa, range: Range<usize>, lag: usize) -> Sample {
+        let end = range.end.min(self.len.saturating_sub(lag));
+        let (start, lag) = (range.start.min(end), lag.min(self.len));
+        self.rows().map(|row| dispatch!(isa, inner_product(&row[start..end], &row[start + lag..end + lag]))).sum()
+    }
+
+    /// The sum of the powers of all rows in `range`.
+    pub fn energy(&self, isa: Isa, range: Range<usize>) -> f32 {
+        self.correlation(isa, range, 0).re
     }
 }
 
-#[inline(always)]
-fn scale<S: Simd>(_: S, samples: &mut [Sample], gain: f32) {
-    for value in bytemuck::cast_slice_mut::<_, f32>(samples) {
-        *value *= gain;
+/// Fills `out` with the row from `start` on, and with zeros beyond its ends.
+pub(super) fn copy_padded(row: &[Sample], start: i64, out: &mut [Sample]) {
+    out.fill(Sample::ZERO);
+    let (from, to) = (start.max(0), (start + out.len() as i64).min(row.len() as i64));
+    if from < to {
+        out[(from - start) as usize..(to - start) as usize].copy_from_slice(&row[from as usize..to as usize]);
     }
 }
 
-/// The sum of `conj(a) b`.
+/// The least length of the form `2^k` or `3 * 2^k` that holds `len` samples. Those transform fastest.
+pub(super) fn fast_len(len: usize) -> usize {
+    len.next_power_of_two().min(3 * len.div_ceil(3).next_power_of_two())
+}
+
+/// The sum of `conj(a) b`, over two slices of one length.
 #[inline(always)]
-fn inner_product<S: Simd>(simd: S, a: &[Sample], b: &[Sample]) -> Sample {
-    let mut sums = [Sample::ZERO; 64];
+pub(super) fn inner_product<S: Simd>(simd: S, a: &[Sample], b: &[Sample]) -> Sample {
+    let mut sums = [Sample::ZERO; 32];
     for (a, b) in a.chunks(sums.len()).zip(b.chunks(sums.len())) {
         add_products(simd, a, b, &mut sums[..a.len()]);
     }
     sums.iter().sum()
 }
 
-/// Replaces row `j` by the sum over rows `a` of `conj(beams[j][a])` times row `a`.
+/// `out += weight * samples`, over two slices of one length.
 #[inline(always)]
-fn form_beams<S: Simd>(simd: S, samples: &mut [Sample], len: usize, beams: &[Vec<Sample>]) {
-    const PIECE: usize = 128;
-    let spread: Vec<_> = beams.iter().flatten().map(|&weight| [weight; PIECE]).collect();
-    let mut out = vec![[Sample::ZERO; PIECE]; beams.len()];
-    for start in (0..len).step_by(PIECE) {
-        let count = PIECE.min(len - start);
-        for (out, weights) in out.iter_mut().zip(spread.chunks_exact(beams.len())) {
-            out.fill(Sample::ZERO);
-            for (row, weight) in weights.iter().enumerate() {
-                add_products(simd, weight, &samples[row * len + start..], &mut out[..count]);
-            }
+fn add_scaled<S: Simd>(simd: S, samples: &[Sample], weight: Sample, out: &mut [Sample]) {
+    let ((body, tail), (out, out_tail)) = (S::as_simd_c32s(samples), S::as_mut_simd_c32s(out));
+    let weights = simd.splat_c32s(weight);
+    for (sample, out) in body.iter().zip(out) {
+        *out = simd.mul_add_e_c32s(*sample, weights, *out);
+    }
+    for (sample, out) in tail.iter().zip(out_tail) {
+        *out += sample * weight;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::stats::gaussian;
+
+    fn noise(row: usize, len: usize) -> Vec<Sample> {
+        (0..len).map(|n| gaussian([n, row, 0])).collect()
+    }
+
+    #[test]
+    fn kernels_match_plain_loops_at_every_length_and_instruction_set() {
+        let weight = Sample::new(0.3, -2.0);
+        for (isa, len) in Isa::available().into_iter().flat_map(|isa| (0..=100).map(move |len| (isa, len))) {
+            let (a, b) = (noise(0, len), noise(1, len));
+            let expected: Sample = a.iter().zip(&b).map(|(a, b)| a.conj() * b).sum();
+            assert!((dispatch!(isa, inner_product(&a, &b)) - expected).norm() < 1e-4, "{}", isa.name());
+            let mut out = b.clone();
+            dispatch!(isa, add_scaled(&a, weight, &mut out));
+            assert!((0..len).all(|n| (out[n] - b[n] - weight * a[n]).norm() < 1e-5), "{}", isa.name());
         }
-        for (row, out) in out.iter().enumerate() {
-            samples[row * len + start..][..count].copy_from_slice(&out[..count]);
+    }
+
+    #[test]
+    fn beams_are_weighted_sums_of_antennas() {
+        let antennas = [0, 1, 2].map(|antenna| noise(antenna, 3000));
+        let timeline = Timeline::of(Isa::best(), &antennas.each_ref().map(Vec::as_slice));
+        let beams = [vec![Sample::ZERO, Sample::ONE, Sample::ZERO], vec![Sample::I, Sample::ZERO, Sample::from(0.5)]];
+        let span = Span::of(&timeline, 100..2900, &beams);
+        for (row, beam) in span.rows().zip(&beams) {
+            let expected = |n: usize| (0..3).map(|a| beam[a].conj() * antennas[a][100 + n]).sum::<Sample>();
+            assert!(row.len() == 2800 && row.iter().enumerate().all(|(n, got)| (got - expected(n)).norm() < 1e-3));
         }
+    }
+
+    #[test]
+    fn reads_beyond_the_ends_give_zeros() {
+        let (row, mut out) = ([1.0, 2.0].map(Sample::from), [Sample::I; 4]);
+        copy_padded(&row, -1, &mut out);
+        assert_eq!(out, [0.0, 1.0, 2.0, 0.0].map(Sample::from));
+        let span = Span::from_rows(&[row.to_vec()]);
+        assert_eq!([1, 5].map(|lag| span.correlation(Isa::best(), 0..9, lag).re), [2.0, 0.0]);
     }
 }

@@ -1,0 +1,137 @@
+//! From a candidate to signals: its size is measured, its bands are drawn, and each is proved alone.
+
+use std::ops::Range;
+
+use super::{
+    Signal,
+    cells::Cells,
+    excerpt::{LEAST_NEW, LEAST_OPEN, Search, mask, open_part},
+    extent,
+    fold::Candidate,
+    profile::Profile,
+    proof,
+    size::{self, Train},
+    spectrum::View,
+    take_best,
+    trains::{self, Envelope},
+};
+
+/// Fewer carriers than this are a keyed or a frequency-shifted carrier. NB-IoT has 12.
+const LEAST_CARRIERS: f64 = 8.0;
+/// A signal that fills this part of a view needs no view of its own.
+const FILLS: f64 = 0.85;
+/// Under this coherence a signal is too weak for edges of its own. The grid's powers then place them.
+const WEAK: f32 = 0.25;
+/// A band with this much of a stronger one's mirror image in it is that image.
+const IMAGE: f32 = 0.2;
+
+impl Search<'_> {
+    /// Adds the new signals that share a candidate's prefix, and says whether there were any.
+    pub fn examine(&mut self, view: &View, candidate: &Candidate, least_coherence: f32) -> bool {
+        let Some(train) = size::measure(self.isa, self.planner, self.hints, view, candidate) else { return false };
+        let (known, rough) = (self.found.len(), self.signals_of(view, &train));
+        let alone = rough.len() == 1;
+        for signal in rough {
+            if !self.is_new(&signal) {
+                continue;
+            }
+            let (seen, width) = (overlap(&signal.band, &view.passband.band), signal.band.end - signal.band.start);
+            let fills = !signal.resolved || (alone && seen > FILLS * view.passband.open.max(width));
+            let proved = if fills {
+                proof::flaw(self.isa, view, &train).is_none().then_some(signal)
+            } else {
+                self.prove_alone(signal, alone)
+            };
+            if let Some(signal) = proved
+                && signal.train.coherence >= least_coherence
+                && self.is_new(&signal)
+                && self.has_rayleigh_envelope(&signal)
+            {
+                self.masks.push(mask(&signal.band));
+                if !self.is_image(&signal.band) {
+                    self.found.push(signal);
+                }
+            }
+        }
+        self.found.len() > known
+    }
+
+    /// Measures and proves a signal in a view of its own band. Its edges are drawn again if it was not `alone` in
+    /// its train, or its timing turns out to be another.
+    fn prove_alone(&mut self, rough: Signal, alone: bool) -> Option<Signal> {
+        let first = &rough.train;
+        let most_decimation = (first.size.samples / 48.0).min(first.prefix() / 4.0) as usize;
+        let view =
+            self.spectrum.view(self.planner, self.spectrum.passband(rough.band.clone(), &self.masks, most_decimation));
+        let scale = view.passband.decimation as f64;
+        let (lag, range) = (
+            (first.size.samples / scale).round() as usize,
+            (first.range.start / scale) as usize..(first.range.end / scale) as usize,
+        );
+        let long = Some(Envelope::of(self.isa, &view).long(lag)).filter(|long| long.len() > 2 * range.len());
+        let products = long.into_iter().chain([range]).map(|range| Cells::new(lag, range)).collect();
+        let candidate = trains::find(self.isa, self.planner, self.hints, &view, products, 1).pop()?;
+        let train = size::measure(self.isa, self.planner, self.hints, &view, &candidate)?;
+        if proof::flaw(self.isa, &view, &train).is_some() {
+            return None;
+        }
+        let moved = ((train.start - first.start) / train.period + 0.5).rem_euclid(1.0) - 0.5;
+        let is_same = (moved * train.period).abs() < 0.1 * train.prefix()
+            && train.size.samples == first.size.samples
+            && train.score < 2.0 * first.score;
+        if alone && is_same {
+            return Some(Signal { power: self.spectrum.share(&rough.band) * train.coherence, train, ..rough });
+        }
+        let mut signals = self.signals_of(&view, &train);
+        take_best(&mut signals, |signal| overlap(&signal.band, &rough.band) as f32)
+            .filter(|signal| overlap(&signal.band, &rough.band) > 0.0)
+    }
+
+    /// The bands that share a train's prefix; or the view's own, if the train is too weak to show them.
+    fn signals_of(&mut self, view: &View, train: &Train) -> Vec<Signal> {
+        let (whole, unwhitened) = (self.whole(), self.unwhitened());
+        let profile = Profile::of(self.isa, train, view, &whole.span, &unwhitened);
+        let extents = extent::find(&profile);
+        let signal = |band: Range<f64>, slack: [usize; 2], resolved: bool| {
+            let band = self.hints.band.as_ref().map_or(band.clone(), |told| {
+                band.start.max(told.centre - told.width / 2.0)..band.end.min(told.centre + told.width / 2.0)
+            });
+            let power = self.spectrum.share(&band) * train.coherence;
+            Signal { train: train.clone(), band, resolved, slack: slack.map(|slack| slack as f64), power }
+        };
+        // A weak train is a weak signal unless it stems from a small part of the view.
+        let widest =
+            extents.iter().map(|extent| extent.carriers.len()).max().unwrap_or(0) as f64 / profile.len() as f64;
+        let is_vague =
+            |extent: &extent::Extent| 5 * extent.slack[0].max(extent.slack[1]) > extent.carriers.len().max(15);
+        let is_weak = f64::from(train.coherence) < f64::from(WEAK) * widest / view.passband.open;
+        if self.masks.is_empty() && train.coherence < WEAK && (is_weak || extents.iter().all(is_vague)) {
+            return vec![signal(view.passband.band.clone(), [0, 0], false)];
+        }
+        extents.iter().map(|extent| signal(profile.band(&extent.carriers), extent.slack, true)).collect()
+    }
+
+    fn has_rayleigh_envelope(&mut self, signal: &Signal) -> bool {
+        let passband = self.spectrum.flat_passband(signal.band.clone(), signal.train.period as usize / 32);
+        proof::has_rayleigh_envelope(&self.spectrum.view_of_rows(self.planner, passband, 1), &signal.train)
+    }
+
+    fn is_new(&self, signal: &Signal) -> bool {
+        let carriers = (signal.band.end - signal.band.start) * signal.train.size.samples;
+        let least_new = if signal.resolved { LEAST_NEW } else { 1.0 - LEAST_OPEN };
+        carriers >= LEAST_CARRIERS && open_part(&signal.band, &self.masks) >= least_new
+    }
+
+    fn is_image(&self, band: &Range<f64>) -> bool {
+        let opposite = -band.end..-band.start;
+        // Real samples give two equal halves, of which the upper one is kept.
+        let bias = if band.start + band.end < 0.0 { 0.9 } else { 1.1 };
+        overlap(band, &opposite) < 0.5 * (band.end - band.start)
+            && self.spectrum.share(&opposite) > bias * self.spectrum.share(band)
+            && self.spectrum.mirrored(band) > IMAGE
+    }
+}
+
+fn overlap(a: &Range<f64>, b: &Range<f64>) -> f64 {
+    (a.end.min(b.end) - a.start.max(b.start)).max(0.0)
+}

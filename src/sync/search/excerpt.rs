@@ -1,0 +1,156 @@
+//! The search of one excerpt: which bands are looked at in which order, and at which lags.
+
+use std::{ops::Range, rc::Rc};
+
+use rustfft::FftPlanner;
+
+use super::{
+    Effort, Hints, LEAST_LAG, Signal, bands,
+    cells::Cells,
+    lags::{self, Reason, Trial},
+    span::Span,
+    spectrum::{Spectrum, View},
+    trains::{self, Envelope},
+};
+use crate::{Sample, simd::Isa};
+
+const WHOLE: Range<f64> = -0.5..0.5;
+/// With less than this part of a band unmasked, only the skirts of known signals are left.
+pub(super) const LEAST_OPEN: f64 = 0.02;
+/// How many candidates of one view are examined.
+const MOST_EXAMINED: usize = 5;
+/// A signal is new if this part of its band is not another's. Cells on one frequency are one signal.
+pub(super) const LEAST_NEW: f64 = 0.3;
+/// A quick search believes this coherence, or half of it if no longer lag stands out.
+const CLEAR: f32 = 0.8;
+
+pub(super) struct Search<'a> {
+    pub isa: Isa,
+    pub planner: &'a mut FftPlanner<f32>,
+    pub hints: &'a Hints,
+    effort: Effort,
+    /// The samples, and whether they still have their tones.
+    raw: (Rc<Span>, bool),
+    pub spectrum: Spectrum,
+    /// The whole band, whitened, once it has been needed.
+    whole: Option<Rc<View>>,
+    /// The bands of the signals followed and found.
+    pub masks: Vec<Range<f64>>,
+    pub found: Vec<Signal>,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(
+        isa: Isa,
+        planner: &'a mut FftPlanner<f32>,
+        hints: &'a Hints,
+        effort: Effort,
+        raw: Span,
+        followed: &[Range<f64>],
+    ) -> Self {
+        let (spectrum, masks) = (Spectrum::of(isa, planner, &raw), followed.iter().map(mask).collect());
+        let raw = (Rc::new(raw), !spectrum.tones(&WHOLE).is_empty());
+        Self { isa, planner, hints, effort, raw, spectrum, whole: None, masks, found: Vec::new() }
+    }
+
+    pub fn finish(self) -> (Vec<Signal>, Spectrum) {
+        (self.found, self.spectrum)
+    }
+
+    /// Searches `band` until it has `most` signals, and says whether something in it is left unexplained.
+    pub fn run(&mut self, band: Range<f64>, most: usize) -> bool {
+        // Beside known signals, what neither repeats nor stands out is not worth the guesses.
+        while self.found.len() < most && self.search(&band, self.masks.is_empty() || self.effort == Effort::Thorough) {}
+        let tries = match self.effort {
+            Effort::Quick => 0,
+            Effort::Regular => 5,
+            Effort::Thorough => 16,
+        };
+        let walls = [&self.masks[..], &[-0.5..band.start, band.end..0.5]].concat();
+        let (mut hills, mut failures) =
+            (bands::find(&self.spectrum.envelope, self.spectrum.scatter, &walls, tries + most), 0);
+        hills.retain(|hill| {
+            let is_new = open_part(hill, &self.masks) > LEAST_NEW;
+            let explained = !is_new || (self.found.len() < most && failures < tries && self.search(hill, true));
+            failures += usize::from(!explained);
+            !explained
+        });
+        self.masks.is_empty() || !hills.is_empty()
+    }
+
+    /// Looks in one band for a train, at the lags that stand out or also at `guesses`. Says whether it found a signal.
+    fn search(&mut self, band: &Range<f64>, guesses: bool) -> bool {
+        let most_decimation = self.hints.fft.map_or(usize::MAX, |fft| fft as usize / 32);
+        let passband = self.spectrum.passband(band.clone(), &self.masks, most_decimation);
+        if passband.open < LEAST_OPEN * (band.end - band.start) || passband.open == 0.0 {
+            return false;
+        }
+        let autocorrelation = self.spectrum.autocorrelation(self.planner, &passband);
+        let trials = self.trials(&autocorrelation, passband.decimation);
+        let (likely, guessed): (Vec<Trial>, _) = trials.iter().partition(|trial| trial.reason < Reason::Guess);
+        if trials.is_empty() || (likely.is_empty() && !guesses) {
+            return false;
+        }
+        let is_whole = *band == WHOLE && self.masks.is_empty();
+        let view = if is_whole { self.whole() } else { Rc::new(self.spectrum.view(self.planner, passband)) };
+        let envelope = Envelope::of(self.isa, &view);
+        // Pilots and codes repeat parts of a symbol. A quick search, which cannot try the long sizes, may see only that.
+        let beyond = (view.span.len() / self.effort.least_symbols()).max(LEAST_LAG)..=autocorrelation.len();
+        let hides = || lags::peaks(&autocorrelation, &beyond).iter().any(|peak| peak.reason == Reason::Strong);
+        let least_coherence = if self.effort != Effort::Quick {
+            0.0
+        } else if hides() {
+            CLEAR
+        } else {
+            CLEAR / 2.0
+        };
+
+        // A clear signal shows in the autocorrelation, and then the other sizes need no fold.
+        [likely, guessed].iter().take(1 + usize::from(guesses)).any(|round| {
+            let products = round.iter().flat_map(|trial| {
+                envelope.stretches(trial, self.effort).into_iter().map(|range| Cells::new(trial.lag, range))
+            });
+            let candidates = trains::find(self.isa, self.planner, self.hints, &view, products.collect(), trials.len());
+            candidates.iter().take(MOST_EXAMINED).any(|candidate| self.examine(&view, candidate, least_coherence))
+        })
+    }
+
+    fn trials(&self, autocorrelation: &[Sample], decimation: usize) -> Vec<Trial> {
+        // The autocorrelation covers half the excerpt, and a burst has four symbols.
+        let longest = autocorrelation.len() / 2;
+        let Some(told) = self.hints.fft else {
+            return lags::choose(autocorrelation, LEAST_LAG..=longest, decimation, self.hints.sample_rate);
+        };
+        let lag = (told / decimation as f64).round() as usize;
+        let peaks = lags::peaks(autocorrelation, &(LEAST_LAG.min(lag).max(2)..=2 * lag));
+        let strong = peaks.iter().any(|peak| peak.reason == Reason::Strong && peak.lag.abs_diff(lag) <= 1);
+        let reason = if strong { Reason::Strong } else { Reason::Comb };
+        (16..=longest).contains(&lag).then_some(Trial { lag, reason }).into_iter().collect()
+    }
+
+    /// The whole band without its tones, which would leak over the edges of a signal.
+    pub fn unwhitened(&mut self) -> Rc<Span> {
+        if self.raw.1 {
+            self.raw = (Rc::new(self.spectrum.view(self.planner, self.spectrum.flat_passband(WHOLE, 1)).span), false);
+        }
+        self.raw.0.clone()
+    }
+
+    pub fn whole(&mut self) -> Rc<View> {
+        let view = || Rc::new(self.spectrum.view(self.planner, self.spectrum.passband(WHOLE, &[], 1)));
+        self.whole.get_or_insert_with(view).clone()
+    }
+}
+
+/// A signal's band with its nearest side lobes.
+pub(super) fn mask(band: &Range<f64>) -> Range<f64> {
+    let margin = 0.01 * (band.end - band.start);
+    band.start - margin..band.end + margin
+}
+
+/// The part of `band` that lies in none of `masks`.
+pub(super) fn open_part(band: &Range<f64>, masks: &[Range<f64>]) -> f64 {
+    const POINTS: u32 = 256;
+    let at = |point: u32| band.start + (band.end - band.start) * (f64::from(point) + 0.5) / f64::from(POINTS);
+    (0..POINTS).filter(|&point| masks.iter().all(|mask| !mask.contains(&at(point)))).count() as f64 / f64::from(POINTS)
+}
