@@ -41,4 +41,6 @@ pub(crate) struct AntennaHealth {
     pub dead: bool,
     /// How far it lags the others, in samples, where a common signal shows it.
     pub delay_samples: Option<f64>,
+    /// The kinds of health event from which it has not recovered, the gravest first.
+    pub faults: Vec<String>,
 }

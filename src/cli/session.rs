@@ -73,7 +73,7 @@ pub(super) fn run(options: &RunOptions, config: &Config, source: Box<dyn Source>
     let view: Box<dyn Sink> = match extras.view {
         _ if options.json => Box::new(JsonLines::default()),
         Some(view) => view,
-        None => Box::new(Transcript::new(&info)),
+        None => Box::new(Transcript::new(&info).naming_signals(config.sync.signals.0 > 1)),
     };
     let mut outputs: Vec<Box<dyn Sink>> = Vec::new();
     outputs.extend(Progress::on_terminal(&info, options.json).map(|progress| Box::new(progress) as _));

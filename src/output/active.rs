@@ -2,10 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+pub(super) use crate::sync::MOST_SIGNALS;
 use crate::{Decision, Report};
-
-/// The most that `sync.signals` allows.
-pub(super) const MOST_SIGNALS: usize = 16;
 
 /// A signal's latest verdict. It is also an entry of `signals` in a sensor's health line.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]

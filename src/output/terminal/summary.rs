@@ -118,15 +118,27 @@ impl Overview {
         if signals.iter().any(|signal| signal.lower_bound) {
             lines.push(style("+ means that more streams cannot be excluded").dim().to_string());
         }
-        let notes: Vec<String> = signals.iter().flat_map(|signal| self.notes(signal)).collect();
+        let notes = self.notes(&signals);
         lines.extend((!notes.is_empty()).then(String::new));
         [lines, notes].concat()
     }
 
-    fn notes(&self, signal: &SignalSummary) -> Vec<String> {
-        let reason = signal.reason.as_deref().filter(|_| signal.label == UNKNOWN).map(printable);
-        let remarks = self.remarks(signal.signal).into_iter().map(|(_, text)| text);
-        reason.into_iter().chain(remarks).map(|note| format!("Signal {}: {note}", signal.signal)).collect()
+    /// What several signals share, such as the reason for `unknown` on one antenna, is said once.
+    fn notes(&self, signals: &[&SignalSummary]) -> Vec<String> {
+        let mut notes: Vec<(String, Vec<String>)> = Vec::new();
+        for signal in signals {
+            let reason = signal.reason.as_deref().filter(|_| signal.label == UNKNOWN).map(printable);
+            for note in reason.into_iter().chain(self.remarks(signal.signal).into_iter().map(|(_, text)| text)) {
+                match notes.iter_mut().find(|(known, _)| *known == note) {
+                    Some((_, numbers)) => numbers.push(signal.signal.to_string()),
+                    None => notes.push((note, vec![signal.signal.to_string()])),
+                }
+            }
+        }
+        let line = |(note, numbers): &(String, Vec<String>)| {
+            format!("Signal{} {}: {note}", if numbers.len() > 1 { "s" } else { "" }, numbers.join(", "))
+        };
+        notes.iter().map(line).collect()
     }
 
     fn input(&self, summary: &Summary) -> String {

@@ -1,6 +1,6 @@
 use super::{Progress, Transcript};
 use crate::{
-    Decision, Event, Evidence, FourthOrder, Report, SourceInfo, Summary,
+    Decision, Event, Evidence, FourthOrder, Report, SignalSummary, SourceInfo, Summary,
     output::fixtures::{decision, mapped, none, verdict},
     source::recording::SEAM,
     status::Status,
@@ -95,6 +95,15 @@ fn interleaved_signals_take_a_line_each_and_a_table() {
         "Input    200.0 ms per antenna, nothing lost",
     ];
     assert_eq!(lines[2..], expected);
+}
+
+#[test]
+fn a_reason_that_signals_share_is_given_once() {
+    let doubt = |signal| SignalSummary { reason: Some("too weak".into()), ..verdict(signal, "unknown") };
+    let summary = Summary { signals: vec![doubt(1), verdict(2, "AL"), doubt(3)], ..Summary::default() };
+    let mut lines = tuned([Report::Summary(summary)]);
+    lines.retain(|line| line.contains("too weak"));
+    assert_eq!(lines, ["Signals 1, 3: too weak"]);
 }
 
 #[test]

@@ -60,6 +60,11 @@ impl Transcript {
         }
     }
 
+    /// Otherwise lines name their signal only once there has been a second one.
+    pub fn naming_signals(self, from_the_start: bool) -> Self {
+        Self { has_several_signals: from_the_start, ..self }
+    }
+
     pub(super) fn take(&mut self, report: &Report) {
         match report {
             Report::Decision(decision) => self.decision(decision),
@@ -128,7 +133,10 @@ impl Transcript {
             return;
         }
         let kind = style(format!("{:NAME_WIDTH$}", printable(&event.kind)));
-        let is_routine = matches!(event.kind.as_str(), "lock" | "unlock" | "reload" | "other_signals");
+        let is_routine = matches!(
+            event.kind.as_str(),
+            "lock" | "unlock" | "other_signals" | "reload" | "recovered" | "resume" | "recording"
+        );
         let kind = if is_routine { kind.cyan() } else { kind.red() };
         let which = event.signal.filter(|_| self.has_several_signals).map(|signal| format!("signal {signal}: "));
         let (position, message) = (style(self.position(event.sample, event.time)).dim(), printable(&event.message));

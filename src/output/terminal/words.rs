@@ -83,8 +83,9 @@ pub(crate) fn verdict(decision: &Decision) -> String {
     if let Some(secondary) = &decision.secondary {
         parts.push(format!("{} in {} of the signal", printable(&secondary.label), share(secondary.share)));
     }
-    if !decision.candidates.is_empty() {
-        parts.push(format!("could be {}", printable(&decision.candidates.join(" or "))));
+    if let Some((last, others)) = decision.candidates.split_last() {
+        let list = if others.is_empty() { last.clone() } else { format!("{} or {last}", others.join(", ")) };
+        parts.push(format!("could be {}", printable(&list)));
     }
     if ![NONE, UNKNOWN].contains(&decision.label.as_str()) {
         parts.push(format!("confidence {}", percent(decision.confidence)));
@@ -119,7 +120,7 @@ pub(super) fn evidence(evidence: &Evidence) -> Option<String> {
         let code = printable(&test.signature_of);
         parts.push(format!("fourth order: {code}'s pattern at {:.1} standard deviations", test.z_score));
     }
-    let leaders = evidence.scores.iter().take(3).filter(|score| score.probability > 0.0);
+    let leaders = evidence.scores.iter().take(3).filter(|score| score.probability >= 0.01);
     let scores: Vec<String> =
         leaders.map(|score| format!("{} {}", printable(&score.label), percent(score.probability))).collect();
     parts.extend((!scores.is_empty()).then(|| format!("scores {}", scores.join(", "))));

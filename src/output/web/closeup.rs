@@ -25,8 +25,10 @@ const MOST_BINS: usize = 512;
 const MOST_ANTENNAS: usize = 4;
 /// More than the page has room to draw.
 const MOST_REGIONS: usize = 4000;
-/// The statuses between two close-ups, and the most that a full one waits for its decisions: a second.
+/// The statuses between two close-ups: a second.
 const TICKS: u32 = 10;
+/// A full close-up waits for its decisions however far they lag, but not once none has come for this many statuses.
+const QUIET_TICKS: u32 = 30;
 
 #[derive(Debug, Serialize)]
 pub(super) struct Closeup {
@@ -98,18 +100,19 @@ pub(super) struct Closeups {
     symbol: f64,
     /// Where the latest decision starts.
     decided: u64,
-    /// Statuses until the next step.
+    /// Statuses since that decision, and until the next capture.
+    quiet: u32,
     wait: u32,
 }
 
 impl Closeups {
     pub fn new() -> Self {
         let tap = CloseupTap(Arc::new(Mutex::new(Capture::Idle)));
-        Self { tap, regions: Vec::new(), symbol: 0.0, decided: 0, wait: 0 }
+        Self { tap, regions: Vec::new(), symbol: 0.0, decided: 0, quiet: 0, wait: 0 }
     }
 
     pub fn add(&mut self, decision: &Decision) {
-        self.decided = decision.start_sample;
+        (self.decided, self.quiet) = (decision.start_sample, 0);
         let Some(ofdm) = decision.ofdm.as_ref().filter(|_| decision.regions.is_some()) else { return };
         self.symbol = self.symbol.max(ofdm.fft_size + ofdm.cp_len);
         let window = decision.start_sample..decision.start_sample + decision.sample_count;
@@ -122,17 +125,16 @@ impl Closeups {
 
     /// Takes each status, and returns a close-up when one is complete. One without regions is tried again at once.
     pub fn tick(&mut self) -> Option<Closeup> {
+        self.quiet = self.quiet.saturating_add(1);
         let mut capture = self.tap.lock();
         match &*capture {
             Capture::Idle if self.wait > 0 => self.wait -= 1,
             Capture::Idle if self.symbol > 0.0 => {
                 *capture = Capture::Armed((SYMBOLS * std::mem::take(&mut self.symbol)) as u64);
-                self.wait = TICKS;
             }
             Capture::Running(spectrogram, span) if spectrogram.end() >= span.end => {
                 // Another signal's window may start earlier and come later, so one more length has to pass.
-                if self.wait > 0 && self.decided < span.end.saturating_add(span.end - span.start) {
-                    self.wait -= 1;
+                if self.quiet < QUIET_TICKS && self.decided < span.end.saturating_add(span.end - span.start) {
                     return None;
                 }
                 let Capture::Running(spectrogram, _) = std::mem::replace(&mut *capture, Capture::Idle) else {
@@ -172,5 +174,18 @@ mod tests {
         assert_eq!(regions.len(), 80);
         assert!(regions[0].contains("false,100,100,") && regions[79].contains("false,4000,100,"), "{regions:?}");
         assert!(windows.next().unwrap().picture.start > picture.end + 100 * u64::from(TICKS));
+    }
+
+    #[test]
+    fn a_close_up_waits_for_decisions_that_lag_by_seconds() {
+        let mut closeups = Closeups::new();
+        closeups.add(&mapped(1, 0));
+        assert!(closeups.tick().is_none());
+        closeups.tap.clone().samples(10_000, None, &[&[Sample::ONE; 5000]]);
+        let closeup = (100..).step_by(100).find_map(|start| {
+            closeups.add(&mapped(1, start));
+            closeups.tick()
+        });
+        assert_eq!(closeup.unwrap().regions.len(), 80);
     }
 }

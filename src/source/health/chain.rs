@@ -70,7 +70,7 @@ pub(super) struct Chain {
     limits: HealthConfig,
     /// `limits.hold` in samples.
     hold: u64,
-    pub health: AntennaHealth,
+    health: AntennaHealth,
     clipping: Alarm,
     dead: Alarm,
     faint: Alarm,
@@ -107,6 +107,20 @@ impl Chain {
         }
     }
 
+    pub fn health(&self) -> AntennaHealth {
+        let alarms = [
+            ("dead", &self.dead),
+            ("duplicate", &self.duplicate),
+            ("dead_branch", &self.dead_branch),
+            ("frequency_offset", &self.mistuned),
+            ("clipping", &self.clipping),
+            ("delay", &self.late),
+            ("low_level", &self.faint),
+        ];
+        let faults = alarms.iter().filter(|(_, alarm)| alarm.raised).map(|&(kind, _)| kind.to_owned()).collect();
+        AntennaHealth { faults, ..self.health.clone() }
+    }
+
     pub fn assess(&mut self, reading: &Reading) -> Vec<Event> {
         let changes = [
             self.check_dead(reading),
@@ -119,6 +133,7 @@ impl Chain {
             clipped: reading.clipped.unwrap_or(0.0),
             dead: self.dead.raised,
             delay_samples: reading.delay.unwrap_or(self.health.delay_samples),
+            faults: Vec::new(),
         };
         changes.into_iter().flatten().map(|change| self.event(change, reading.position)).collect()
     }

@@ -113,7 +113,7 @@ impl HealthMonitor {
 
     /// The latest condition of each antenna; nothing before the first measurement.
     pub fn antennas(&self) -> Vec<AntennaHealth> {
-        self.chains.iter().filter(|_| self.has_assessed).map(|chain| chain.health.clone()).collect()
+        self.chains.iter().filter(|_| self.has_assessed).map(Chain::health).collect()
     }
 
     fn assess(&mut self, position: u64, events: &mut Vec<Event>) {

@@ -55,6 +55,21 @@ fn it_catches_up_on_all_history_or_the_latest() {
 
 #[test]
 #[ignore = "needs nats-server"]
+fn each_signal_of_a_sensor_has_a_row() {
+    let server = Server::start("");
+    let site = Site::new(server.url(), 100);
+    let band = "synth band --band --code AL,SM2 --antennas 4 --snr 15 --symbols 600";
+    Run::of(sfbcscope().current_dir(&site.folder).args(band.split(' '))).succeeded();
+    Run::of(site.sensor("roof", "band.sigmf-data").args(["--signals", "all"])).succeeded();
+    let table = Run::of(&mut watch(&server, &["--once"])).succeeded().stdout;
+    let rows = table.lines().filter(|line| line.starts_with("  signal "));
+    let mut labels: Vec<_> = rows.filter_map(|row| row.split_whitespace().nth(2)).collect();
+    labels.sort_unstable();
+    assert_eq!(labels, ["AL", "SM2"], "{table}");
+}
+
+#[test]
+#[ignore = "needs nats-server"]
 fn malformed_messages_are_counted_and_other_peoples_text_stays_text() {
     let server = server_with_stream();
     let malformed: [(&str, &[u8]); 9] = [

@@ -79,10 +79,10 @@ impl Browser {
         self.post("/execute/sync", json!({"script": format!("return {expression}"), "args": []}))
     }
 
-    /// What the element with this id shows; nothing if it is hidden.
+    /// What the element with this id shows; nothing if it is hidden or not there.
     pub fn text(&self, id: &str) -> String {
         let text =
-            self.evaluate(&format!("(e => e.checkVisibility() ? e.innerText : '')(document.getElementById('{id}'))"));
+            self.evaluate(&format!("(e => e?.checkVisibility() ? e.innerText : '')(document.getElementById('{id}'))"));
         text.as_str().unwrap().to_owned()
     }
 

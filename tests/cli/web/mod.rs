@@ -1,8 +1,9 @@
-//! `--serve`: the routes here, the page in `page`, and `--report` in `report`.
+//! `--serve`: the routes here, the page in `page`, `--report` in `report`, and bands and maps in `signals`.
 
 pub mod browser;
 mod page;
 mod report;
+mod signals;
 
 use std::{
     io::{Read, Write},

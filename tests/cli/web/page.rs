@@ -15,7 +15,7 @@ fn the_label_appears_changes_and_survives_a_reconnect() {
     let running = Running::serving("0", &[]);
     let address = running.address();
     browser.visit(&address);
-    eventually("an idle page", || browser.shows("connection", "Waiting for samples"));
+    eventually("an idle page", || browser.shows("source", "4 antennas").and(browser.shows("meaning", "Waiting")));
 
     running.feed_until(&alamouti, "AL", || browser.shows("meaning", "Alamouti SFBC, 2 transmit antennas"));
     running.feed_until(&alamouti, "its evidence", || browser.shows("signature-key", "Signature of AL"));
@@ -27,7 +27,7 @@ fn the_label_appears_changes_and_survives_a_reconnect() {
     eventually("the first moment", || browser.shows("moment", "Alamouti"));
     assert!(browser.text("signature-key").contains("Signature of AL"));
     browser.click("follow");
-    eventually("the latest moment", || browser.shows("signature-key", "Signature of SM3"));
+    eventually("the latest moment", || browser.shows("signature-key", "SM3 has none"));
     assert_eq!(browser.complaints(), [""; 0]);
 
     drop(running);

@@ -2,7 +2,7 @@
 
 use std::{fs, path::PathBuf, process::Command};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::{browser::Browser, get, text};
@@ -29,7 +29,7 @@ impl Recording {
         self.0.path().join(name)
     }
 
-    fn run(&self, arguments: &[&str]) -> Run {
+    pub fn run(&self, arguments: &[&str]) -> Run {
         Run::of(sfbcscope().current_dir(&self.0).args(arguments))
     }
 
@@ -38,7 +38,7 @@ impl Recording {
     }
 }
 
-fn data_in(page: &str) -> Value {
+pub fn data_in(page: &str) -> Value {
     serde_json::from_str(page.split_once("id=\"data\">").unwrap().1.split_once("</script>").unwrap().0).unwrap()
 }
 
@@ -54,6 +54,18 @@ fn the_same_input_gives_the_same_report_and_the_usual_output() {
     assert_eq!((&data["summary"]["label"], &data["picture"]["end"]), (&"AL".into(), &run.summary()["samples"]));
     assert_eq!(data["moments"][0]["decision"]["evidence"]["signature_of"], "AL");
     assert_eq!(data["antennas"].as_array().unwrap().len(), 4);
+}
+
+#[test]
+fn a_broken_chain_is_in_the_report_s_table_of_antennas() {
+    let recording = Recording::alamouti();
+    let mut samples = fs::read(recording.path("x.sigmf-data")).unwrap();
+    // Four antennas of eight bytes each; the last becomes the first.
+    samples.chunks_exact_mut(32).for_each(|antennas| antennas.copy_within(..8, 24));
+    fs::write(recording.path("x.sigmf-data"), samples).unwrap();
+    recording.report("r.html", &[]).succeeded();
+    let antennas = data_in(&fs::read_to_string(recording.path("r.html")).unwrap())["antennas"].take();
+    assert_eq!([&antennas[1]["faults"], &antennas[3]["faults"]], [&json!([]), &json!(["duplicate"])]);
 }
 
 #[test]

@@ -17,7 +17,9 @@ function draw({ measured, expected }, top, digits) {
   const bar = make("span", { class: "measured" });
   bar.style.height = cssShare(measured / top);
   const figure = make("span", { class: "figure" }, fixed(measured, digits));
-  figure.style.bottom = cssShare(Math.max(measured, expected ?? 0) / top);
+  // Over a far taller outline the figure would be read as the outline's.
+  const clearance = Math.max(0, (expected ?? 0) - measured);
+  figure.style.bottom = cssShare((measured + (clearance < top / 2 ? clearance : 0)) / top);
   const column = make("div", { role: "listitem" }, bar, figure);
   if (expected) {
     const outline = make("span", { class: "expected" });

@@ -60,23 +60,29 @@ function eigenvalues(levels) {
     series(columns, { top, digits: 1, name: "Noise floor" }),
     ticks(indices(levels), "Rank"),
   );
-  return figure("eigenvalues", "Eigenvalues", ["In dB over the noise floor. Each stream lifts one."], chart);
+  return figure("eigenvalues", "Eigenvalues", ["In dB over noise. Each stream lifts one."], chart);
 }
 
 /**
  * @param {string} id
  * @param {string} neighbours
  * @param {Coupling[] | undefined} positions
- * @param {string | undefined} code
+ * @param {Evidence} evidence
  */
-function coupling(id, neighbours, positions, code) {
-  if (!positions?.length) return [];
-  const rows = COUPLINGS.map(([kind, name]) => {
+function coupling(id, neighbours, positions = [], { signature_of: code, eigenvalues_db: levels }) {
+  const isExpected = (/** @type {keyof Coupling} */ kind) => positions.some((position) => position[kind].expected > 0);
+  // One antenna cannot see conjugate coupling, and the other kinds are evidence only for a code that has them.
+  const kinds = COUPLINGS.filter(([kind]) => levels.length > 1 || (kind !== "conjugate" && isExpected(kind)));
+  if (positions.length === 0 || kinds.length === 0) return [];
+  const rows = kinds.map(([kind, name]) => {
     const values = positions.map((position) => position[kind]);
     return series(values, { top: Math.max(FULL.coupling, Math.round(highest(values))), digits: 2, name });
   });
   const chart = make("div", {}, ...rows, ticks(indices(positions), "Position"));
-  return figure(id, `Coupling of neighbouring ${neighbours}`, key("Measured", "Signature of", code), chart);
+  const note = kinds.some(([kind]) => isExpected(kind))
+    ? key("Measured", "Signature of", code)
+    : [code ? `${code} has none.` : ""];
+  return figure(id, `Coupling of neighbouring ${neighbours}`, note, chart);
 }
 
 /** @param {Evidence} evidence */
@@ -110,8 +116,9 @@ function fourthOrder({ fourth_order: test }) {
  * In a fixed order, because sorting by score would shuffle the losers at every update.
  * @param {Run} run
  * @param {Evidence} evidence
+ * @param {boolean | undefined} isLowerBound
  */
-function scores(run, { scores: all }) {
+function scores(run, { scores: all }, isLowerBound) {
   if (!all.some((score) => score.probability > 0)) return [];
   const items = all
     .toSorted((a, b) => rankOf(run, a.label) - rankOf(run, b.label))
@@ -124,14 +131,15 @@ function scores(run, { scores: all }) {
         make("span", { class: "number" }, probability(score.probability)),
       ),
     );
-  return figure("scores", "Scores", ["The probability of each code."], make("ul", { class: "scores" }, ...items));
+  const note = isLowerBound ? "The confidence includes those of more streams." : "The probability of each code.";
+  return figure("scores", "Scores", [note], make("ul", { class: "scores" }, ...items));
 }
 
 /**
  * @param {Run} run
  * @param {Moment} moment
  */
-export function describeMoment(run, { decision, held }) {
+export function describeMoment(run, { decision, held }, withReason = true) {
   const { label, confidence, snr_db: snr, start_sample: start, signal, interference_db: interference } = decision;
   const which = signal === undefined ? "At" : `Signal ${signal} at`;
   const parts = [`${which} ${placeOf(run, start)}: ${meaningOf(run, label)}`];
@@ -139,7 +147,7 @@ export function describeMoment(run, { decision, held }) {
   if (snr !== null) parts.push(`SNR ${decibels(snr)}`);
   if (interference !== undefined) parts.push(`interference ${decibels(interference)}`);
   if (Object.keys(held).length > 1) parts.push("the commonest of several labels");
-  return parts.join(" · ") + (label === "unknown" ? `. ${explain(decision)}` : "");
+  return parts.join(" · ") + (withReason && label === "unknown" ? `. ${explain(decision)}` : "");
 }
 
 /**
@@ -156,11 +164,11 @@ export function showEvidence(run, { moment, region }, usual) {
   const figures = evidence
     ? [
         ...eigenvalues(evidence.eigenvalues_db),
-        ...coupling("signature", "carriers", evidence.coupling, evidence.signature_of),
-        ...coupling("time-signature", "symbols", evidence.time_coupling, evidence.signature_of),
+        ...coupling("signature", "carriers", evidence.coupling, evidence),
+        ...coupling("time-signature", "symbols", evidence.time_coupling, evidence),
         ...dimensions(evidence),
         ...fourthOrder(evidence),
-        ...scores(run, evidence),
+        ...scores(run, evidence, (region ?? decision)?.lower_bound),
       ]
     : [];
   fill(part("evidence"), ...figures);

@@ -9,21 +9,24 @@ import { ABSENT, duration, fixed, percent, sentence } from "./format.js";
 const FLOOR_DBFS = -90;
 /** Load or buffer fill that leaves little room before windows are skipped. */
 const NEARLY_FULL = 0.85;
-/** One clipped sample in a thousand already distorts more than a good radio does. */
-const CLIPPING = 1e-3;
-/** Echoes alone put antennas up to this many samples apart. It is the default of `health.max_delay`. */
-const MULTIPATH = 16;
 
 /** @param {Antenna} antenna */
-function conditionOf({ dead, clipped, delay_samples: delay }) {
-  if (dead) return stateWord("Dead", "bad");
-  if (clipped >= CLIPPING) return stateWord(`Clips ${fixed(100 * clipped, clipped < 0.1 ? 1 : 0)}%`, "warn");
-  if (delay !== null && Math.abs(delay) > MULTIPATH) {
-    const word = stateWord(`${delay > 0 ? "Lags" : "Leads"} ${fixed(Math.abs(delay), 0)}`, "warn");
-    word.title = "Samples, against the other antennas";
-    return word;
-  }
-  return stateWord("OK", "good");
+function conditionOf({ faults, clipped, delay_samples: delay }) {
+  const [gravest] = faults;
+  if (!gravest) return stateWord("OK", "good");
+  /** @type {Record<string, string>} */
+  const words = {
+    dead: "Dead",
+    duplicate: "A copy",
+    dead_branch: "No I or Q",
+    frequency_offset: "Mistuned",
+    clipping: `Clips ${fixed(100 * clipped, clipped < 0.1 ? 1 : 0)}%`,
+    delay: delay ? `${delay > 0 ? "Lags" : "Leads"} ${fixed(Math.abs(delay), 0)}` : "Delayed",
+    low_level: "Faint",
+  };
+  const word = stateWord(words[gravest] ?? gravest, gravest === "dead" ? "bad" : "warn");
+  word.title = `See the events: ${faults.join(", ").replaceAll("_", " ")}`;
+  return word;
 }
 
 /**

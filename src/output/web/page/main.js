@@ -25,6 +25,8 @@ let frozen = null;
 /** @type {number | null} When the connection was lost. */
 let lostAt = null;
 let figuresDue = 0;
+/** @type {State["open"]} The moments that the figures show. */
+let figured = [];
 let isDrawPending = false;
 
 const span = find("span", HTMLSelectElement);
@@ -48,9 +50,11 @@ function draw(now) {
   isDrawPending = false;
   const state = frozen ?? latest;
   if (!state) return;
+  if (now >= figuresDue) figured = state.open;
   const current = currentOf(state, selection.signal);
   const signal = current?.decision.signal;
-  spectrum.draw(state, signal);
+  // The bands' labels keep the pace of the verdict, so that the two never disagree.
+  spectrum.draw({ ...state, open: figured }, signal);
   timeline.draw(state, windowOf(state), selection.moment?.decision.signal ?? signal);
   if (now < figuresDue) return;
   figuresDue = now + FIGURES_MS;

@@ -140,17 +140,20 @@ export const THINNEST = 1.5;
 export function drawRegions(surface, run, regions, project) {
   const { pen, colour, setFont } = surface;
   const [fillOf, ink] = [fillsOf(surface, run, "transparent"), colour("--on-code")];
-  setFont(11, 650);
+  [pen.strokeStyle, pen.lineWidth] = [colour("--doubt"), 1];
+  setFont(10, 650);
   for (const region of regions) {
     const [x, y, width, height] = project(region);
     const margin = Math.min(width, height) > 5 ? 0.5 : 0;
     pen.globalAlpha = 0.78;
     pen.fillStyle = fillOf(region.label);
     pen.fillRect(x + margin, y + margin, Math.max(THINNEST, width - 2 * margin), Math.max(1, height - 2 * margin));
+    const isCode = kindOf(region.label) === "code";
+    if (!isCode && margin > 0) pen.strokeRect(x + 1, y + 1, width - 2, height - 2);
     pen.globalAlpha = 1;
-    if (height < 14 || width < 24 || kindOf(region.label) !== "code") continue;
+    if (height < 12 || width < 24 || !isCode) continue;
     pen.fillStyle = ink;
-    centreText(pen, region.label, { x: x + width / 2, y: y + height / 2 + 1, left: x + 2, right: x + width - 2 });
+    centreText(pen, region.label, { x: x + width / 2, y: y + height / 2 + 1, left: x + 1, right: x + width - 1 });
   }
   setFont(11);
 }

@@ -38,13 +38,16 @@ function redraw() {
 }
 
 /**
- * The decision that stands for a signal: of those with its label, the one in the middle by confidence.
+ * The decision that stands for a signal: of those with its verdict, the one in the middle by confidence.
  * @param {string} label
+ * @param {string | null | undefined} reason
  */
-function typicalMoment(label) {
+function typicalMoment(label, reason) {
   const own = report.moments.filter(({ decision }) => decision.ofdm && decision.signal === selection.signal);
   const agreeing = own.filter(({ decision }) => decision.label === label);
-  const sorted = (agreeing.length > 0 ? agreeing : own).sort((a, b) => a.decision.confidence - b.decision.confidence);
+  const alike = agreeing.filter(({ decision }) => decision.reason === (reason ?? undefined));
+  const closest = [alike, agreeing].find((moments) => moments.length > 0) ?? own;
+  const sorted = closest.sort((a, b) => a.decision.confidence - b.decision.confidence);
   return sorted.at(sorted.length >> 1);
 }
 
@@ -62,8 +65,13 @@ function shares(title, counts, fewest) {
 function showSelection() {
   const signal = signals.find((known) => known.signal === selection.signal);
   const { label, ofdm, reason, lower_bound: isLowerBound } = signal ?? summary;
-  const moment = typicalMoment(label);
-  const { candidates, secondary } = moment?.decision.label === label ? moment.decision : {};
+  const moment = typicalMoment(label, reason);
+  const typical = moment?.decision.label === label ? moment.decision : undefined;
+  // The map's shares are of the whole run, and one window's would contradict them.
+  const [candidates, secondary] = [
+    typical?.candidates,
+    totalOf(signal?.cells ?? {}) > 0 ? undefined : typical?.secondary,
+  ];
   const remarks = [explain({ label, ofdm, reason, candidates, secondary, lower_bound: isLowerBound })];
   if (signal?.interference_db != null) {
     const part = percent(signal.interference_share);
@@ -81,7 +89,7 @@ function showSelection() {
   part("measurements").hidden = !moment && !selection.moment;
   showEvidence(report, selection, {
     moment,
-    note: moment ? `A typical decision. ${describeMoment(report, moment)}` : "",
+    note: moment ? `A typical decision. ${describeMoment(report, moment, !typical)}` : "",
   });
 }
 

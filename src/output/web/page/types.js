@@ -69,7 +69,7 @@
 /** @typedef {Record<string, number>} Counts An amount for each label. */
 /** @typedef {{start: number, end: number, decisions: number, held: Counts, cells: Counts, decision: Decision}} Moment */
 /** @typedef {{seconds: number, tenths_db: number[]}} Spectrum */
-/** @typedef {{level_dbfs: number | null, clipped: number, dead: boolean, delay_samples: number | null}} Antenna */
+/** @typedef {{level_dbfs: number | null, clipped: number, delay_samples: number | null, faults: string[]}} Antenna */
 
 /** @typedef {{from: number, to: number}} Span A part of an axis. Frequencies run from 0 to 1 across the sampled band. */
 /** @typedef {{start: number, end: number, band: Span}} Box A part of the samples and of the band. */
