@@ -27,6 +27,11 @@ impl Traffic {
         self.band || !self.send.is_empty()
     }
 
+    pub fn is_scheduled(&self) -> bool {
+        self.schedule
+            || self.send.iter().any(|words| words.split(',').next().is_some_and(|labels| labels.contains('+')))
+    }
+
     /// The scenarios to send one after another. `usual` stands in for empty `labels` when codes are sent in turn.
     pub fn steps(
         &self,

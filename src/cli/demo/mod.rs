@@ -9,10 +9,11 @@ use super::{
     traffic::Traffic,
 };
 use crate::{
-    Config, Result, Source,
-    config::within,
+    Config, Method, Result, Source,
+    config::{signals::SignalLimit, within},
     identify::code::PAPER_POOL,
     source::synthetic::{Script, Synthetic},
+    sync::MOST_SIGNALS,
     synth::Scenario,
 };
 
@@ -57,10 +58,27 @@ impl Args {
     fn has_one_step(&self) -> bool {
         self.traffic.is_band() || self.traffic.schedule
     }
+
+    /// Gives a map or several signals something to show, and such traffic the setting that shows it.
+    fn match_traffic_and_receiver(&mut self, asked: &Config) {
+        let follows_several = asked.sync.signals.0 > 1;
+        if self.code.is_empty() && !self.has_one_step() {
+            self.traffic.schedule = asked.identify.map;
+            self.traffic.band = follows_several && !asked.identify.map;
+        }
+        self.options.map |= self.traffic.is_scheduled() && asked.identify.method == Method::Pooled;
+        if self.traffic.is_band() && !follows_several {
+            self.options.signals.get_or_insert(SignalLimit(MOST_SIGNALS));
+        }
+    }
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
-    let config = args.options.load(|_| {})?;
+pub(super) fn run(mut args: Args) -> Result<()> {
+    let mut config = args.options.load(|_| {})?;
+    args.match_traffic_and_receiver(&config);
+    // Not by loading again, since the file may be a pipe.
+    config.identify.map |= args.options.map;
+    config.sync.signals = args.options.signals.unwrap_or(config.sync.signals);
     let step = args.step.unwrap_or(if args.has_one_step() { ONLY_STEP } else { STEP });
     within("--step", step, 0.01..=3600.0)?;
     let link = link(&args, &config);

@@ -38,6 +38,22 @@ fn the_demo_follows_the_shared_options() {
 }
 
 #[test]
+fn a_map_needs_no_other_flag_and_neither_does_its_traffic() {
+    let run = demo("--map").succeeded();
+    assert!(run.stdout.lines().any(|line| line.starts_with("Sent ") && line.ends_with(" Map")), "{}", run.stdout);
+    assert!(run.stdout.ends_with("Right in 4 of 4 rows.\n"), "{}", run.stdout);
+    assert!(demo("--schedule --json").succeeded().lines("decision").iter().any(|line| line["regions"].is_array()));
+}
+
+#[test]
+fn a_band_is_followed_whole_whichever_flag_asks_for_it() {
+    for flag in ["--band", "--signals all"] {
+        let run = Run::of(sfbcscope().args(["demo", "--step", "1"]).args(flag.split(' '))).succeeded();
+        assert!(run.stdout.ends_with("Right in 3 of 3 signals.\n"), "{}", run.stdout);
+    }
+}
+
+#[test]
 fn the_demo_keeps_going_while_it_serves() {
     let words = "demo --json --step 0.01 --code SA,AL --antennas 2 --serve 127.0.0.1:0".split(' ');
     let mut child = sfbcscope().args(words).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();

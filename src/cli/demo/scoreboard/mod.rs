@@ -1,10 +1,13 @@
 //! The demo's view: what was sent beside what the receiver said. A step has a row for each of its signals, or in
 //! scheduled traffic for each code.
 
+mod picture;
+
 use std::collections::BTreeMap;
 
 use console::{Term, measure_text_width, style};
 
+use self::picture::Picture;
 use crate::{
     Code, Decision, Region, Report, Result, SourceInfo,
     config::units::Hertz,
@@ -52,6 +55,8 @@ pub(super) struct Scoreboard {
     /// What the current step sends, counted from its start.
     sent: Vec<(Scenario, Transmission)>,
     rows: Vec<Row>,
+    /// The step's first window with a map, or a later one that is longer.
+    picture: Picture,
     /// The end of the latest decision.
     reached: u64,
     rows_shown: u64,
@@ -72,6 +77,7 @@ impl Scoreboard {
             sent: script.steps[0].transmissions(),
             script,
             rows: Vec::new(),
+            picture: Picture::default(),
             reached: 0,
             rows_shown: 0,
             right_rows: 0,
@@ -153,9 +159,20 @@ impl Scoreboard {
                 self.count(signal, &whole.code, decision);
                 continue;
             }
-            for allocation in link.allocations(start.max(from) - step_start..end.min(to) - step_start) {
+            let mut picture = Picture::default();
+            // An allocation that two windows share counts for the one with most of it.
+            let allocations: Vec<_> =
+                link.allocations(start.max(from) - step_start..end.min(to) - step_start).collect();
+            let length = |allocation: &Transmission| allocation.samples.end - allocation.samples.start;
+            let whole = allocations.iter().map(length).max().unwrap_or(0);
+            for allocation in allocations.iter().filter(|allocation| 2 * length(allocation) > whole) {
                 let middle = step_start + allocation.samples.start.midpoint(allocation.samples.end);
-                self.count(signal, &allocation.code, &answer_at(decision, middle, allocation.centre()));
+                let answer = answer_at(decision, middle, allocation.centre());
+                picture.add(allocation.samples.start, allocation.code.as_ref().map_or(NONE, Code::name), &answer.label);
+                self.count(signal, &allocation.code, &answer);
+            }
+            if decision.regions.is_some() && picture.rows() > self.picture.rows() {
+                self.picture = picture;
             }
         }
         self.sent = sent;
@@ -208,6 +225,12 @@ impl Scoreboard {
         for row in rows {
             self.heading();
             self.show(&row, &sent[row.signal]);
+        }
+        let picture = std::mem::take(&mut self.picture);
+        if picture.rows() > 0 {
+            self.pending += "\n";
+            self.say("One window, with frequency across and time down; . is idle and ? unknown.");
+            self.pending += &picture.text(self.columns);
         }
     }
 

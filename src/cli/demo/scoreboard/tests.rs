@@ -64,7 +64,17 @@ fn scheduled_traffic_is_scored_by_the_region_over_each_allocation() {
     };
     let regions = cell.allocations(0..13_800).filter(|sent| sent.code.is_some()).map(region).collect();
     let decision = Decision { regions: Some(regions), ..said("SM2", 0, 13_800) };
-    assert_eq!(rows(vec![cell], vec![decision], 3), ["SA AL wrong", "AL AL right", "none none right", "Right in 2"]);
+    let table = rows(vec![cell.clone()], vec![decision.clone()], 3);
+    assert_eq!(table[..3], ["SA AL wrong", "AL AL right", "none none right"]);
+    assert_eq!(table.last().unwrap(), "Right in 2");
+
+    let text = text(vec![cell.clone()], vec![decision], 80);
+    assert!(text.lines().all(|line| line.len() <= 80), "{text}");
+    let first_row = text.lines().skip_while(|line| !line.ends_with("Map")).nth(1).unwrap();
+    let sent: Vec<_> = cell.allocations(0..1).take(9).map(|sent| sent.code).collect();
+    let left = sent.iter().map(|code| code.as_ref().map_or(".", Code::name));
+    let right = sent.iter().map(|code| if code.is_some() { "AL" } else { "." });
+    assert_eq!(first_row.split_whitespace().collect::<Vec<_>>(), left.chain(right).collect::<Vec<_>>());
 }
 
 #[test]
