@@ -45,7 +45,7 @@ public:
         std::this_thread::sleep_for(std::chrono::duration<double>(options.opening));
     }
 
-    std::string getDriverKey() const override { return "virtual"; }
+    std::string getDriverKey() const override { return options.driverKey; }
     std::string getHardwareKey() const override { return "virtual radio"; }
     Kwargs getHardwareInfo() const override { return {{"serial", options.serial}}; }
     size_t getNumChannels(int direction) const override { return direction == SOAPY_SDR_RX ? chains.size() : 0; }
@@ -124,17 +124,8 @@ public:
 
     // With floats only, it gives the answer of a driver that leaves this to the library.
     std::string getNativeStreamFormat(int, size_t, double& fullScale) const override {
-        fullScale = options.format == Format::Q11 ? 2048 : 32768;
+        fullScale = options.format == Format::Q11 || options.format == Format::Understated ? 2048 : 32768;
         return SOAPY_SDR_CS16;
-    }
-
-    SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override {
-        SoapySDR::ArgInfoList list;
-        for (const auto& [key, value] : options.buffer > 0 ? Kwargs{} : QUEUE_OPTIONS) {
-            list.emplace_back().key = key;
-            list.back().value = value;
-        }
-        return list;
     }
 
     SoapySDR::Stream* setupStream(int direction, const std::string& format, const std::vector<size_t>& channels,

@@ -15,16 +15,16 @@ const char* const DEFAULTS = "driver=virtual, label=, habit=ideal, serial=0, cha
                              "streams=any, start=any, stamps=hardware, clock=works, overflow=reported, reads=full,"
                              "agc=none, paced=yes, gone=error, rate=0, buffer=0.25, faults=, random=0,"
                              "format=cs16, limit=0, filter=kept, listed=once, mode=DT, firmware=present, opening=0,"
-                             "report=no, index=";
+                             "report=no, key=virtual, index=";
 
 // How real drivers behave, from their sources.
 const std::map<std::string, std::string> HABITS = {
     {"ideal", ""},
     {"uhd", "start=timed"},
     {"b210", "channels=2, start=timed, agc=off, limit=61.44e6, filter=reset"},
-    {"lime", "channels=2, overflow=silent, clock=nopps"},
+    {"lime", "channels=2, overflow=silent, clock=nopps, format=understated"},
     {"bladerf", "channels=2, streams=joint, stamps=nonsense, overflow=silent, clock=nopps, agc=hidden,"
-                "format=q11, buffer=0"},
+                "format=q11, buffer=0, key=bladeRF"},
     {"pluto", "channels=1, start=untimed, stamps=none, overflow=silent, clock=ignored, gone=timeout, format=q11"},
     {"rtlsdr", "channels=1, start=untimed, stamps=double, clock=ignored, agc=hidden, format=cf32"},
     {"sdrplay", "channels=2, streams=separate, start=untimed, stamps=none, clock=ignored, gone=unsupported,"
@@ -94,6 +94,7 @@ Options::Options(const SoapySDR::Kwargs& given) {
         throw std::invalid_argument("code must name at least one code, and fft must be a power of two");
 
     serial = all.at("serial");
+    driverKey = all.at("key");
     channels = all.at("mode") == "DT" ? count("channels", 1, 32) : 1;
     first = count("first", 0, 31);
     for (const auto& samples : split(all.at("skew"), '+'))
@@ -107,7 +108,7 @@ Options::Options(const SoapySDR::Kwargs& given) {
     clock = Clock(choice("clock", "works|ignored|unlocked|nopps|oldpps"));
     overflow = Overflow(choice("overflow", "reported|silent|queued"));
     agc = Agc(choice("agc", "none|off|on|hidden"));
-    format = Format(choice("format", "cs16|q11|cf32"));
+    format = Format(choice("format", "cs16|q11|understated|cf32"));
     listed = Listed(choice("listed", "once|twice|modes"));
     resetsFilter = choice("filter", "kept|reset") == 1;
     hasFirmware = choice("firmware", "present|missing") == 0;

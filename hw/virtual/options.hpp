@@ -25,7 +25,7 @@ enum class Stamps { Hardware, None, Double, Nonsense };
 enum class Clock { Works, Ignored, Unlocked, NoPps, OldPps };
 enum class Overflow { Reported, Silent, Queued };
 enum class Agc { None, Off, On, Hidden };
-enum class Format { Cs16, Q11, Cf32 };
+enum class Format { Cs16, Q11, Understated, Cf32 };
 enum class Listed { Once, Twice, Modes };
 
 struct Options {
@@ -34,6 +34,7 @@ struct Options {
 
     Scene scene;
     std::string serial;
+    std::string driverKey;
     std::size_t channels;
     // Channel 0's place in the array that several devices form.
     std::size_t first;

@@ -1,5 +1,7 @@
 //! Joins streams into one array. What any of them lost is lost to all.
 
+use std::time::Instant;
+
 use super::{
     queue::Reader,
     timeline::{Break, Cause, Origin},
@@ -69,9 +71,9 @@ impl Joiner {
         self.offsets
     }
 
-    /// Seconds of samples waiting on every stream.
-    pub fn backlog(&self) -> f64 {
-        self.feeds.iter().map(|feed| feed.reader.backlog()).min().unwrap_or(0) as f64 / self.timing.rate
+    /// When the next sample was taken. Reads can only be late, so the earliest stream is believed.
+    pub fn time(&self) -> Option<Instant> {
+        self.feeds.iter().filter_map(|feed| feed.reader.time(self.timing.rate)).min()
     }
 
     /// The samples that every stream has ready at one position, once all are brought to it.

@@ -9,6 +9,9 @@ use crate::{
 
 /// Once the time is up by the host's clock, this long without samples ends the run too.
 const SILENCE: Duration = Duration::from_secs(2);
+/// It also takes this many reads in a row without samples. A busy host can spend seconds on one read, through no fault
+/// of the source's.
+const IDLE_READS: u32 = 20;
 /// The first samples get this much longer, since a timed start on a busy host can take seconds.
 const STARTING: Duration = Duration::from_secs(3);
 
@@ -20,6 +23,7 @@ pub(crate) struct Limited<S: ?Sized> {
     duration: Duration,
     started: Instant,
     last_samples: Instant,
+    idle_reads: u32,
 }
 
 impl<S: Source + ?Sized> Limited<S> {
@@ -34,6 +38,7 @@ impl<S: Source + ?Sized> Limited<S> {
             duration: Duration::from_secs_f64(seconds),
             started: now,
             last_samples: now + STARTING,
+            idle_reads: 0,
         }
     }
 
@@ -46,12 +51,14 @@ impl<S: Source + ?Sized> Limited<S> {
     fn limit(&mut self, delivery: Delivery) -> Delivery {
         match delivery {
             Delivery::Samples(count) => {
-                self.last_samples = Instant::now();
+                (self.last_samples, self.idle_reads) = (Instant::now(), 0);
                 Delivery::Samples(self.spend(count as u64) as usize)
             }
             Delivery::Gap { lost, reason } => Delivery::Gap { lost: lost.map(|lost| self.spend(lost)), reason },
-            Delivery::Idle if self.started.elapsed() > self.duration && self.last_samples.elapsed() > SILENCE => {
-                Delivery::End
+            Delivery::Idle => {
+                self.idle_reads = self.idle_reads.saturating_add(1);
+                let is_silent = self.idle_reads >= IDLE_READS && self.last_samples.elapsed() > SILENCE;
+                if is_silent && self.started.elapsed() > self.duration { Delivery::End } else { Delivery::Idle }
             }
             other => other,
         }

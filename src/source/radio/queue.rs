@@ -6,6 +6,7 @@ use std::{
         Arc, OnceLock,
         atomic::{AtomicUsize, Ordering},
     },
+    time::{Duration, Instant},
 };
 
 use crossbeam_channel::{Receiver, Sender};
@@ -25,6 +26,7 @@ struct Chunk {
     position: u64,
     /// What lies before it.
     why: Option<Break>,
+    arrived: Instant,
 }
 
 #[derive(Default)]
@@ -41,7 +43,7 @@ pub(super) fn queue(capacity: usize) -> (Writer, Reader) {
     let shared = Arc::<Shared>::default();
     (
         Writer { chunks: chunks_in, spare, shared: shared.clone(), capacity, position: 0, broken: None, full: false },
-        Reader { chunks: chunks_out, spent, shared, front: None, taken: 0, position: 0 },
+        Reader { chunks: chunks_out, spent, shared, front: None, taken: 0, latest: None, position: 0 },
     )
 }
 
@@ -75,7 +77,13 @@ impl Writer {
         } else {
             let buffers = self.detach(buffers, count);
             self.shared.waiting.fetch_add(count, Ordering::Relaxed);
-            _ = self.chunks.send(Chunk { buffers, count, position: self.position, why: self.broken.take() });
+            _ = self.chunks.send(Chunk {
+                buffers,
+                count,
+                position: self.position,
+                why: self.broken.take(),
+                arrived: Instant::now(),
+            });
         }
         self.position += count as u64;
     }
@@ -97,6 +105,8 @@ pub(super) struct Reader {
     /// The read being taken, and how many of its samples have been.
     front: Option<Chunk>,
     taken: usize,
+    /// When the last read that was reached arrived, and the position after it.
+    latest: Option<(Instant, u64)>,
     position: u64,
 }
 
@@ -110,9 +120,10 @@ impl Reader {
         self.position
     }
 
-    /// Samples waiting, breaks or not.
-    pub fn backlog(&self) -> usize {
-        self.shared.waiting.load(Ordering::Relaxed)
+    /// When the next sample was taken, by the host's clock, however long it has waited since.
+    pub fn time(&self, rate: f64) -> Option<Instant> {
+        let (arrived, end) = self.latest?;
+        arrived.checked_sub(Duration::from_secs_f64((end - self.position) as f64 / rate))
     }
 
     /// The samples that can be taken at once. A break before them is crossed and added to `crossed`.
@@ -121,6 +132,7 @@ impl Reader {
             && let Ok(chunk) = self.chunks.try_recv()
         {
             *crossed = chunk.why.map(|why| why.after(*crossed)).or(*crossed);
+            self.latest = Some((chunk.arrived, chunk.position + chunk.count as u64));
             (self.position, self.taken, self.front) = (chunk.position, 0, Some(chunk));
         }
         self.front.as_ref().map_or(0, |chunk| chunk.count - self.taken)

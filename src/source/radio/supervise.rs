@@ -115,15 +115,14 @@ impl Radio {
         }
         let now = Instant::now();
         (running.starved_for, running.flowing_since) = (Duration::ZERO, running.flowing_since.or(Some(now)));
-        let head = |backlog: f64| now.checked_sub(Duration::from_secs_f64(backlog)).unwrap_or(now);
         if mem::take(&mut self.interrupted)
             && let Some(start) = self.heard_until
         {
-            return Ok(self.outage(start, head(joiner.backlog())));
+            return Ok(self.outage(start, joiner.time().unwrap_or(now)));
         }
         let room = antennas[0].len() / self.format.sample_bytes();
         let delivery = joiner.read(antennas, room).unwrap_or(Delivery::Idle);
-        (self.offsets, self.heard_until) = (joiner.offsets(), Some(head(joiner.backlog())));
+        (self.offsets, self.heard_until) = (joiner.offsets(), joiner.time().or(Some(now)));
         Ok(delivery)
     }
 

@@ -20,6 +20,7 @@ fn integers_are_taken_where_they_are_native_and_full_scale_stays_where_it_is() {
     let cases = [
         ("cs16", "", "integers"),
         ("q11", "", "integers"),
+        ("understated", "", "integers"),
         ("cf32", "", "floats"),
         ("cs16", "--set radio.integers=false", "floats"),
     ];

@@ -68,7 +68,7 @@ fn a_slip_too_large_to_find_restarts_the_streams() {
 
 #[test]
 fn a_stalled_or_hung_radio_is_reopened() {
-    for fault in ["stall@0.1", "hang@0.1:1"] {
+    for fault in ["stall@0.1", "hang@0.1:6"] {
         let run = live_until_reopened(&format!("faults={fault}"), "--set radio.stall_timeout=0.5").named_only("AL");
         assert!(run.said("stall").contains("sent nothing") && !run.events("reopen").is_empty(), "{}", run.stdout);
         assert!(run.dropped() > RATE / 2);
@@ -103,7 +103,7 @@ fn random_faults_bring_no_wrong_label() {
 
 #[test]
 fn capture_goes_on_while_nobody_reads_the_output() {
-    // Small windows fill the pipe at once, and it stays full for longer than the capture ring lasts.
+    // Small windows fill the pipe at once, and it stays full for longer than the capture queue lasts.
     let mut command = command(&["channels=2"], "--duration 4 --symbols 8 --set radio.buffer=2");
     let child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     thread::sleep(Duration::from_secs(4));

@@ -5,25 +5,25 @@ use std::process::Command;
 use super::{AS_RAW, Bench, DATA, META};
 use crate::support::Run;
 
-/// Replays with half a gigabyte of writable memory.
+/// Replays with 150 MB of writable memory, where a tree of these documents would take over 250.
 fn capped(bench: &Bench, metadata: String) -> Run {
     bench.write(META, metadata);
-    let script = r#"ulimit -d 500000 && exec "$0" replay --json --set pipeline.threads=1 "$1""#;
+    let script = r#"ulimit -d 150000 && exec "$0" replay --json --set pipeline.threads=1 "$1""#;
     Run::of(Command::new("sh").current_dir(&bench.0).args(["-c", script, env!("CARGO_BIN_EXE_sfbcscope"), META]))
 }
 
 #[test]
-fn metadata_up_to_the_limit_takes_bounded_memory() {
+fn large_metadata_takes_bounded_memory() {
     let bench = Bench::new();
     let global = bench.document(META)["global"].to_string();
     let list = |key: &str, item: &str, count| {
         format!(r#"{{"global":{global},"{key}":[{}{item}]}}"#, format!("{item},").repeat(count))
     };
     let annotation = r#"{"core:sample_start":10,"core:sample_count":5,"core:label":"x"}"#;
-    for metadata in [list("annotations", annotation, 1_000_000), list("x", "0", 20_000_000)] {
+    for metadata in [list("annotations", annotation, 300_000), list("x", "0", 4_000_000)] {
         assert_eq!(capped(&bench, metadata).succeeded().summary()["label"], "AL");
     }
-    capped(&bench, list("captures", "{}", 10_000_000)).refused(&["250000 captures"]);
+    capped(&bench, list("captures", "{}", 2_000_000)).refused(&["250000 captures"]);
 }
 
 #[test]

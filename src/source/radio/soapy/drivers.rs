@@ -44,14 +44,14 @@ pub(super) fn device_defaults(found: &Found) -> Vec<(&str, &str)> {
     value("mode").map(|mode| ("mode", mode)).into_iter().chain(frames.then_some(("num_recv_frames", "256"))).collect()
 }
 
-/// Stream options for a driver that offers SoapyBladeRF's, whose own queue lasts 2 ms at 2 x 15.36 MS/s. `rate` counts
+/// Stream options for SoapyBladeRF, whose own queue lasts 2 ms at 2 x 15.36 MS/s. `rate` counts
 /// the samples of all channels. A user who sets one of the options keeps the driver's values for the others.
-pub(super) fn stream_defaults(offered: &[String], given: &[(&str, &str)], rate: f64) -> Vec<(&'static str, String)> {
+pub(super) fn stream_defaults(driver: &str, given: &[(&str, &str)], rate: f64) -> Vec<(&'static str, String)> {
     let length = ((rate * TRANSFER_TIME) as usize).next_multiple_of(BUFFER_STEP).clamp(BUFFER_STEP, LONGEST_BUFFER);
     let buffers = TRANSFERS + ((rate * QUEUE_TIME) as usize).div_ceil(length);
     let options = [("buffers", buffers), ("buflen", length), ("transfers", TRANSFERS)];
-    let is_ours = |key: &str| offered.iter().any(|offered| offered == key) && given.iter().all(|(own, _)| *own != key);
-    match options.iter().all(|(key, _)| is_ours(key)) {
+    let is_ours = |key: &str| given.iter().all(|(own, _)| *own != key);
+    match driver.eq_ignore_ascii_case("bladerf") && options.iter().all(|(key, _)| is_ours(key)) {
         true => options.map(|(key, value)| (key, value.to_string())).to_vec(),
         false => Vec::new(),
     }

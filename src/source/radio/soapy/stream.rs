@@ -9,7 +9,7 @@ use super::{
     Chain, Unit, drivers, words,
 };
 use crate::{
-    Error, Result, Sample,
+    Ci16, Error, Result, Sample,
     config::radio::{RATES, RadioConfig, Start, Streams, pairs},
     source::samples::{Buffers, Format},
 };
@@ -79,10 +79,10 @@ fn sample_rate(unit: &Unit) -> Option<f64> {
 /// The error names the channels, and gives the driver's words.
 fn open(unit: &Unit, chains: &[Chain], config: &RadioConfig, format: Format) -> Result<SoapyStream, String> {
     let channels: Vec<usize> = chains.iter().map(|chain| chain.channel).collect();
-    let offered = unit.device.stream_args_info(Rx, channels[0]).unwrap_or_default();
-    let offered: Vec<String> = offered.into_iter().map(|option| option.key).collect();
+    // Not by the options that the driver lists: the bindings panic on one whose type it left unset.
+    let driver = unit.device.driver_key().unwrap_or_default();
     let given = pairs(&config.stream_args)?;
-    let defaults = drivers::stream_defaults(&offered, &given, sample_rate(unit).unwrap_or(0.0) * channels.len() as f64);
+    let defaults = drivers::stream_defaults(&driver, &given, sample_rate(unit).unwrap_or(0.0) * channels.len() as f64);
     let options: Args = defaults.iter().map(|(key, value)| (*key, value.as_str())).chain(given).collect();
     let stream = match spare_bits(unit).filter(|_| format == Format::Integer) {
         Some(spare_bits) => {
@@ -153,10 +153,7 @@ impl Stream for SoapyStream {
             (Typed::Integer { stream, spare_bits }, Buffers::Integer(buffers)) => {
                 let (count, stamp) = read(stream, buffers)?;
                 if *spare_bits > 0 {
-                    for buffer in buffers {
-                        let filled = count.min(buffer.len());
-                        scale_up(buffer[..filled].as_flattened_mut(), *spare_bits);
-                    }
+                    *spare_bits = scale_up(buffers, count, *spare_bits);
                 }
                 Ok((count, stamp))
             }
@@ -179,7 +176,21 @@ fn read<T: soapysdr::StreamSample + bytemuck::Pod>(
     Ok((count, stream.time_ns()))
 }
 
-/// Brings full scale to 32768. A value beyond the driver's stated full scale is clipped, and so reported.
-fn scale_up(values: &mut [i16], bits: u32) {
-    values.iter_mut().for_each(|value| *value = (*value).clamp(i16::MIN >> bits, i16::MAX >> bits) << bits);
+/// Brings the full scale of the first `count` samples to 32768, and returns the spare bits to assume from now on.
+///
+/// Older LimeSuite states a full scale of 2048 and fills all 16 bits. So the first value of twice the stated full scale
+/// ends the scaling.
+fn scale_up(buffers: &mut [Vec<Ci16>], count: usize, spare_bits: u32) -> u32 {
+    let (count, limit) = (count.min(buffers[0].len()), i16::MAX >> spare_bits);
+    let peak = |buffer: &Vec<Ci16>| {
+        buffer[..count].as_flattened().iter().fold(0, |peak, value| value.unsigned_abs().max(peak))
+    };
+    if buffers.iter().any(|buffer| peak(buffer) / 2 > limit as u16) {
+        return 0;
+    }
+    for buffer in buffers {
+        let values = buffer[..count].as_flattened_mut();
+        values.iter_mut().for_each(|value| *value = (*value).max(-limit).min(limit) << spare_bits);
+    }
+    spare_bits
 }
