@@ -8,7 +8,7 @@ import { kindOf, meaningOf, placeOf, rankOf } from "./run.js";
 import { explain } from "./verdict.js";
 
 /** @import { Selection } from "./selection.js" */
-/** @import { Coupling, Evidence, Moment, Observed, Run } from "./types.js" */
+/** @import { Coupling, Evidence, Moment, Observed, Run, Verdict } from "./types.js" */
 
 /** The coupling of an Alamouti pair, the strongest among the built-in codes, and what its powers show at most. */
 const FULL = { coupling: 2, fourthOrder: 0.5 };
@@ -116,9 +116,9 @@ function fourthOrder({ fourth_order: test }) {
  * In a fixed order, because sorting by score would shuffle the losers at every update.
  * @param {Run} run
  * @param {Evidence} evidence
- * @param {boolean | undefined} isLowerBound
+ * @param {Verdict | undefined} verdict
  */
-function scores(run, { scores: all }, isLowerBound) {
+function scores(run, { scores: all }, verdict) {
   if (!all.some((score) => score.probability > 0)) return [];
   const items = all
     .toSorted((a, b) => rankOf(run, a.label) - rankOf(run, b.label))
@@ -131,7 +131,9 @@ function scores(run, { scores: all }, isLowerBound) {
         make("span", { class: "number" }, probability(score.probability)),
       ),
     );
-  const note = isLowerBound ? "The confidence includes those of more streams." : "The probability of each code.";
+  let note = "The probability of each code.";
+  if (verdict?.lower_bound) note = "The confidence includes those of more streams.";
+  if (verdict?.label === "unknown") note = "The probability of each code, if one of them fits.";
   return figure("scores", "Scores", [note], make("ul", { class: "scores" }, ...items));
 }
 
@@ -168,7 +170,7 @@ export function showEvidence(run, { moment, region }, usual) {
         ...coupling("time-signature", "symbols", evidence.time_coupling, evidence),
         ...dimensions(evidence),
         ...fourthOrder(evidence),
-        ...scores(run, evidence, (region ?? decision)?.lower_bound),
+        ...scores(run, evidence, region ?? decision),
       ]
     : [];
   fill(part("evidence"), ...figures);

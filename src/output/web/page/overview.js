@@ -2,7 +2,7 @@
 
 import { prepare } from "./canvas.js";
 import { fill, find, part } from "./dom.js";
-import { decibels, trimmed } from "./format.js";
+import { decibels, fixed, trimmed } from "./format.js";
 import { legendOf } from "./labels.js";
 import { lanesOf, stretchesOf } from "./lanes.js";
 import { Spectrogram, THINNEST, contains, describeRegion, neighbourOf, parseRegion } from "./map.js";
@@ -29,6 +29,8 @@ export class Overview {
   #selection;
   #spectrogram;
   #regions;
+  /** The regions' median, in samples. */
+  #usualLength;
   #stretches;
   #samples;
   #time;
@@ -49,7 +51,9 @@ export class Overview {
     this.#stretches = stretches.flatMap(({ band, ...stretch }) => (band ? [{ ...stretch, band }] : []));
     this.#samples = Math.max(1, picture.end, summary.samples + summary.dropped_samples);
     // In a long run the regions are finer than the spectrogram.
-    const finest = this.#regions.reduce((least, { start, end }) => Math.min(least, end - start), picture.row_samples);
+    const lengths = Float64Array.from(this.#regions, ({ start, end }) => end - start).sort();
+    const finest = Math.min(lengths[0] ?? Infinity, picture.row_samples);
+    this.#usualLength = lengths[lengths.length >> 1] ?? 0;
     this.#time = new Zoom((FEWEST_CELLS * Math.max(1, finest)) / this.#samples);
     this.#frequency = new Zoom(FEWEST_CELLS / picture.bins);
 
@@ -200,7 +204,9 @@ export class Overview {
     const [run, found, time, frequency] = [this.#report, this.#found, this.#time, this.#frequency];
     const isZoomed = time.isZoomed || frequency.isZoomed;
     const factors = `${trimmed(1 / time.width, 1)}× in time and ${trimmed(1 / frequency.width, 1)}× in frequency`;
-    const range = `Power per bin from ${decibels(this.#spectrogram.low, "")}to ${decibels(this.#spectrogram.high, "dBFS")}.`;
+    const { rows, low, high } = this.#spectrogram;
+    const range =
+      rows > 0 ? `Power per bin from ${fixed(low, 0)} to ${fixed(high, 0)} dBFS.` : "The input is too short to draw.";
     const reading = found && [
       placeOf(run, found.point.sample),
       frequencyOf(run, found.point.position),
@@ -228,6 +234,10 @@ export class Overview {
         this.#regions.map(({ label }) => label),
       ),
     );
-    fill(part("region"), region ? describeRegion(run, region) : "Pick a region to see its evidence.");
+    const isCrowded = this.#usualLength * this.#canvas.clientWidth < THINNEST * time.width * this.#samples;
+    const hint = isCrowded
+      ? "Most regions are too short to tell apart. Zoom in."
+      : "Pick a region to see its evidence.";
+    fill(part("region"), region ? describeRegion(run, region) : hint);
   }
 }

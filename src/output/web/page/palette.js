@@ -13,7 +13,7 @@ export const RAMP = [
 /** It stops short of white, so that the map's colours stand out. */
 export const GREYS = [
   [10, 13, 20],
-  [62, 68, 80],
+  [84, 91, 104],
   [205, 210, 218],
 ];
 

@@ -142,6 +142,6 @@ part("no-antennas").hidden = report.antennas.length > 0;
 showEvents(report, { isNewestFirst: false });
 listenToSignals(selection);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
-const isVerdict = (/** @type {{label: string}} */ { label }) => Number(label === summary.label);
-const [main] = signals.toSorted((a, b) => isVerdict(b) - isVerdict(a) || totalOf(b.held) - totalOf(a.held));
-selection.pick({ signal: main?.signal });
+const isVerdict = (/** @type {Report["signals"][0]} */ { label, ofdm }) =>
+  label === summary.label && ofdm.relative_offset === summary.ofdm?.relative_offset;
+selection.pick({ signal: (signals.find(isVerdict) ?? signals[0])?.signal });
