@@ -4,10 +4,14 @@
 //! per instruction set. Whatever it calls must be inlined too, so kernels use loops rather than closures.
 
 mod aligned;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod avx2;
 mod complex;
 mod fft;
 mod packed;
 mod vector;
+
+use std::marker::PhantomData;
 
 pub(crate) use aligned::Aligned;
 pub(crate) use complex::{ComplexLanes, ComplexVector};
@@ -55,30 +59,55 @@ impl Isa {
     }
 }
 
-/// Makes a closure `FnOnce` alone. Any other is called through a shim, which may be left out of line and so without
-/// the instruction set.
+/// A call of the kernel `K`. That is only there to put the kernel's name into the symbol, for profiles.
+pub(crate) struct Call<K, F>(PhantomData<K>, F);
+
+/// The bound makes the closure `FnOnce` alone. Any other is called through a shim, which may be left out of line and so
+/// without the instruction set.
 #[inline(always)]
-pub(crate) fn once<R, F: FnOnce() -> R>(closure: F) -> F {
-    closure
+pub(crate) fn call<K, R, F: FnOnce() -> R>(_kernel: &K, closure: F) -> Call<K, F> {
+    Call(PhantomData, closure)
 }
 
-/// Runs `kernel(token, arguments...)` compiled for `isa`.
+impl<K, R, F: FnOnce() -> R> pulp::NullaryFnOnce for Call<K, F> {
+    type Output = R;
+
+    #[inline(always)]
+    fn call(self) -> R {
+        (self.1)()
+    }
+}
+
+/// Runs a kernel without an instruction set. Out of line, it is named like the others and stays out of its callers.
+#[inline(never)]
+pub(crate) fn portable<C: pulp::NullaryFnOnce>(call: C) -> C::Output {
+    call.call()
+}
+
+/// Runs `kernel(token, arguments...)` compiled for the instruction set whose `token` is given.
+macro_rules! vectorize {
+    ($token:expr, $($kernel:ident)::+ $(::<$($generic:tt),*>)? ($($argument:expr),* $(,)?)) => {{
+        let (token, kernel) = ($token, $($kernel)::+ $(::<$($generic),*>)?);
+        token.vectorize($crate::simd::call(&kernel, #[inline(always)] || kernel(token, $($argument),*)))
+    }};
+}
+pub(crate) use vectorize;
+
+/// Runs `kernel(token, arguments...)` compiled for `isa`. Each use compiles it anew, so a kernel should have one.
 macro_rules! dispatch {
-    ($isa:expr, $($kernel:ident)::+ $(::<$($generic:tt),*>)? ($($argument:expr),* $(,)?)) => {
-        $crate::simd::dispatch!(@call $isa, simd => $($kernel)::+ $(::<$($generic),*>)? (simd, $($argument),*))
-    };
-    (@call $isa:expr, $simd:ident => $call:expr) => {
+    (@portable $($kernel:ident)::+ $(::<$($generic:tt),*>)? ($($argument:expr),* $(,)?)) => {{
+        let kernel = $($kernel)::+ $(::<$($generic),*>)?;
+        $crate::simd::portable($crate::simd::call(&kernel, #[inline(always)] || kernel(pulp::Scalar::new(), $($argument),*)))
+    }};
+    ($isa:expr, $($call:tt)*) => {
         match $isa.0 {
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V4($simd) => $simd.vectorize($crate::simd::once(#[inline(always)] || $call)),
+            pulp::Arch::V4(simd) => $crate::simd::vectorize!(simd, $($call)*),
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V3($simd) => $simd.vectorize($crate::simd::once(#[inline(always)] || $call)),
+            pulp::Arch::V3(simd) => $crate::simd::vectorize!(simd, $($call)*),
             #[cfg(target_arch = "aarch64")]
-            pulp::Arch::Neon($simd) => $simd.vectorize($crate::simd::once(#[inline(always)] || $call)),
-            _ => {
-                let $simd = pulp::Scalar::new();
-                $call
-            }
+            pulp::Arch::Neon(simd) => $crate::simd::vectorize!(simd, $($call)*),
+            _ => $crate::simd::dispatch!(@portable $($call)*),
         }
     };
 }

@@ -16,6 +16,8 @@ use crate::{
 
 /// A little under the largest integer, so that rounding cannot wrap.
 const FULL_SCALE: f32 = 32_760.0;
+/// Adding this leaves the nearest integer in the low bits of a float, and unlike a cast it vectorises.
+const ROUNDER: f32 = 12_582_912.0;
 /// Among this many differences, the least is a coarse converter's step, and otherwise 30 dB or more under the signal.
 const COMPARED: usize = 64;
 
@@ -92,6 +94,12 @@ impl Block {
         dispatch!(isa, quantise(cast_slice(samples), levels, step.recip(), values));
     }
 
+    /// Writes samples into an antenna's [`room`](Self::room) if they are all whole steps of a [`Ci16`].
+    pub(super) fn write_exact(&mut self, isa: Isa, antenna: usize, samples: &[Sample]) -> bool {
+        let values = self.room().nth(antenna).unwrap_or_default().as_flattened_mut();
+        dispatch!(isa, narrow_exactly(cast_slice(samples), values))
+    }
+
     /// Each antenna's storage, for a source to write into.
     pub(super) fn room(&mut self) -> impl Iterator<Item = &mut [Ci16]> {
         let (stride, capacity) = (self.pool.stride(), self.pool.capacity);
@@ -125,16 +133,33 @@ impl Block {
     }
 }
 
-fn least_difference(values: impl Iterator<Item = f32> + Clone) -> f32 {
-    let differences = values.clone().zip(values.skip(1)).take(COMPARED).map(|(one, next)| (one - next).abs());
-    let least = differences.fold(f32::MAX, |least, one| if one > 0.0 && one < least { one } else { least });
-    if least < f32::MAX { least } else { 0.0 }
+fn least_difference(values: impl Iterator<Item = f32>) -> f32 {
+    let mut first = [f32::NAN; COMPARED + 1];
+    first.iter_mut().zip(values).for_each(|(first, value)| *first = value);
+    // Positive floats are ordered as their bits are, which vectorises. Zero wraps round to beyond NaN.
+    let rank = |index: usize| (first[index] - first[index + 1]).abs().to_bits().wrapping_sub(1);
+    let least = f32::from_bits((0..COMPARED).map(rank).fold(u32::MAX, u32::min).wrapping_add(1));
+    if least.is_finite() { least } else { 0.0 }
+}
+
+/// It gives up soon after the first part that no integer stands for.
+#[inline(always)]
+fn narrow_exactly<S: Simd>(_: S, parts: &[f32], out: &mut [i16]) -> bool {
+    for (parts, out) in parts.chunks(16 * LANES).zip(out.chunks_mut(16 * LANES)) {
+        let mut differs = 0;
+        for (&part, out) in parts.iter().zip(out) {
+            *out = (part / CI16_STEP + ROUNDER).to_bits() as i16;
+            differs |= u32::from(f32::from(*out) * CI16_STEP != part);
+        }
+        if differs != 0 {
+            return false;
+        }
+    }
+    true
 }
 
 #[inline(always)]
 fn quantise<S: Simd>(simd: S, parts: &[f32], levels: Levels, per_step: f32, out: &mut [i16]) {
-    /// Adding this leaves the nearest integer in the low bits of a float, and unlike a cast it vectorises.
-    const ROUNDER: f32 = 12_582_912.0;
     let (scale, offset) = (Vector::splat(simd, levels.scale), Vector::read(simd, cast_slice(&[-levels.dc; LANES / 2])));
     let (factor, rounder) = (Vector::splat(simd, per_step), Vector::splat(simd, ROUNDER));
     let (body, tail) = parts.split_at(parts.len() / LANES * LANES);
@@ -189,6 +214,29 @@ mod tests {
                     .all(|(out, sample)| (out - (sample * 3.0 - dc)).norm() < levels.peak / 40_000.0)
             );
         }
+    }
+
+    #[test]
+    fn only_whole_steps_within_full_scale_are_written_as_they_are() {
+        let values: Vec<Ci16> = (0..300).map(|n| [i16::MIN + n, i16::MAX - 7 * n]).collect();
+        for isa in Isa::available() {
+            let mut samples: Vec<Sample> = values.iter().map(|&value| crate::source::samples::widen(value)).collect();
+            let mut block = Pool::new(2, 512).take();
+            assert!(block.write_exact(isa, 1, &samples) && block.padded(1)[..300] == values);
+            for odd in [1.0, 0.5 * CI16_STEP, 2.0, f32::NAN, f32::INFINITY, 1e-30] {
+                samples[299].im = odd;
+                assert!(!block.write_exact(isa, 1, &samples), "{odd} with {}", isa.name());
+            }
+        }
+    }
+
+    #[test]
+    fn the_least_difference_passes_over_equal_values() {
+        let least = |values: &[f32]| least_difference(values.iter().copied());
+        assert_eq!(
+            [least(&[3.0, 3.0, -1.0, 1.0, 9.0]), least(&[3.0; 99]), least(&[3.0]), least(&[])],
+            [2.0, 0.0, 0.0, 0.0]
+        );
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! Takes samples into blocks: measures DC and power, and brings any amplitude into the range that `f32` sums survive.
 //!
 //! A source writes into the front end's own room. For integers that is the block itself, so they are never copied.
+//! Floats that were such integers are turned back into them, so a recording gives one result by whichever way it comes.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -115,7 +116,7 @@ impl FrontEnd {
     /// Hands over what is pending, even if that makes a short block.
     pub fn flush(&mut self) -> Option<Block> {
         let len = Some(std::mem::take(&mut self.pending)).filter(|&len| len > 0)?;
-        if self.floats.is_empty() {
+        if self.floats.is_empty() || self.narrow_floats(len) {
             self.seal_integers(len);
         } else if !self.seal_floats(len, false) {
             self.rescale(len);
@@ -126,6 +127,12 @@ impl FrontEnd {
 
     fn float_rows(&self, range: Range<usize>) -> impl Iterator<Item = &[Sample]> {
         self.floats.chunks_exact(STRIDE).map(move |row| &row[range.clone()])
+    }
+
+    /// Puts the floats into the block if integers stand for them exactly.
+    fn narrow_floats(&mut self, len: usize) -> bool {
+        let mut rows = self.floats.chunks_exact(STRIDE).enumerate();
+        self.scale == 1.0 && rows.all(|(antenna, row)| self.open.write_exact(self.isa, antenna, &row[..len]))
     }
 
     fn seal_integers(&mut self, len: usize) {

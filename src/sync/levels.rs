@@ -28,7 +28,7 @@ impl Levels {
     pub fn of_integers(isa: Isa, values: &[Ci16], dc: Sample) -> Self {
         // Squares are taken about the integer nearest to DC, so that a large offset cannot swamp a faint signal.
         let origin = [dc.re, dc.im].map(|part| (part / CI16_STEP).round() as i16);
-        let (sums, energy) = dispatch!(isa, measure_integers(values, origin));
+        let (sums, energy) = sum_integers(isa, values, origin);
         let count = values.len().max(1) as f64;
         let [re, im] = [0, 1].map(|part| (f64::from(sums[part]) / count - f64::from(origin[part])) as f32);
         let (mean, rest) = (Sample::new(re, im) * CI16_STEP, dc - widen(origin));
@@ -63,23 +63,45 @@ fn measure_floats<S: Simd>(simd: S, samples: &[Sample], scale: f32, dc: Sample) 
 }
 
 /// The sums of I and of Q, and the energy about `origin`.
-#[inline(always)]
-fn measure_integers<S: Simd>(_: S, values: &[Ci16], origin: Ci16) -> ([i32; 2], f32) {
-    let (mut sums, mut high, mut low) = ([0; 2], 0_u32, 0_u32);
-    for &value in values {
-        // As one word, whose halves the compiler can part without shuffles.
-        let word: i32 = bytemuck::cast(value);
-        let halves = if cfg!(target_endian = "little") {
-            [word << 16 >> 16, word >> 16]
-        } else {
-            [word >> 16, word << 16 >> 16]
-        };
-        let [re, im] = [0, 1].map(|part| i32::from((halves[part] as i16).saturating_sub(origin[part])));
-        let square = (re * re).wrapping_add(im * im) as u32;
-        (sums, high, low) =
-            ([sums[0] + halves[0], sums[1] + halves[1]], high + (square >> 16), low + (square & 0xffff));
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+fn sum_integers(isa: Isa, values: &[Ci16], origin: Ci16) -> ([i32; 2], f32) {
+    let (values, mut sums, whole) = match () {
+        #[cfg(target_arch = "x86_64")]
+        () if let Some(simd) = isa.avx2() => {
+            let (lines, rest) = values.as_chunks();
+            let (sums, energy) = crate::simd::vectorize!(simd, sum_lines(lines, origin));
+            (rest, sums, energy)
+        }
+        () => (values, [0; 2], 0.0),
+    };
+    let mut energy = 0_u64;
+    for value in values {
+        for part in 0..2 {
+            sums[part] += i32::from(value[part]);
+            energy += u64::from(i32::from(value[part].saturating_sub(origin[part])).pow(2) as u32);
+        }
     }
-    (sums, high as f32 * 65_536.0 + low as f32)
+    (sums, whole + energy as f32)
+}
+
+/// The compiler does not find the instruction that multiplies and adds pairs of integers, which is three times as fast.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn sum_lines(simd: pulp::x86::V3, lines: &[[Ci16; LANES]], origin: Ci16) -> ([i32; 2], f32) {
+    use bytemuck::cast;
+    let (avx2, origin, only_re) = (simd.avx2, cast([origin; 8]), cast([[1_i16, 0]; 8]));
+    let (mut re, mut im, mut energy) = (cast([0; 8]), cast([0; 8]), [simd.splat_f32x8(0.0); 2]);
+    for &line in lines {
+        for (values, energy) in cast::<_, [std::arch::x86_64::__m256i; 2]>(line).into_iter().zip(&mut energy) {
+            re = avx2._mm256_add_epi32(re, avx2._mm256_madd_epi16(values, only_re));
+            im = avx2._mm256_add_epi32(im, avx2._mm256_srai_epi32::<16>(values));
+            let centred = avx2._mm256_subs_epi16(values, origin);
+            // The one square that overflows, 2^31, comes out negative.
+            let squares = simd.avx._mm256_cvtepi32_ps(avx2._mm256_madd_epi16(centred, centred));
+            *energy = simd.add_f32x8(*energy, simd.abs_f32x8(cast(squares)));
+        }
+    }
+    ([re, im].map(|sums| cast::<_, [i32; 8]>(sums).iter().sum()), cast::<_, [f32; 16]>(energy).iter().sum())
 }
 
 #[cfg(test)]

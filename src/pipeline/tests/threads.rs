@@ -1,10 +1,15 @@
 //! The threaded pipeline: the same reports as without threads, and what happens when something stops or fails.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicU64, Ordering},
-    mpsc,
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+        mpsc,
+    },
+    time::Duration,
 };
+
+use jiff::Timestamp;
 
 use super::*;
 use crate::{Ci16, Delivery, Error, Pipeline, Result, Source};
@@ -156,22 +161,50 @@ impl Source for Integers {
         let mut floats = vec![vec![Sample::ZERO; antennas[0].len()]; antennas.len()];
         let delivery = self.0.read(&mut floats.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>());
         for (out, sample) in antennas.iter_mut().flat_map(|antenna| antenna.iter_mut()).zip(floats.concat()) {
-            *out = [sample.re, sample.im].map(|part| (part * 2000.0 + 500.0) as i16);
+            *out = [sample.re, sample.im].map(|part| (part * 32_768.0) as i16);
         }
         Some(delivery)
     }
 }
 
 #[test]
-fn integers_on_a_dc_offset_give_the_labels_that_floats_do_whatever_the_size_of_reads() {
-    let samples = scene();
-    let [whole, pieces] = [8192, 777].map(|read_len| {
-        let source = Integers(Played::new(&samples, read_len));
-        let (reports, outcome) = run(Pipeline::new(&Config::default(), Box::new(source)).unwrap());
-        outcome.unwrap();
-        decisions(&reports).into_iter().cloned().collect::<Vec<_>>()
-    });
-    assert_eq!(whole, pieces);
+fn integers_give_just_the_reports_that_their_floats_do_whatever_the_size_of_reads() {
+    let convert = |part: f32| (part * 2000.0 + 500.0).round() / 32_768.0;
+    let mut samples = scene();
+    samples.iter_mut().flatten().for_each(|sample| *sample = Sample::new(convert(sample.re), convert(sample.im)));
     let floats = receive(&Config::default(), &samples);
-    assert!(whole.iter().map(|decision| &decision.label).eq(decisions(&floats).iter().map(|decision| &decision.label)));
+    for read_len in [8192, 777] {
+        let source = Integers(Played::new(&samples, read_len));
+        let (reports, _) = run(Pipeline::new(&Config::default(), Box::new(source)).unwrap());
+        assert_eq!(decisions(&reports), decisions(&floats));
+    }
+    assert!(decisions(&floats).iter().filter(|decision| decision.signal.is_some()).count() >= 6);
+}
+
+#[test]
+fn live_times_go_on_from_the_hosts_clock_after_a_gap_of_unknown_length() {
+    /// Plays its samples twice, and is away in between. It notes when it came back.
+    struct Restarted(Played, Option<mpsc::Sender<Timestamp>>);
+
+    impl Source for Restarted {
+        fn info(&self) -> SourceInfo {
+            SourceInfo { live: true, ..self.0.info() }
+        }
+
+        fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
+            let delivery = self.0.read(antennas)?;
+            let Some(back) = self.1.take_if(|_| delivery == Delivery::End) else { return Ok(delivery) };
+            std::thread::sleep(Duration::from_millis(300));
+            (self.0.position, _) = (0, back.send(Timestamp::now()));
+            Ok(Delivery::Gap { lost: None, reason: "restarted".to_owned() })
+        }
+    }
+
+    let (samples, (back, came_back)) = (Scenario { symbols: 300, ..sent("AL") }.render().unwrap(), mpsc::channel());
+    let source = Restarted(Played::new(&samples, 8192), Some(back));
+    let (reports, _) = run(Pipeline::new(&Config::default(), Box::new(source)).unwrap());
+    let (all, earliest) = (decisions(&reports), came_back.recv().unwrap() - Duration::from_millis(50));
+    let (before, after) = all.split_at(all.partition_point(|one| one.start_sample < samples[0].len() as u64));
+    assert!(!before.is_empty() && !after.is_empty() && all.iter().map(|one| one.time.unwrap()).is_sorted());
+    assert!(after.iter().all(|one| one.time.unwrap() > earliest), "{after:?} before {earliest}");
 }

@@ -21,6 +21,7 @@ mod pipe;
 mod player;
 mod playlist;
 mod reader;
+mod scatter;
 pub(crate) mod sigmf;
 #[cfg(test)]
 pub(crate) mod tests;

@@ -7,10 +7,10 @@ use tracing::warn;
 use super::{
     datatype_guess::Oddity,
     layout::Track,
-    reader::{Decoder, Route, TrackReader},
+    reader::{Decoder, Room, Route, TrackReader},
     timeline::{Place, Stretch},
 };
-use crate::{Delivery, Result, Sample, Source, SourceInfo};
+use crate::{Ci16, Delivery, Result, Sample, Source, SourceInfo};
 
 /// What to play. Every pass of a loop shares one, so each warning is given once.
 pub(super) struct Playlist {
@@ -66,7 +66,24 @@ impl Player {
         Some(Delivery::Gap { lost, reason: reason.to_owned() })
     }
 
-    fn samples(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
+    fn deliver(&mut self, room: Room) -> Result<Delivery> {
+        while let Some(stretch) = self.playlist.stretches.get(self.stretch) {
+            if let Some(frequency) = stretch.frequency.filter(|&frequency| Some(frequency) != self.frequency) {
+                self.frequency = Some(frequency);
+                return Ok(Delivery::Retuned(frequency));
+            }
+            if self.played < stretch.count {
+                return self.samples(room);
+            }
+            if let Some(gap) = self.advance() {
+                return Ok(gap);
+            }
+        }
+        self.warn_of_oddities(true);
+        Ok(Delivery::End)
+    }
+
+    fn samples(&mut self, mut room: Room) -> Result<Delivery> {
         let Playlist { tracks, stretches, warned, .. } = &*self.playlist;
         let stretch = &stretches[self.stretch];
         // A pipe's samples are passed on as they come, rather than when a buffer is full.
@@ -74,11 +91,11 @@ impl Player {
             let frames = track.values.blob.arrived()?.saturating_sub(place.header_bytes) / track.frame_bytes();
             Some(frames.saturating_sub(place.index + self.played).max(1))
         });
-        let wanted = arrived.fold((stretch.count - self.played).min(antennas[0].len() as u64), u64::min) as usize;
+        let wanted = arrived.fold((stretch.count - self.played).min(room.len() as u64), u64::min) as usize;
         let (mut count, mut most, mut shortest) = (wanted, 0, 0);
         for (index, (reader, place)) in self.readers.iter_mut().zip(&stretch.places).enumerate() {
             let place = Place { index: place.index + self.played, ..*place };
-            let read = reader.read(place, wanted, &mut self.decoder, antennas)?;
+            let read = reader.read(place, wanted, &mut self.decoder, &mut room)?;
             warn_of_values(&self.decoder, warned, &tracks[index].0.values.blob.name);
             most = most.max(read);
             if read < count {
@@ -137,19 +154,10 @@ impl Source for Player {
     }
 
     fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
-        while let Some(stretch) = self.playlist.stretches.get(self.stretch) {
-            if let Some(frequency) = stretch.frequency.filter(|&frequency| Some(frequency) != self.frequency) {
-                self.frequency = Some(frequency);
-                return Ok(Delivery::Retuned(frequency));
-            }
-            if self.played < stretch.count {
-                return self.samples(antennas);
-            }
-            if let Some(gap) = self.advance() {
-                return Ok(gap);
-            }
-        }
-        self.warn_of_oddities(true);
-        Ok(Delivery::End)
+        self.deliver(Room::Floats(antennas))
+    }
+
+    fn read_ci16(&mut self, antennas: &mut [&mut [Ci16]]) -> Option<Result<Delivery>> {
+        self.readers.iter().all(TrackReader::is_ci16).then(|| self.deliver(Room::Integers(antennas)))
     }
 }

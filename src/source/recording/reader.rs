@@ -7,9 +7,14 @@ use super::{
     datatype_guess::{Oddity, Probe},
     decode::{self, BLOCK_BYTES, Encoding, Rows},
     layout::{Plane, Track},
+    scatter::scatter,
     timeline::Place,
 };
-use crate::{Result, Sample, datatype::Number};
+use crate::{
+    Ci16, Result, Sample,
+    datatype::{Datatype, Number},
+    simd::Isa,
+};
 
 /// Read with one system call: enough to make the call's own cost small, and well inside the second-level cache.
 const READ_BYTES: usize = 256 << 10;
@@ -19,6 +24,22 @@ const READ_BYTES: usize = 256 << 10;
 pub(super) struct Route {
     pub stored: usize,
     pub output: usize,
+}
+
+/// Where samples go: one buffer per antenna, all of one length.
+pub(super) enum Room<'a, 'b> {
+    Floats(&'a mut [&'b mut [Sample]]),
+    /// Only for tracks that [are stored so](TrackReader::is_ci16).
+    Integers(&'a mut [&'b mut [Ci16]]),
+}
+
+impl Room<'_, '_> {
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Floats(antennas) => antennas[0].len(),
+            Self::Integers(antennas) => antennas[0].len(),
+        }
+    }
 }
 
 /// Buffers and findings that all tracks share.
@@ -112,6 +133,12 @@ impl TrackReader {
         })
     }
 
+    /// Whether its samples are stored just as a [`Ci16`] is in memory.
+    pub fn is_ci16(&self) -> bool {
+        let native = Encoding::from(Datatype::new(Number::I16, cfg!(target_endian = "big")));
+        self.planes.iter().all(|reader| reader.components == Components::Both && reader.plane.encoding == native)
+    }
+
     /// What is odd about the first values, once, when enough have been read or the track has `ended`.
     pub fn oddity(&mut self, ended: bool) -> Option<Oddity> {
         let probe = self.probe.take_if(|_| ended || self.probe_is_full)?;
@@ -119,13 +146,7 @@ impl TrackReader {
     }
 
     /// Reads `count` samples from `place` on into the start of the buffers. Returns fewer only where the track ends.
-    pub fn read(
-        &mut self,
-        place: Place,
-        mut count: usize,
-        decoder: &mut Decoder,
-        out: &mut [&mut [Sample]],
-    ) -> Result<usize> {
+    pub fn read(&mut self, place: Place, mut count: usize, decoder: &mut Decoder, room: &mut Room) -> Result<usize> {
         for PlaneReader { plane, cursor, components } in &mut self.planes {
             let is_pair = matches!(components, Components::Both | Components::Swapped);
             let width = plane.encoding.datatype.number.bytes() * if is_pair { 2 } else { 1 };
@@ -143,7 +164,13 @@ impl TrackReader {
                 let encoding = decoder.scaled(plane.encoding, filled);
                 let piece =
                     Piece { encoding, components: *components, width, antennas: self.antennas, frames: filled / frame };
-                piece.decode(decoder, &self.routes, out, done);
+                match room {
+                    Room::Floats(out) => piece.decode(decoder, &self.routes, out, done),
+                    Room::Integers(out) => {
+                        let frames = decoder.bytes[..piece.frames * frame].as_chunks().0;
+                        scatter(Isa(decoder.arch), frames, self.antennas, &self.routes, out, done);
+                    }
+                }
                 done += piece.frames;
                 if piece.frames < wanted {
                     self.cut_off |= filled % frame != 0 || cursor.truncated;

@@ -179,6 +179,20 @@ fn one_read_may_span_many_pieces_of_the_file() {
 }
 
 #[test]
+fn only_16_bit_integers_in_the_hosts_order_are_offered_as_they_are() {
+    let scratch = Scratch::new();
+    let files = [scratch.file("a", pattern(0..3, 0..30_000)), scratch.file("b", pattern(3..6, 0..30_000))];
+    for (format, is_offered) in [("ci16_le", true), ("ci16_be", false), ("cu16_le", false), ("ci8", false)] {
+        let table = format!("format = '{format}'\nantennas = 3\nchannels = [4, 0]\nstart = '5samples'\nalign = false");
+        let [mut first, mut second] = [vec![[0; 2]; 32_768], vec![[0; 2]; 32_768]];
+        let delivery = open(&files, &table).unwrap().source.read_ci16(&mut [&mut first, &mut second]);
+        assert_eq!(delivery, is_offered.then_some(Ok(Delivery::Samples(29_995))), "{format}");
+        let matches = |index: usize| [first[index - 5], second[index - 5]] == [counted(4, index), counted(0, index)];
+        assert_eq!((5..30_000).all(matches), is_offered);
+    }
+}
+
+#[test]
 fn a_pair_is_found_by_either_file_its_stem_or_a_pattern() {
     let scratch = Scratch::new();
     let meta = scratch.sigmf("r.v2", &pattern(0..2, 0..9), json!({"core:num_channels": 2}), json!([]));
