@@ -38,8 +38,9 @@ impl Reporter {
     pub fn step(&mut self, step: Step<Analysis>) -> Report {
         let about = |signal, event| Event { signal: Some(signal), ..event };
         let decision = match step {
-            Step::Locked { signal, sample, outline } => {
-                let message = format!("found OFDM: {}", numerology(&outline));
+            Step::Locked { signal, sample, outline, shortened } => {
+                let limit = shortened.map(|most| format!("; a window holds only {most} symbols, to bound the memory"));
+                let message = format!("found OFDM: {}{}", numerology(&outline), limit.unwrap_or_default());
                 return self.event(about(signal, Event::new("lock", sample, message)));
             }
             Step::Unlocked { signal, sample, displaced } => {

@@ -218,7 +218,12 @@ impl Followed {
             let scale = tuning.decimation as f64;
             (track.outline.fft, track.outline.prefix) = (first.fft * scale, first.prefix() * scale);
             let signal = self.roster.enter(&track.outline);
-            steps.push(Step::Locked { signal, sample: start as u64, outline: track.outline.clone() });
+            steps.push(Step::Locked {
+                signal,
+                sample: start as u64,
+                outline: track.outline.clone(),
+                shortened: track.shortened,
+            });
             signal
         });
         track.reported = tuning.to_input(last.end()).clamp(start, input_end.max(start));

@@ -44,6 +44,8 @@ pub(super) struct Track {
     pub confirmed: bool,
     /// Its windows have covered the input up to here.
     pub reported: i64,
+    /// The symbols in its windows, if the memory allows fewer than were asked for.
+    pub shortened: Option<usize>,
     /// The power in its timeline during its latest segment.
     busy_power: f32,
 }
@@ -69,6 +71,7 @@ impl Track {
             signal: None,
             confirmed: false,
             reported: from,
+            shortened: None,
             busy_power: 0.0,
         }
     }
@@ -101,10 +104,9 @@ impl Track {
 
     /// Works towards a window of `symbols`, or of as many as fit its share of the memory among `sharers` signals.
     pub fn advance(&mut self, input: &Timeline, ended: bool, symbols: usize, sharers: usize) -> Progress {
-        let symbol_size = self.tracker.acquisition().period * input.antennas() as f64;
-        let fitting = MOST_WINDOW_SAMPLES / symbol_size;
-        let spanning = (fitting / self.tuning().decimation as f64).max(USUAL_SYMBOLS);
-        let symbols = symbols.min((spanning.min(fitting / sharers as f64) as usize).max(LEAST_SYMBOLS));
+        let most = most_symbols(self.tracker.acquisition().period, input.antennas(), self.tuning().decimation, sharers);
+        self.shortened = Some(most).filter(|&most| most < symbols);
+        let symbols = symbols.min(most);
         let progress = self.tracker.advance(self.tuner.as_ref().map_or(input, |tuner| &tuner.output), ended, symbols);
         if let Progress::Window(segments) = &progress {
             let power = |last: &Segment| last.samples.power(last.start() as i64..last.end() as i64).iter().sum();
@@ -129,6 +131,13 @@ impl Track {
     }
 }
 
+/// The symbols of `period` tuned samples that one window may hold, when `sharers` divide the memory.
+fn most_symbols(period: f64, antennas: usize, decimation: usize, sharers: usize) -> usize {
+    let fitting = MOST_WINDOW_SAMPLES / (period * antennas as f64);
+    let spanning = (fitting / decimation as f64).max(USUAL_SYMBOLS);
+    (spanning.min(fitting / sharers as f64) as usize).max(LEAST_SYMBOLS)
+}
+
 fn tune(planner: &mut FftPlanner<f32>, filter: Option<&Band>, input: &Timeline, from: i64) -> Option<Tuner> {
     filter.map(|band| Tuner::new(planner, band, input, Tuner::aligned_origin(input, from)))
 }
@@ -145,4 +154,28 @@ fn track(
     let Tuning { origin, decimation, .. } = tuner.map_or(Tuning::DIRECT, |tuner| tuner.tuning);
     let shift = (under.origin - origin) as f64 / decimation as f64;
     Tracker::new(input.isa, known.continued(shift, (from - origin) / decimation as i64, timed))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn usual_signals_get_the_longest_window_and_the_largest_gets_what_fits() {
+        assert!(most_symbols(2192.0, 2, 1, 1) >= 2000 && most_symbols(2192.0, 16, 4, 1) >= 100);
+        assert_eq!(most_symbols(65_536.0 + 4096.0, 16, 1, 1), 15);
+    }
+
+    proptest! {
+        #[test]
+        fn no_window_outgrows_its_memory(
+            period in 17.0..=131_072.0, antennas in 1..=16_usize, halvings in 0..8, sharers in 1..=8_usize,
+        ) {
+            let symbols = most_symbols(period, antennas, 1_usize << halvings, sharers);
+            let share = if symbols > LEAST_SYMBOLS { sharers as f64 } else { 1.0 };
+            prop_assert!(symbols as f64 * period * antennas as f64 <= MOST_WINDOW_SAMPLES / share);
+        }
+    }
 }

@@ -92,6 +92,8 @@ pub(crate) enum Step<W = Window> {
         signal: u32,
         sample: u64,
         outline: Outline,
+        /// The symbols in its windows, if the memory allows fewer than were asked for.
+        shortened: Option<usize>,
     },
     Window {
         signal: u32,
@@ -121,7 +123,7 @@ impl<W> Step<W> {
 
     pub fn try_map<T, E>(self, change: impl FnOnce(W) -> Result<T, E>) -> Result<Step<T>, E> {
         Ok(match self {
-            Self::Locked { signal, sample, outline } => Step::Locked { signal, sample, outline },
+            Self::Locked { signal, sample, outline, shortened } => Step::Locked { signal, sample, outline, shortened },
             Self::Window { signal, window } => Step::Window { signal, window: change(window)? },
             Self::Unlocked { signal, sample, displaced } => Step::Unlocked { signal, sample, displaced },
             Self::Others { sample, outlines } => Step::Others { sample, outlines },

@@ -8,6 +8,7 @@ mod labels;
 mod map;
 mod one_beam;
 mod outdoors;
+mod several;
 mod threads;
 
 use crate::{
