@@ -85,7 +85,7 @@ pub fn each_kernel(isa: Isa, antennas: usize, fft: usize, measure: &mut Measure)
     measure("coupling", count, &mut || drop(gather()));
     measure("pooled", count, &mut || drop(pooled::examine(&statistics, &codebook, false)));
 
-    let (mut paper, carriers) = (Paper::new(1e-4), occupancy.carriers().collect::<Vec<_>>());
+    let (mut paper, carriers) = (Paper::new(isa, 1e-4), occupancy.carriers().collect::<Vec<_>>());
     let stacked = Stacked::new(isa, &grid, &occupancy, &fine);
     let pair = |lower: usize, out: &mut [f32]| stacked.pair(carriers[lower], carriers[lower + 1], out);
     measure("paper", count, &mut || drop(paper.decide(antennas, grid.symbols(), carriers.len(), &pair)));

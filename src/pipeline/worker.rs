@@ -177,7 +177,8 @@ impl WindowWorker {
         part.eigenvalues = measured.statistics.spectra.mean_values(measured.statistics.antennas);
         if settings.method == Method::Paper {
             self.paper.take_if(|(made_for, _)| *made_for != settings.false_alarm);
-            let (_, paper) = self.paper.get_or_insert_with(|| (settings.false_alarm, Paper::new(settings.false_alarm)));
+            let (_, paper) =
+                self.paper.get_or_insert_with(|| (settings.false_alarm, Paper::new(self.isa, settings.false_alarm)));
             part.paper = measured.decide_as_published(paper, examined.lead);
         }
         let is_mixed = !is_sample

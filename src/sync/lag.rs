@@ -4,10 +4,10 @@ use std::f64::consts::PI;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::timeline::Timeline;
+use super::{block::Block, timeline::Timeline};
 use crate::{
-    Sample,
-    simd::{Isa, LANES, Simd, Vector, dispatch},
+    Ci16, Sample,
+    simd::{ComplexLanes, ComplexVector, Isa, LANES, Simd, Vector, dispatch},
 };
 
 /// Half the taps of the interpolator. Sixteen keep its error under -35 dB up to 0.4 of the sample rate.
@@ -71,6 +71,9 @@ impl LagProduct {
     pub fn compute(&mut self, timeline: &Timeline, start: i64, len: usize) {
         let padded = len.next_multiple_of(STRIDE);
         self.len = len;
+        if self.lag.taps.is_none() && self.compute_stored(timeline, start) {
+            return;
+        }
         for sums in [&mut self.products, &mut self.squares] {
             sums.clear();
             sums.resize(padded, Sample::ZERO);
@@ -92,6 +95,27 @@ impl LagProduct {
         }
     }
 
+    /// For a whole lag, straight from the stored integers in one pass. False if the timeline does not hold them all.
+    fn compute_stored(&mut self, timeline: &Timeline, start: i64) -> bool {
+        // The kernel works in whole vectors, and each piece overwrites what the one before wrote too much.
+        for sums in [&mut self.products, &mut self.squares] {
+            sums.resize(sums.len().max(self.len + LANES), Sample::ZERO);
+        }
+        let mut done = 0;
+        while done < self.len {
+            let at = start + done as i64;
+            let (Some(early), Some(late)) = (timeline.locate(at), timeline.locate(at + self.lag.whole as i64)) else {
+                return false;
+            };
+            let count = (self.len - done).min(early.0.len - early.1).min(late.0.len - late.1);
+            let piece = done..done + count.next_multiple_of(LANES);
+            let (products, squares) = (&mut self.products[piece.clone()], &mut self.squares[piece]);
+            dispatch!(self.isa, correlate_stored(early, late, &self.weights, products, squares));
+            done += count;
+        }
+        true
+    }
+
     /// The product and the power at each position.
     pub fn values(&self) -> impl Iterator<Item = (Sample, f32)> {
         let powers = self.squares.iter().map(|halves| 0.5 * (halves.re + halves.im));
@@ -103,6 +127,53 @@ impl LagProduct {
         let halves: Sample = self.squares[skip..][..len].iter().sum();
         (self.products[skip..][..len].iter().sum(), 0.5 * (halves.re + halves.im))
     }
+}
+
+/// Each of `early` and `late` is a block and a place in it.
+#[inline(always)]
+fn correlate_stored<S: Simd>(
+    simd: S,
+    early: (&Block, usize),
+    late: (&Block, usize),
+    weights: &[f32],
+    products: &mut [Sample],
+    squares: &mut [Sample],
+) {
+    let outputs = products.as_chunks_mut::<LANES>().0.iter_mut().zip(squares.as_chunks_mut::<LANES>().0);
+    for (index, (products, squares)) in outputs.enumerate() {
+        let (mut product, mut square) = (ComplexVector::zero(simd), Vector::zero(simd));
+        for (antenna, &weight) in weights.iter().enumerate() {
+            let early = restored(simd, early.0, antenna, early.1 + index * LANES);
+            let late = restored(simd, late.0, antenna, late.1 + index * LANES);
+            let weight = Vector::splat(simd, weight);
+            product = product.plus_conj_product(late, early.scale(weight));
+            square = square.plus_product(early.norm_sqr() + late.norm_sqr(), weight);
+        }
+        let product = product.lanes();
+        for lane in 0..LANES {
+            (products[lane], squares[lane]) = (product.get(lane), square.lanes.0[lane].into());
+        }
+    }
+}
+
+/// Sixteen samples of a block, of which those past its end mean nothing.
+#[inline(always)]
+fn restored<S: Simd>(simd: S, block: &Block, antenna: usize, skip: usize) -> ComplexVector<S> {
+    let (values, row, mut parts) =
+        (&block.padded(antenna)[skip..][..LANES], &block.rows[antenna], ComplexLanes::default());
+    for (lane, &value) in values.iter().enumerate() {
+        (parts.re.0[lane], parts.im.0[lane]) = split(value);
+    }
+    let (parts, step, dc) = (parts.load(simd), Vector::splat(simd, row.step), ComplexVector::splat(simd, -row.dc));
+    ComplexVector { re: dc.re.plus_product(parts.re, step), im: dc.im.plus_product(parts.im, step) }
+}
+
+/// By way of one word, whose halves the compiler can part without shuffles.
+#[inline(always)]
+fn split(value: Ci16) -> (f32, f32) {
+    let word: i32 = bytemuck::cast(value);
+    let (low, high) = ((word << 16 >> 16) as f32, (word >> 16) as f32);
+    if cfg!(target_endian = "little") { (low, high) } else { (high, low) }
 }
 
 #[inline(always)]
@@ -190,6 +261,35 @@ mod tests {
             assert!(
                 product.values().all(|(value, power)| (value - expected).norm() < 0.03 && (power - 5.0).abs() < 0.03)
             );
+        }
+    }
+
+    #[test]
+    fn stored_samples_give_what_a_plain_loop_does_across_blocks_and_beyond_them() {
+        let (mut timeline, pool) = (Timeline::new(Isa::best(), 2, 64, 0), crate::sync::block::Pool::new(2, 64));
+        for (index, len) in [64, 64, 50].into_iter().enumerate() {
+            let mut block = pool.take();
+            for antenna in 0..2 {
+                let noise: Vec<_> = (0..len).map(|n| crate::stats::gaussian([n, antenna, index])).collect();
+                block.store(Isa::best(), antenna, &noise);
+                block.rows[antenna].dc = Sample::new(0.1, index as f32);
+            }
+            timeline.push(block);
+        }
+        let at = |antenna: usize, position: i64| {
+            let mut sample = [Sample::ZERO];
+            timeline.copy(antenna, position, &mut sample);
+            sample[0] * [1.0, 2.0][antenna]
+        };
+        for (isa, start) in Isa::available().into_iter().flat_map(|isa| (-3..100).map(move |start| (isa, start))) {
+            let mut product = LagProduct::new(isa, 21.0, &[1.0, 2.0]);
+            product.compute(&timeline, start, 70);
+            assert_eq!(product.values().count(), 70);
+            for (t, (value, power)) in (start..).zip(product.values()) {
+                let expected: Sample = (0..2).map(|antenna| at(antenna, t).conj() * at(antenna, t + 21)).sum();
+                let both: f32 = (0..2).map(|antenna| at(antenna, t).norm_sqr() + at(antenna, t + 21).norm_sqr()).sum();
+                assert!((value - expected).norm() + (power - both / 2.0).abs() < 1e-4, "{} at {t}", isa.name());
+            }
         }
     }
 

@@ -3,7 +3,7 @@
 use std::{collections::VecDeque, ops::Range, sync::Arc};
 
 use super::block::{Block, Pool};
-use crate::{Ci16, Sample, simd::Isa};
+use crate::{Sample, simd::Isa};
 
 /// Contiguous blocks of one power-of-two length; only the last may be short.
 #[derive(Debug, Clone)]
@@ -109,7 +109,8 @@ impl Timeline {
     }
 
     /// The samples from `start` to the end of its block, as they are stored.
-    pub fn stored(&self, antenna: usize, start: i64) -> &[Ci16] {
+    #[cfg(target_arch = "x86_64")]
+    pub fn stored(&self, antenna: usize, start: i64) -> &[crate::Ci16] {
         self.locate(start).map_or(&[], |(block, skip)| block.stored(antenna, skip))
     }
 

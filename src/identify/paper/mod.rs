@@ -18,7 +18,7 @@ use self::{
     tree::{Branch, Features, Node},
 };
 use super::code::PAPER_POOL;
-use crate::{Dimension, Evidence, Observed, Score};
+use crate::{Dimension, Evidence, Observed, Score, simd::Isa};
 
 /// Writes the covariance of one pair of carriers.
 type Pair<'a> = &'a dyn Fn(usize, &mut [f32]);
@@ -34,6 +34,7 @@ pub(crate) struct PaperVerdict {
 
 /// The identifier, with its thresholds and scratch space.
 pub(crate) struct Paper {
+    isa: Isa,
     false_alarm: f64,
     root: Node,
     /// For the latest size of matrix and symbol count.
@@ -45,8 +46,8 @@ type Estimates = Vec<(usize, usize)>;
 
 impl Paper {
     /// `false_alarm` is the chance that the serial test takes noise for a dimension, from 1e-9 to 0.5.
-    pub fn new(false_alarm: f64) -> Self {
-        Self { false_alarm, root: Node::root(), test: None }
+    pub fn new(isa: Isa, false_alarm: f64) -> Self {
+        Self { isa, false_alarm, root: Node::root(), test: None }
     }
 
     /// `carriers` counts occupied carriers from the start of a codeword. `pair(k, out)` writes, row by row, the
@@ -54,7 +55,7 @@ impl Paper {
     /// A matrix that is zero or not finite counts as having no signal.
     pub fn decide(&mut self, antennas: usize, symbols: usize, carriers: usize, pair: Pair) -> PaperVerdict {
         self.test.take_if(|test| !test.suits(4 * antennas, symbols));
-        let test = self.test.get_or_insert_with(|| SerialTest::new(4 * antennas, symbols, self.false_alarm));
+        let test = self.test.get_or_insert_with(|| SerialTest::new(self.isa, 4 * antennas, symbols, self.false_alarm));
         let tolerated = tree::tolerated(carriers, self.false_alarm);
         let mut levels: Vec<Estimates> = Vec::new();
         let mut node = &self.root;

@@ -24,10 +24,10 @@ pub(super) struct SerialTest {
 }
 
 impl SerialTest {
-    pub fn new(rows: usize, symbols: usize, false_alarm: f64) -> Self {
+    pub fn new(isa: Isa, rows: usize, symbols: usize, false_alarm: f64) -> Self {
         let limit = |remaining: usize| threshold(remaining, symbols.max(1), false_alarm) / remaining as f64;
         let limits: Vec<f64> = (2..=rows).rev().take(MOST_DIMENSIONS).map(limit).collect();
-        let batch = Batch::new(Isa::best(), rows, limits.len());
+        let batch = Batch::new(isa, rows, limits.len());
         Self { rows, symbols, limits, matrix: vec![0.0; rows * rows], batch }
     }
 

@@ -7,38 +7,24 @@ use rustfft::FftPlanner;
 use super::{
     BACK_OFF,
     grid::{Grid, Timing},
-    prefetch::Ahead,
+    probes::Probes,
     transform::Transform,
 };
-use crate::{
-    Sample,
-    simd::{Aligned, Isa, LANES, PackedLanes, Simd, Vector, dispatch},
-    stats::phasor,
-    sync::{
-        Segment,
-        lag::{Lag, REACH},
-    },
-};
+use crate::{simd::Isa, sync::Segment};
 
 /// The part of a prefix that is compared with its copy. Echoes spoil what comes before, and early paths what follows.
 pub(super) const PROBED: Range<f64> = 0.25..0.82;
 /// A window of fractional length keeps carriers orthogonal if its edges are this many samples soft.
 const RAMP: f64 = 4.0;
-/// From this FFT size on, a window outgrows the second-level cache.
-const UNCACHED: usize = 256;
 
 pub(crate) struct Demodulator {
     isa: Isa,
     planner: FftPlanner<f32>,
-    /// One antenna's symbol.
-    samples: Aligned,
-    /// Every antenna's tiles of one symbol, and then every antenna's probes.
-    spectra: Vec<PackedLanes>,
 }
 
 impl Demodulator {
     pub fn new(isa: Isa) -> Self {
-        Self { isa, planner: FftPlanner::new(), samples: Aligned::default(), spectra: Vec::new() }
+        Self { isa, planner: FftPlanner::new() }
     }
 
     /// The grid of all the segment's symbols, in the memory of one that is no longer needed.
@@ -59,14 +45,16 @@ impl Demodulator {
     fn fill(&mut self, segment: &Segment, gains: &[f32], symbols: &[usize], grid: &mut Grid) {
         let working: Vec<usize> = (0..gains.len()).filter(|&antenna| gains[antenna] > 0.0).collect();
         let prefix = segment.prefix();
-        let probed = prefix * (PROBED.end - PROBED.start);
+        let ramp = if segment.fft.fract() == 0.0 { 0.0 } else { RAMP.min(0.4 * prefix).max(1.0) };
+        let early = BACK_OFF * prefix + ramp / 2.0;
+        let mut probes = Probes::new(segment, PROBED, early);
         grid.gains = working.iter().map(|&antenna| gains[antenna]).collect();
         grid.rounding =
             working.iter().map(|&antenna| (segment.samples.quantum(antenna) * gains[antenna]).powi(2) / 6.0).collect();
         (grid.fft, grid.carriers) = (segment.fft, segment.fft as usize);
         grid.guide = segment.guide;
         grid.lowest = segment.offset - (grid.carriers / 2) as f64;
-        grid.probes = ((probed + 0.3) as usize).clamp(1, LANES);
+        grid.probes = probes.count();
         grid.timing.clear();
         grid.timing.resize(symbols.len(), Timing::default());
         grid.chains.clone_from(&working);
@@ -75,46 +63,14 @@ impl Demodulator {
             return;
         }
 
-        let ramp = if segment.fft.fract() == 0.0 { 0.0 } else { RAMP.min(0.4 * prefix).max(1.0) };
         let mut transform = Transform::new(self.isa, &mut self.planner, segment.fft, grid.lowest, ramp);
-        let early = BACK_OFF * prefix + ramp / 2.0;
-        // Samples are read from a whole number of cache lines before the transform starts.
-        let lead = (prefix - early).round().max(0.0) as usize;
-        let (skip, spacing) = (lead.next_multiple_of(LANES / 2) - lead, (probed / grid.probes as f64).max(1.0));
-        let position = |probe: usize| skip + (PROBED.start * prefix + 0.5 + probe as f64 * spacing) as usize;
-        let positions: Vec<usize> = (0..grid.probes).map(position).collect();
-        let (lag, back, tiles) = (Lag::new(segment.fft), phasor(-segment.offset), grid.tiles());
-        let reach = if ramp > 0.0 { 2 * REACH } else { 0 };
-        let len = (skip + lead).max(position(grid.probes - 1) + 1) + grid.carriers + reach;
-        self.samples.resize(len.next_multiple_of(LANES / 2));
-        self.spectra.resize(working.len() * (tiles + 1), PackedLanes::default());
-        let (samples, mut differences) = (&mut *self.samples, [Sample::ZERO; LANES]);
-
         for (index, &symbol) in symbols.iter().enumerate() {
             let ideal = segment.body(symbol) - early;
             // Rounding errors must not tip symbols of a whole period to either side of a half.
             let start = (ideal + 1e-4).round();
             grid.timing[index] = Timing { symbol, slip: start - ideal, timing_offset: segment.timing_offsets[symbol] };
-            let (spectra, probes) = self.spectra.split_at_mut(working.len() * tiles);
-            for (row, &antenna) in working.iter().enumerate() {
-                segment.samples.copy(antenna, start as i64 - (lead + skip) as i64, samples);
-                for (difference, &position) in differences.iter_mut().zip(&positions) {
-                    *difference = lag.at(samples, position) * back - samples[position];
-                }
-                let ahead = if grid.carriers < UNCACHED {
-                    Ahead::NOTHING
-                } else {
-                    let samples = segment.samples.stored(antenna, start as i64 + segment.period as i64);
-                    Ahead {
-                        samples,
-                        cells: &grid.cells[index * working.len() + row..],
-                        stride: symbols.len() * working.len(),
-                    }
-                };
-                transform.run(row, &samples[lead + skip..], gains[antenna], tiles, spectra, ahead);
-                dispatch!(self.isa, pack_probes(&differences, gains[antenna], &mut probes[row]));
-            }
-            dispatch!(self.isa, into_tiles(spectra, probes, index, grid));
+            transform.run(&segment.samples, start as i64, &working, index, grid);
+            probes.run(&segment.samples, start as i64, &working, index, grid);
         }
         let instead = |own: &Timing, timing_offset: f64| Timing {
             slip: own.slip + own.timing_offset - timing_offset,
@@ -129,30 +85,10 @@ impl Demodulator {
     }
 }
 
-/// A difference has the noise of two samples.
-#[inline(always)]
-fn pack_probes<S: Simd>(_: S, differences: &[Sample], gain: f32, out: &mut PackedLanes) {
-    *out = PackedLanes::read(differences, gain * std::f32::consts::FRAC_1_SQRT_2);
-}
-
-#[inline(always)]
-fn into_tiles<S: Simd>(simd: S, spectra: &[PackedLanes], probes: &[PackedLanes], symbol: usize, grid: &mut Grid) {
-    let (tiles, share) = (grid.tiles(), Vector::splat(simd, (probes.len() as f32).recip()));
-    for tile in 0..tiles {
-        let ((cells, energy), mut sum) = (grid.row_mut(tile, symbol), Vector::zero(simd));
-        for (antenna, cell) in cells.iter_mut().enumerate() {
-            *cell = spectra[antenna * tiles + tile];
-            sum += cell.load(simd).norm_sqr();
-        }
-        *energy = (sum * share).lanes;
-    }
-    grid.row_mut(tiles, symbol).0.copy_from_slice(probes);
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sync::timeline::Timeline;
+    use crate::{Sample, stats::phasor, sync::timeline::Timeline};
 
     #[test]
     fn a_carrier_lands_on_its_own_place_at_whole_and_fractional_sizes() {

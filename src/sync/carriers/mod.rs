@@ -3,16 +3,18 @@
 mod chains;
 mod demodulate;
 mod edges;
+#[cfg(target_arch = "x86_64")]
+mod four_step;
 mod grid;
+#[cfg(target_arch = "x86_64")]
+mod lane_fft;
 mod noise;
 mod occupancy;
-mod prefetch;
+mod probes;
 mod residual;
 mod tones;
 mod transform;
 mod whiten;
-#[cfg(target_arch = "x86_64")]
-mod wide;
 
 pub(crate) use self::{
     chains::chain_gains,

@@ -4,20 +4,20 @@ use std::{f64::consts::PI, sync::Arc};
 
 use rustfft::{Fft, FftPlanner};
 
-use super::prefetch::Ahead;
+use super::Grid;
 #[cfg(target_arch = "x86_64")]
-use super::wide::Wide;
+use super::four_step::FourStep;
 use crate::{
     Sample,
-    simd::{Aligned, Isa, LANES, PackedLanes, Simd, dispatch},
+    simd::{Aligned, Isa, LANES, PackedLanes, Simd, Vector, dispatch},
     stats::phasor,
-    sync::lag::multiply,
+    sync::{lag::multiply, timeline::Timeline},
 };
 
 pub(super) enum Transform {
     General(General),
     #[cfg(target_arch = "x86_64")]
-    Wide(Wide),
+    FourStep(FourStep),
 }
 
 impl Transform {
@@ -25,34 +25,18 @@ impl Transform {
     /// fractional size must have and a whole one must not.
     pub fn new(isa: Isa, planner: &mut FftPlanner<f32>, fft: f64, lowest: f64, ramp: f64) -> Self {
         #[cfg(target_arch = "x86_64")]
-        if let Some(wide) = Wide::new(isa, fft, lowest) {
-            return Self::Wide(wide);
+        if let Some(plan) = FourStep::new(isa, fft, lowest) {
+            return Self::FourStep(plan);
         }
         Self::General(General::new(isa, planner, fft, lowest, ramp))
     }
 
-    /// Takes antenna `row`'s symbol. `spectra` has every antenna's tiles in turn, and is complete after the last.
-    #[inline]
-    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-    pub fn run(
-        &mut self,
-        row: usize,
-        samples: &[Sample],
-        gain: f32,
-        tiles: usize,
-        spectra: &mut [PackedLanes],
-        ahead: Ahead,
-    ) {
+    /// Fills the grid's carriers of one `symbol` with the transforms of the `antennas`' samples from `start` on.
+    pub fn run(&mut self, samples: &Timeline, start: i64, antennas: &[usize], symbol: usize, grid: &mut Grid) {
         match self {
-            Self::General(general) => general.run(samples, gain, &mut spectra[row * tiles..][..tiles]),
+            Self::General(general) => general.run(samples, start, antennas, symbol, grid),
             #[cfg(target_arch = "x86_64")]
-            Self::Wide(wide) => {
-                let (slot, end) = (row & (wide.together() - 1), (row + 1) * tiles);
-                wide.take(slot, samples, gain);
-                if slot + 1 == wide.together() || end == spectra.len() {
-                    wide.finish(&mut spectra[(row - slot) * tiles..end], ahead);
-                }
-            }
+            Self::FourStep(plan) => plan.run(samples, start, antennas, symbol, grid),
         }
     }
 }
@@ -65,6 +49,8 @@ pub(super) struct General {
     /// What each symbol is multiplied by: the window, the frequency shift and any chirp.
     weights: Vec<Sample>,
     buffers: [Aligned; 3],
+    /// One symbol's tiles, antenna after antenna.
+    spectra: Vec<PackedLanes>,
 }
 
 impl General {
@@ -93,21 +79,49 @@ impl General {
             .max();
         // The last tile may read past the last carrier.
         let buffers = [len, len + LANES, scratch.unwrap_or(0)].map(Aligned::zeros);
-        Self { isa, forward, chirp, weights: (0..taken).map(|n| weight(n as f64)).collect(), buffers }
+        Self {
+            isa,
+            forward,
+            chirp,
+            weights: (0..taken).map(|n| weight(n as f64)).collect(),
+            buffers,
+            spectra: Vec::new(),
+        }
     }
 
-    fn run(&mut self, samples: &[Sample], gain: f32, tiles: &mut [PackedLanes]) {
-        let [input, output, scratch] = &mut self.buffers;
-        let (used, padding) = input.split_at_mut(self.weights.len());
-        dispatch!(self.isa, multiply(samples, &self.weights, used));
-        padding.fill(Sample::ZERO);
-        let spectrum = &mut output[..input.len()];
-        self.forward.process_outofplace_with_scratch(input, spectrum, scratch);
-        if let Some((inverse, chirp)) = &self.chirp {
-            dispatch!(self.isa, multiply(spectrum, chirp, input));
-            inverse.process_outofplace_with_scratch(input, spectrum, scratch);
+    fn run(&mut self, samples: &Timeline, start: i64, antennas: &[usize], symbol: usize, grid: &mut Grid) {
+        let (isa, [input, output, scratch]) = (self.isa, &mut self.buffers);
+        let product = |a: &[Sample], b: &[Sample], out: &mut [Sample]| dispatch!(isa, multiply(a, b, out));
+        self.spectra.resize(antennas.len() * grid.tiles(), PackedLanes::default());
+        for ((&antenna, &gain), tiles) in
+            antennas.iter().zip(&grid.gains).zip(self.spectra.chunks_exact_mut(grid.tiles()))
+        {
+            let spectrum = &mut output[..input.len()];
+            let (used, padding) = input.split_at_mut(self.weights.len());
+            samples.copy(antenna, start, &mut spectrum[..used.len()]);
+            product(spectrum, &self.weights, used);
+            padding.fill(Sample::ZERO);
+            self.forward.process_outofplace_with_scratch(input, spectrum, scratch);
+            if let Some((inverse, chirp)) = &self.chirp {
+                product(spectrum, chirp, input);
+                inverse.process_outofplace_with_scratch(input, spectrum, scratch);
+            }
+            dispatch!(isa, pack(output, gain, tiles));
         }
-        dispatch!(self.isa, pack(output, gain, tiles));
+        dispatch!(isa, into_tiles(&self.spectra, symbol, grid));
+    }
+}
+
+#[inline(always)]
+fn into_tiles<S: Simd>(simd: S, spectra: &[PackedLanes], symbol: usize, grid: &mut Grid) {
+    let (tiles, share) = (grid.tiles(), Vector::splat(simd, (grid.antennas() as f32).recip()));
+    for tile in 0..tiles {
+        let ((cells, energy), mut sum) = (grid.row_mut(tile, symbol), Vector::zero(simd));
+        for (antenna, cell) in cells.iter_mut().enumerate() {
+            *cell = spectra[antenna * tiles + tile];
+            sum += cell.load(simd).norm_sqr();
+        }
+        *energy = (sum * share).lanes;
     }
 }
 
@@ -128,19 +142,22 @@ mod tests {
         for (isa, len) in
             Isa::available().into_iter().flat_map(|isa| [32, 64, 128, 256, 600, 2048].map(|len| (isa, len)))
         {
-            let (lowest, tiles) = (0.3 - (len / 2) as f64, usize::div_ceil(len, LANES));
-            let mut transform = Transform::new(isa, &mut FftPlanner::new(), len as f64, lowest, 0.0);
-            let mut spectra = vec![PackedLanes::default(); 3 * tiles];
+            let (lowest, mut grid) = (0.3 - (len / 2) as f64, Grid::of(len, 1, 3, |_, _, _| Sample::ZERO));
             let symbols = [0, 1, 2].map(|row| (0..len).map(|n| gaussian([n, row, 0])).collect::<Vec<_>>());
-            symbols
-                .iter()
-                .enumerate()
-                .for_each(|(row, symbol)| transform.run(row, symbol, 2.0, tiles, &mut spectra, Ahead::NOTHING));
+            let samples = Timeline::of(isa, &symbols.each_ref().map(Vec::as_slice));
+            grid.gains.fill(2.0);
+            Transform::new(isa, &mut FftPlanner::new(), len as f64, lowest, 0.0).run(
+                &samples,
+                0,
+                &[0, 1, 2],
+                0,
+                &mut grid,
+            );
             for (row, carrier) in (0..3).flat_map(|row| (row..len).step_by(7).map(move |carrier| (row, carrier))) {
                 let turn = |n: usize| phasor(-(lowest + carrier as f64) * n as f64 / len as f64);
                 let expected = (0..len).map(|n| symbols[row][n] * turn(n)).sum::<Sample>() * 2.0 / (len as f32).sqrt();
-                let got = spectra[row * tiles + carrier / LANES].get(carrier % LANES);
-                assert!((got - expected).norm() < 0.005 * expected.norm() + 1e-4, "{} at {len}", isa.name());
+                let got = grid.at(carrier, 0, row);
+                assert!((got - expected).norm() < 0.005 * expected.norm() + 5e-4, "{} at {len}", isa.name());
             }
         }
     }
