@@ -2,7 +2,7 @@
 
 use super::blocks::{CoherenceBlock, EigenBlocks, mean};
 use crate::{
-    simd::{ComplexLanes, ComplexVector, Isa, LANES, PackedLanes, Simd, dispatch},
+    simd::{ComplexLanes, ComplexVector, Isa, LANES, Lanes, PackedLanes, Simd, dispatch},
     sync::{
         carriers::{Grid, Occupancy},
         fine::{DIMENSIONS, Projection, Response},
@@ -63,19 +63,21 @@ pub(super) fn project(
                 .take_while(|(_, block)| block.stretch == stretch && block.carriers.start < own.end)
             {
                 let carriers = block.carriers.start.max(own.start)..block.carriers.end.min(own.end);
-                let lanes =
-                    || carriers.clone().filter(|&carrier| occupancy.usable[carrier]).map(|carrier| carrier % LANES);
+                let mut mask = Lanes::default();
+                carriers.for_each(|carrier| mask.0[carrier % LANES] = f32::from(occupancy.usable[carrier]));
+                // No two blocks share a carrier, so adding to a lane sets it.
+                let set = |lanes: &mut Lanes, value: f32| (0..LANES).for_each(|lane| lanes.0[lane] += mask.0[lane] * value);
+                set(&mut response.block, (number + 1) as f32);
                 for dimension in 0..dimensions.min(antennas) {
                     let (weight, signal) = (weight(block, dimension), block.signal[dimension]);
-                    for lane in lanes() {
-                        response.signal[dimension].0[lane] = weight * signal;
-                        response.power[dimension].0[lane] = weight * block.values[dimension];
-                        response.noise[dimension].0[lane] = weight;
-                        response.block.0[lane] = (number + 1) as f32;
-                    }
+                    set(&mut response.signal[dimension], weight * signal);
+                    set(&mut response.power[dimension], weight * block.values[dimension]);
+                    set(&mut response.noise[dimension], weight);
                     for (antenna, element) in blocks.vector(number, dimension).enumerate() {
-                        let element = element * (weight.sqrt() * levels[antenna]);
-                        lanes().for_each(|lane| beams[antenna * dimensions + dimension].set(lane, element));
+                        let (element, beam) =
+                            (element * (weight.sqrt() * levels[antenna]), &mut beams[antenna * dimensions + dimension]);
+                        set(&mut beam.re, element.re);
+                        set(&mut beam.im, element.im);
                     }
                 }
             }

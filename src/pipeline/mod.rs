@@ -198,7 +198,7 @@ impl Pipeline {
 
         let (mut summary, mut outcome, mut due) = (None, Ok(()), Instant::now() + STATUS_PERIOD);
         loop {
-            let received = reports.recv_deadline(due);
+            let received = reports.recv_deadline(due).map(|report: Box<Report>| *report);
             if Instant::now() >= due || matches!(received, Ok(Report::Summary(_))) {
                 due = Instant::now() + STATUS_PERIOD;
                 outcome = outcome.and(listener(Heard::Status(&shared.gauges.status())));

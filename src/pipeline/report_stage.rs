@@ -35,7 +35,7 @@ pub(super) enum Entry {
 pub(super) fn run(
     mut reporter: Reporter,
     entries: &Receiver<Entry>,
-    reports: &Sender<Report>,
+    reports: &Sender<Box<Report>>,
     shared: &Shared,
 ) -> Result<()> {
     let Shared { source, gauges, .. } = shared;
@@ -100,7 +100,8 @@ impl Skips {
 
 /// Sends reports on. While a live run's sinks are blocked it drops them, and afterwards says how many.
 struct Outlet<'a> {
-    reports: &'a Sender<Report>,
+    /// Boxed, since the channel's room is allocated at the start.
+    reports: &'a Sender<Box<Report>>,
     may_drop: bool,
     lost: u64,
     /// Of the latest report.
@@ -124,9 +125,9 @@ impl Outlet<'_> {
                 "{} reports were dropped while the output was blocked; read it faster",
                 std::mem::take(&mut self.lost)
             );
-            _ = self.reports.send(Report::Event(Event::new("output_blocked", self.position, message)));
+            _ = self.reports.send(Report::Event(Event::new("output_blocked", self.position, message)).into());
         }
         // The sinks' thread reads until this one ends.
-        _ = self.reports.send(report);
+        _ = self.reports.send(Box::new(report));
     }
 }

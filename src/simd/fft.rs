@@ -1,10 +1,9 @@
 //! An FFT in each lane. `rustfft` would need the lanes pulled apart, which costs more than the transform.
 
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 use pulp::Simd;
 
 use super::{ComplexLanes, ComplexVector};
-use crate::stats::phasor;
 
 /// Radix 4, by decimation in frequency, for a power of two.
 #[derive(Debug, Clone, Default)]
@@ -14,7 +13,10 @@ pub(crate) struct LaneFft {
 
 impl LaneFft {
     pub fn new(len: usize) -> Self {
-        Self { twiddles: (0..len).map(|index| phasor(-(index as f64) / len as f64)).collect() }
+        // One is made for every window, and a recurrence in `f64` is as exact as a sine at a tenth of the cost.
+        let step = Complex64::cis(-std::f64::consts::TAU / len as f64);
+        let turns = std::iter::successors(Some(Complex64::ONE), |turn| Some(turn * step));
+        Self { twiddles: turns.take(len).map(|turn| Complex32::new(turn.re as f32, turn.im as f32)).collect() }
     }
 
     /// Where [`run`](Self::run) leaves a bin.
@@ -72,7 +74,7 @@ mod tests {
     use super::*;
     use crate::{
         simd::{Isa, dispatch},
-        stats::gaussian,
+        stats::{gaussian, phasor},
     };
 
     #[inline(always)]

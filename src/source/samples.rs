@@ -25,10 +25,11 @@ impl Samples<'_> {
         }
     }
 
-    pub fn at(self, antenna: usize, index: usize) -> Sample {
+    /// Adds every `stride`th sample of a part of one antenna's to `out`.
+    pub fn append_every(self, stride: usize, antenna: usize, range: Range<usize>, out: &mut Vec<Sample>) {
         match self {
-            Self::Float(antennas) => antennas[antenna][index],
-            Self::Integer(antennas) => widen(antennas[antenna][index]),
+            Self::Float(antennas) => out.extend(antennas[antenna][range].chunks(stride).map(|run| run[0])),
+            Self::Integer(antennas) => out.extend(antennas[antenna][range].chunks(stride).map(|run| widen(run[0]))),
         }
     }
 

@@ -55,10 +55,10 @@ impl Snapshots {
         }
         let first = Some(self.next - start).filter(|&first| first < samples.len() as u64)? as usize;
         let (stride, before) = (self.growth().min(self.max_stride), self.samples[0].len());
+        let end = samples.len().min(first.saturating_add((self.len - before).saturating_mul(stride as usize)));
         for (antenna, taken) in self.samples.iter_mut().enumerate() {
-            let wanted = (first..samples.len()).step_by(stride as usize).take(self.len - before);
-            let wanted = wanted.map(|index| samples.at(antenna, index));
-            taken.extend(wanted.map(|sample| if sample.is_finite() { sample } else { Sample::default() }));
+            samples.append_every(stride as usize, antenna, first..end, taken);
+            taken[before..].iter_mut().filter(|sample| !sample.is_finite()).for_each(|sample| *sample = Sample::ZERO);
         }
         self.next = self.next.saturating_add((self.samples[0].len() - before) as u64 * stride);
         if self.samples[0].len() < self.len {

@@ -1,11 +1,11 @@
 //! Which receive chains a segment is demodulated from. A broken one would pass for a stream, or hide one.
 
+use super::differences::Differences;
 use crate::{
     Sample,
     stats::phasor,
     sync::{
         Segment,
-        lag::{Lag, REACH},
         timeline::levelling,
     },
 };
@@ -79,13 +79,10 @@ fn misfit(a: &[Sample], b: &[Sample]) -> f32 {
 
 /// The middle sample of each prefix, less its copy.
 fn prefix_residue(segment: &Segment, antenna: usize) -> Vec<Sample> {
-    let (lag, back) = (Lag::new(segment.fft.fract() + REACH as f64), phasor(-segment.offset));
+    let (mut differences, mut difference) = (Differences::of(segment), [Sample::ZERO]);
     let of_symbol = |symbol: usize| {
-        let (mut early, mut late) = ([Sample::ZERO], [Sample::ZERO; 2 * REACH + 2]);
-        let at = (segment.body(symbol) - 0.4 * segment.prefix()) as i64;
-        segment.samples.copy(antenna, at, &mut early);
-        segment.samples.copy(antenna, at + segment.fft as i64 - REACH as i64, &mut late);
-        lag.at(&late, 0) * back - early[0]
+        differences.fill(antenna, (segment.body(symbol) - 0.4 * segment.prefix()) as i64, &[0], &mut difference);
+        difference[0]
     };
     (0..segment.symbols().min(COMPARED)).map(of_symbol).collect()
 }

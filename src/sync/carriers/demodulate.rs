@@ -70,7 +70,7 @@ impl Demodulator {
             let start = (ideal + 1e-4).round();
             grid.timing[index] = Timing { symbol, slip: start - ideal, timing_offset: segment.timing_offsets[symbol] };
             transform.run(&segment.samples, start as i64, &working, index, grid);
-            probes.run(&segment.samples, start as i64, &working, index, grid);
+            probes.run(start as i64, &working, index, grid);
         }
         let instead = |own: &Timing, timing_offset: f64| Timing {
             slip: own.slip + own.timing_offset - timing_offset,

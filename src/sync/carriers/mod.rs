@@ -2,6 +2,7 @@
 
 mod chains;
 mod demodulate;
+mod differences;
 mod edges;
 #[cfg(target_arch = "x86_64")]
 mod four_step;

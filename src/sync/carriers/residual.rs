@@ -4,15 +4,11 @@ use std::ops::Range;
 
 use rustfft::FftPlanner;
 
-use super::{Grid, Occupancy};
+use super::{Grid, Occupancy, differences::Differences};
 use crate::{
     Sample,
     simd::{LANES, PackedLanes},
-    stats::phasor,
-    sync::{
-        Segment,
-        lag::{Lag, REACH},
-    },
+    sync::Segment,
 };
 
 /// More symbols than this add little: the covariance of 16 antennas is then good to 2 dB.
@@ -43,17 +39,14 @@ impl Residual {
         let step = noise.proper.len().div_ceil(MOST_SYMBOLS).max(1);
         let symbols: Vec<usize> = noise.proper.iter().step_by(step).map(|&row| grid.timing[row].symbol).collect();
 
-        let (lag, back) = (Lag::new(segment.fft.fract() + REACH as f64), phasor(-segment.offset));
-        let mut late = vec![Sample::ZERO; samples + 2 * REACH + 2];
+        let (mut differences, offsets) = (Differences::of(segment), Vec::from_iter(0..samples));
         let mut spectra = vec![Sample::ZERO; symbols.len() * antennas * bins];
-        for (index, spectrum) in spectra.chunks_exact_mut(bins).enumerate() {
-            let (body, antenna) = (segment.body(symbols[index / antennas]), grid.chains[index % antennas]);
-            let start = (body - prefix * (1.0 - noise.quiet.start)).round() as i64;
-            segment.samples.copy(antenna, start, &mut spectrum[..samples]);
-            segment.samples.copy(antenna, start + segment.fft as i64 - REACH as i64, &mut late);
-            for (n, value) in spectrum[..samples].iter_mut().enumerate() {
+        for (&symbol, spectra) in symbols.iter().zip(spectra.chunks_exact_mut(antennas * bins)) {
+            let start = (segment.body(symbol) - prefix * (1.0 - noise.quiet.start)).round() as i64;
+            for (&antenna, spectrum) in grid.chains.iter().zip(spectra.chunks_exact_mut(bins)) {
+                differences.fill(antenna, start, &offsets, spectrum);
                 // Alternating signs put the lowest frequency in bin 0.
-                *value = (lag.at(&late, n) * back - *value) * if n % 2 == 0 { 1.0 } else { -1.0 };
+                spectrum[..samples].as_chunks_mut().0.iter_mut().for_each(|[_, odd]| *odd = -*odd);
             }
         }
         if !spectra.is_empty() {

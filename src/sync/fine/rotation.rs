@@ -154,7 +154,8 @@ fn spectra(isa: Isa, pairs: Pairs, bins: usize, effort: Effort) -> (Vec<TileSpec
             }
             for (bin, lanes) in (0..bins).map(|bin| (bin, &transform.energy[transform.fft.place(bin)].0)) {
                 for place in 0..4 {
-                    energy[(place * phases + phase) % 4][bin] += lanes[place..].iter().step_by(4).sum::<f32>();
+                    let sum = lanes[place] + lanes[place + 4] + lanes[place + 8] + lanes[place + 12];
+                    energy[(place * phases + phase) % 4][bin] += sum;
                 }
             }
         }
@@ -165,9 +166,10 @@ fn spectra(isa: Isa, pairs: Pairs, bins: usize, effort: Effort) -> (Vec<TileSpec
                 [&energy[..], &energy, &energy[..2]].concat()
             });
             let place = (tile * LANES + LANES / 2) as f64 - occupancy.centre() as f64;
-            let is_plain = peak(energy.iter().flatten().copied()).1 > PLAIN * (information - before).sqrt();
+            let plain = PLAIN * (information - before).sqrt();
+            let is_plain = effort == Effort::Quick && energy.iter().any(|energy| energy[..bins].iter().any(|&value| value > plain));
             spectra.push(TileSpectrum { place, energy });
-            if is_plain && effort == Effort::Quick {
+            if is_plain {
                 break;
             }
         }
