@@ -2,12 +2,9 @@
 
 mod common;
 
-use std::{
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
-use sfbcscope::{Config, Delivery, Pipeline, Report, Result, Sample, Source, SourceInfo, internals::signal};
+use sfbcscope::{Ci16, Config, Delivery, Pipeline, Report, Result, Sample, Source, SourceInfo, internals::signal};
 
 const SECONDS: f64 = 10.0;
 
@@ -26,20 +23,26 @@ impl Source for Paced {
     }
 
     fn read(&mut self, antennas: &mut [&mut [Sample]]) -> Result<Delivery> {
-        let delivery = self.inner.read(antennas)?;
+        self.inner.read(antennas)
+    }
+
+    fn read_ci16(&mut self, antennas: &mut [&mut [Ci16]]) -> Option<Result<Delivery>> {
+        let delivery = self.inner.read_ci16(antennas);
         let due = self.began + Duration::from_secs_f64(self.inner.position as f64 / self.rate);
         std::thread::sleep(due.saturating_duration_since(Instant::now()));
-        Ok(delivery)
+        delivery
     }
 }
 
 fn main() -> Result<()> {
-    for fft in [128, 512, 1024] {
+    for fft in [128, 512, 2048] {
         let rate = 15e3 * fft as f64;
-        let inner =
-            common::Looped::new(Arc::new(signal(8, fft, 120, 1.0, false)), fft as f64, (SECONDS * rate) as usize);
-        // The rings are allocated first, so the clock starts a little later.
-        let (began, mut latencies) = (Instant::now() + Duration::from_millis(200), Vec::new());
+        let inner = common::Looped::new(
+            common::converted(&signal(8, fft, 120, 1.0, false)),
+            fft as f64,
+            (SECONDS * rate) as usize,
+        );
+        let (began, mut latencies) = (Instant::now(), Vec::new());
         let summary = Pipeline::new(&Config::default(), Box::new(Paced { inner, began, rate }))?.run(|report| {
             if let Report::Decision(decision) = report {
                 let taken = (decision.start_sample + decision.sample_count) as f64 / rate;
@@ -49,9 +52,10 @@ fn main() -> Result<()> {
         latencies.sort_by(f64::total_cmp);
         let [median, worst] = [0.5, 0.99].map(|part| latencies[(part * latencies.len() as f64) as usize]);
         println!(
-            "8 x {:.2} MS/s: p50 {median:.1} ms, p99 {worst:.1} ms, {} samples dropped",
+            "8 x {:.2} MS/s: p50 {median:.1} ms, p99 {worst:.1} ms, {} samples dropped, {} windows skipped",
             rate / 1e6,
-            summary.dropped_samples
+            summary.dropped_samples,
+            summary.skipped_windows
         );
     }
     Ok(())

@@ -2,7 +2,7 @@
 
 mod common;
 
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
 use criterion::{Criterion, SamplingMode, Throughput};
 use sfbcscope::{Config, Pipeline, internals::signal};
@@ -35,6 +35,7 @@ fn cases() -> Vec<(String, Case)> {
         [25.0 / 24.0, 4.0]
             .map(|oversample| (format!("oversample/{oversample:.2}"), Case { fft: 512, oversample, ..usual })),
     );
+    cases.push(("full".to_owned(), Case { setting: ("identify.effort", "full"), ..usual }));
     cases.push(("empty".to_owned(), Case { label: "none", ..usual }));
     cases
 }
@@ -45,7 +46,7 @@ fn main() {
     group.sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(SAMPLES as u64));
     for (name, Case { antennas, fft, oversample, label, setting }) in cases() {
         let symbols = if label == "none" { 96 } else { (1_000_000 / antennas / fft).max(120) };
-        let samples = LazyLock::new(|| Arc::new(signal(antennas, fft, symbols, oversample, label == "none")));
+        let samples = LazyLock::new(|| common::converted(&signal(antennas, fft, symbols, oversample, label == "none")));
         let mut config = Config::default();
         config.set(setting.0, setting.1).expect("the setting is valid");
         group.bench_function(name, |bencher| {

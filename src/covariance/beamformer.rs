@@ -66,7 +66,8 @@ pub(super) fn project(
                 let mut mask = Lanes::default();
                 carriers.for_each(|carrier| mask.0[carrier % LANES] = f32::from(occupancy.usable[carrier]));
                 // No two blocks share a carrier, so adding to a lane sets it.
-                let set = |lanes: &mut Lanes, value: f32| (0..LANES).for_each(|lane| lanes.0[lane] += mask.0[lane] * value);
+                let set =
+                    |lanes: &mut Lanes, value: f32| (0..LANES).for_each(|lane| lanes.0[lane] += mask.0[lane] * value);
                 set(&mut response.block, (number + 1) as f32);
                 for dimension in 0..dimensions.min(antennas) {
                     let (weight, signal) = (weight(block, dimension), block.signal[dimension]);

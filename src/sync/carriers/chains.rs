@@ -4,10 +4,7 @@ use super::differences::Differences;
 use crate::{
     Sample,
     stats::phasor,
-    sync::{
-        Segment,
-        timeline::levelling,
-    },
+    sync::{Segment, timeline::levelling},
 };
 
 /// The samples that chains are compared on, and those that rule out most copies first.

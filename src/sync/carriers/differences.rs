@@ -46,7 +46,8 @@ impl<'a> Differences<'a> {
             let (block, skip) = self.samples.locate(position)?;
             Some((block.stored(antenna, skip).get(..span)?, block.rows[antenna]))
         };
-        if let (0, Some((early, first)), Some((late, second))) = (self.reach, stored(start), stored(start + self.whole)) {
+        if let (0, Some((early, first)), Some((late, second))) = (self.reach, stored(start), stored(start + self.whole))
+        {
             let value = |[re, im]: Ci16, row: Row| Sample::new(re.into(), im.into()) * row.step - row.dc;
             for (out, &offset) in out.iter_mut().zip(offsets) {
                 *out = value(late[offset], second) * self.derotation - value(early[offset], first);
@@ -78,7 +79,12 @@ mod tests {
             samples.push(block);
         }
         for (fft, start) in [128.0, 128.4].into_iter().flat_map(|fft| (10..100).map(move |start| (fft, start))) {
-            let segment = Segment { samples: samples.clone(), fft, offset: 0.2, ..Segment::synchronised(isa, &[&[Sample::ONE]], 128, 9) };
+            let segment = Segment {
+                samples: samples.clone(),
+                fft,
+                offset: 0.2,
+                ..Segment::synchronised(isa, &[&[Sample::ONE]], 128, 9)
+            };
             let mut out = [Sample::ZERO; 3];
             Differences::of(&segment).fill(0, start, &[0, 2, 7], &mut out);
             for (got, offset) in out.into_iter().zip([0, 2, 7]) {

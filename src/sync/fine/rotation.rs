@@ -167,7 +167,8 @@ fn spectra(isa: Isa, pairs: Pairs, bins: usize, effort: Effort) -> (Vec<TileSpec
             });
             let place = (tile * LANES + LANES / 2) as f64 - occupancy.centre() as f64;
             let plain = PLAIN * (information - before).sqrt();
-            let is_plain = effort == Effort::Quick && energy.iter().any(|energy| energy[..bins].iter().any(|&value| value > plain));
+            let is_plain = effort == Effort::Quick
+                && energy.iter().any(|energy| energy[..bins].iter().any(|&value| value > plain));
             spectra.push(TileSpectrum { place, energy });
             if is_plain {
                 break;
