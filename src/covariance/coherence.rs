@@ -21,6 +21,8 @@ const DISTANCES: [usize; 3] = [4, 8, 16];
 const PLACES: usize = 16;
 /// A leak of -15 dB over the whole grid is more than drifting phases and a walking pace give.
 const VARYING: f32 = 0.03;
+/// A loss between the halves of a grid under this leaves C and P most of their strength.
+const STEADY: f32 = 0.5;
 /// A weak signal tolerates a leak of this many times the scatter that noise gives its eigenvalues.
 const LEAK_UNDER_NOISE: f32 = 2.0;
 
@@ -47,6 +49,8 @@ pub(super) struct Coherence {
     per_carrier: f32,
     /// The leak of a stretch after each number of halvings.
     in_time: [f32; HALVINGS + 1],
+    /// The covariance is shown to be the same in both halves of the grid.
+    pub is_steady: bool,
 }
 
 /// The part of a product's power that differs between two places.
@@ -89,7 +93,12 @@ impl Coherence {
             dispatch!(isa, compare(grid, occupancy, first..tiles.end.min(first + 2), pair, &mut pieces, &mut losses));
         }
         let Losses { in_time, in_frequency } = losses;
-        Self { per_carrier: per_carrier(in_frequency, (prefix / grid.fft) as f32), in_time: leaks_in_time(in_time) }
+        let (loss, error) = in_time[0].value();
+        Self {
+            is_steady: loss + 2.0 * error < STEADY,
+            per_carrier: per_carrier(in_frequency, (prefix / grid.fft) as f32),
+            in_time: leaks_in_time(in_time),
+        }
     }
 
     /// The part of the signal that the channel's change within a block moves out of its subspace.
@@ -100,6 +109,12 @@ impl Coherence {
     /// The same along frequency alone: the change per carrier times the variance of the carriers' places.
     pub fn leak_across(&self, width: usize) -> f32 {
         self.per_carrier * (width.pow(2) - 1) as f32 / 12.0
+    }
+
+    /// The same over a few of the grid's `symbols`, from the shortest stretch that was measured, as for a steady drift.
+    pub fn leak_over(&self, height: usize, symbols: usize) -> f32 {
+        let halvings = ((symbols / 12).max(1).ilog2() as usize).min(HALVINGS);
+        self.in_time[halvings] * ((height.pow(2) - 1) as f32 / ((symbols >> halvings) as f32).powi(2)).min(1.0)
     }
 
     /// The covariance changes within the grid, by fading or because the traffic does.

@@ -8,6 +8,7 @@ use std::ops::{AddAssign, Range};
 use super::duty::Duties;
 use crate::{
     simd::{ComplexVector, Isa, LANES, Lanes, Simd, Vector, dispatch},
+    stats::quantile,
     sync::{
         carriers::{Grid, Occupancy},
         fine::{DIMENSIONS, Derotator, FineSync, NullVariance, Pairing, Projection},
@@ -27,6 +28,11 @@ const NULL_VARIANCE: [f32; NORMS] = [1.0, 1.0, 8.0];
 const MODEL_ERROR: f32 = 0.3;
 /// D strays by this much, and by this part of its own mean over the band.
 const SWITCHING_ERROR: (f32, f32) = (0.08, 1.2);
+
+/// Scheduled traffic gives D a pattern of its own. Where an array shows every cell to be busy, D is this much more exact.
+const EVEN_TRAFFIC: (f32, f32) = (0.95, 3.0);
+/// The edges of resource blocks are a twelfth of the pairs, and a code that switches antennas has D at a quarter or more.
+const UNCLIPPED: f32 = 0.87;
 
 /// A sum of so few pairs has a tail that reaches twice as far as a normal one, at six deviations.
 const SKEWED_PAIRS: f32 = 20.0;
@@ -108,6 +114,7 @@ pub(crate) struct Couplings {
     pub path_gains: [PathGains; DIMENSIONS],
     /// The powers were measured too.
     pub has_powers: bool,
+    is_even: bool,
 }
 
 /// One tile's sums over spans.
@@ -159,11 +166,24 @@ impl Couplings {
                 vec![(occupancy.band.start - first) * phases..(occupancy.band.end - first) * phases; 1]
             }
         };
+        let is_even = grid.antennas() > 1 && occupancy.load() >= EVEN_TRAFFIC.0;
         let mut couplings =
-            Self { pairing, pairs, runs, rivals: fine.rivals, sharpness: 1.0, path_gains, has_powers: false };
+            Self { is_even, pairing, pairs, runs, rivals: fine.rivals, sharpness: 1.0, path_gains, has_powers: false };
         couplings.remove_steady_carriers();
+        couplings.clip_edges();
         couplings.allow_for_model_error();
         couplings
+    }
+
+    /// How many dimensions the channel passes, in effect: from 1 to 4.
+    pub fn dimensions(&self) -> f32 {
+        let [.., PathGains { all, diagonal }] = self.path_gains;
+        (all / diagonal.max(f32::MIN_POSITIVE)).max(1.0)
+    }
+
+    /// What the errors of D are divided by.
+    pub fn evenness(&self) -> f32 {
+        if self.is_even { EVEN_TRAFFIC.1 } else { 1.0 }
     }
 
     /// One feature over the whole band.
@@ -184,8 +204,19 @@ impl Couplings {
         }
     }
 
+    /// The edge of an allocation gives a few pairs a large D.
+    fn clip_edges(&mut self) {
+        let measured = self.pairs.iter().map(|pair| pair[SWITCHING]).filter(|estimate| estimate.information > 0.0);
+        // A step of 7 meets every position of a codeword, and saves most of the sorting.
+        let step = if self.pairs.len() > 400 { 7 } else { 1 };
+        let usual = quantile(&mut measured.step_by(step).map(Estimate::value).collect::<Vec<_>>(), UNCLIPPED).max(0.0);
+        for Estimate { measured, information } in self.pairs.iter_mut().map(|pair| &mut pair[SWITCHING]) {
+            *measured = measured.min(1.5 * usual * *information + 2.5 * information.sqrt());
+        }
+    }
+
     fn allow_for_model_error(&mut self) {
-        let switching = SWITCHING_ERROR.0 + SWITCHING_ERROR.1 * self.mean(SWITCHING).value().max(0.0);
+        let switching = SWITCHING_ERROR.0 / self.evenness() + SWITCHING_ERROR.1 * self.mean(SWITCHING).value().max(0.0);
         for pair in &mut self.pairs {
             for (estimate, error) in pair.iter_mut().zip([MODEL_ERROR, MODEL_ERROR, switching]) {
                 *estimate = estimate.blurred(error * error);

@@ -34,6 +34,7 @@ const FOR_COUPLING: Needs = Needs { least_width: 4, least_symbols: 24, harmless_
 const FOR_STREAMS: Needs = Needs { least_width: 1, least_symbols: 10, harmless_leak: 0.0025 };
 /// The shapes of thin block: one carrier, one symbol, and a few of each.
 pub(crate) const THIN_SHAPES: usize = 3;
+pub(crate) const ONE_SYMBOL: usize = 1;
 /// How many of each are looked at for a strong signal, and at most. A weak one needs more to show the same.
 const THIN_BLOCKS: (usize, usize) = (32, 256);
 
@@ -123,6 +124,10 @@ impl BlockCovariance {
         })
     }
 
+    pub fn is_steady(&self) -> bool {
+        self.coherence.is_steady
+    }
+
     pub fn varies_in_time(&self) -> bool {
         self.coherence.varies_in_time()
     }
@@ -210,7 +215,7 @@ impl BlockCovariance {
             [16, 8].into_iter().find(|&width| self.coherence.leak_across(width) < 2.0 * FOR_STREAMS.harmless_leak);
         let sampled = |width: usize, height: usize| Eigenspectra {
             blocks: thin::sample(isa, grid, occupancy, &self.noise, (width, height), count),
-            leak: self.coherence.leak_across(width),
+            leak: self.coherence.leak_across(width) + self.coherence.leak_over(height, grid.symbols()),
             redundancy: 1.0,
         };
         let one_carrier = decompose(Layout { width: 1, step, ..layout }, 2 * DIMENSIONS);

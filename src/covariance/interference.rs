@@ -18,6 +18,8 @@ const SIGNIFICANT: f32 = 5.0;
 /// From this root sum of squared correlations on, the interferer's eigenvalue is about the noise's. Whitening with an
 /// estimate of Q then hides less than the interferer would.
 const WORTH_WHITENING: f32 = 0.6;
+/// A source 5 dB under the noise has this part of the two together.
+const WORTH_REPORTING: f32 = 0.24;
 /// Bins are averaged until they hold this many samples per antenna. Noise then spreads Q's eigenvalues by under 2.5 dB.
 const SAMPLES_PER_ANTENNA: f32 = 16.0;
 /// No direction is taken to be quieter than this part of the mean noise.
@@ -94,12 +96,13 @@ impl Interference {
         self.correlation > WORTH_WHITENING
     }
 
-    /// The interference's power per antenna over the noise and interference together, if there is any.
+    /// The interference's power per antenna over the noise and interference together, unless it is well under the noise.
     ///
     /// One source with this part `p` of the power correlates each of the `M (M - 1)` pairs by about `p`.
     pub fn share(&self) -> Option<f32> {
         let antennas = self.residual.antennas as f32;
-        (self.correlation > 0.0).then(|| (self.correlation / (antennas * (antennas - 1.0)).sqrt()).min(1.0))
+        Some((self.correlation / (antennas * (antennas - 1.0)).sqrt()).min(1.0))
+            .filter(|&share| share >= WORTH_REPORTING)
     }
 
     /// `v^H Q v` at a carrier.

@@ -20,7 +20,7 @@ pub(crate) mod tiles;
 pub(crate) use self::{
     blocks::CoherenceBlock,
     coupling::{Couplings, PathGains},
-    estimator::{BlockCovariance, Eigenspectra, THIN_SHAPES},
+    estimator::{BlockCovariance, Eigenspectra, ONE_SYMBOL, THIN_SHAPES},
     interference::{Interference, Whitening},
     stacked::Stacked,
 };
@@ -40,6 +40,9 @@ use crate::{
 /// A mean P of this, and of this many standard deviations, is a code along frequency in most cells, seen in two
 /// dimensions. Alamouti's has 1. No other statistic could then change the verdict.
 const PLAINLY_CODED: (f32, f32) = (0.55, 10.0);
+
+/// Whitening leaves of a neighbour only what the estimate of Q smears: no foreign part, give or take 0.3.
+const WHITENED_INFORMATION: f32 = 10.0;
 
 /// One segment's grid, and what the stages before have found in it.
 #[derive(Clone, Copy)]
@@ -67,7 +70,9 @@ pub(crate) struct Statistics {
     pub imbalance: f32,
     pub disturbed: bool,
     pub whitening: Option<Whitening>,
+    /// Whether the covariance is shown to change in time, and shown not to. Few symbols may show neither.
     pub varies_in_time: bool,
+    pub is_steady: bool,
     /// Of adjacent carriers, and then of successive symbols for each length of codeword.
     pub couplings: Vec<Couplings>,
     /// For each dimension, the part of the time that it is there, and the variance of that.
@@ -104,7 +109,12 @@ impl Statistics {
             let narrow;
             (narrow, thin) = covariance.narrow_spectra(isa, grid, occupancy, &duties.passing);
             spectra = Some(narrow);
-            foreign = interference.map_or(foreign, |interference| covariance.foreign_parts(interference));
+            let whitened = Estimate {
+                measured: 0.0,
+                information: WHITENED_INFORMATION * f32::from(covariance.whitening.is_some()),
+            };
+            foreign =
+                interference.map_or([whitened; DIMENSIONS], |interference| covariance.foreign_parts(interference));
         }
         Self {
             symbols: grid.symbols(),
@@ -115,6 +125,7 @@ impl Statistics {
             disturbed: covariance.disturbed,
             whitening: covariance.whitening,
             varies_in_time: covariance.varies_in_time(),
+            is_steady: covariance.is_steady(),
             couplings,
             duties: duties.each,
             foreign,

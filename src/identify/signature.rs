@@ -23,6 +23,8 @@ pub(super) struct Norms {
     parts: [[f32; 2]; NORMS],
     /// Minus the covariance of the two cells' powers at one antenna, where Alamouti's is 1.
     powers: f32,
+    /// C or P add to that covariance, so the phases of the transmit antennas can give it either sign.
+    pub either_sign: bool,
 }
 
 impl Norms {
@@ -75,6 +77,8 @@ impl Signature {
         };
         let by_symmetry =
             |matrix: DMatrix<f32>| [1.0, -1.0].map(|sign| (&matrix + matrix.transpose() * sign).norm_squared() / 4.0);
+        let powers =
+            |row: usize| if row + 1 < len { power_coupling(code.row(row), code.row(row + 1)) } else { (0.0, false) };
         let positions = |real: bool| -> Vec<Norms> {
             // The last carrier's neighbour belongs to the next codeword, whose symbols are others.
             let shared = |row: usize, alike: bool| {
@@ -88,7 +92,8 @@ impl Signature {
                         by_symmetry(shared(row, false)),
                         by_trace(white(own(row) - own(row + 1))),
                     ],
-                    powers: if row + 1 < len { power_coupling(code.row(row), code.row(row + 1)) } else { 0.0 },
+                    powers: powers(row).0,
+                    either_sign: powers(row).1,
                 })
                 .collect()
         };
@@ -107,7 +112,7 @@ impl Signature {
                 let parts = std::array::from_fn(|f| {
                     [0, 1].map(|part| (forward[0].parts[f][part] + forward[1].parts[f][part]) / 4.0)
                 });
-                signature.add(vec![Norms { parts, powers: forward[0].powers / 2.0 }], 0.15);
+                signature.add(vec![Norms { parts, powers: forward[0].powers / 2.0, ..forward[0] }], 0.15);
             }
             // Mirrored, the pair between two codewords is still the last.
             let mirrored = match code.axis() {
@@ -162,11 +167,12 @@ fn correlation(x: &[Option<Entry>], y: &[Option<Entry>], counts: impl Fn(Entry, 
     })
 }
 
-/// `-cov(|y1|^2, |y2|^2) / E |y1|^2 E |y2|^2` for two rows heard by one antenna, over Alamouti's third.
+/// `-cov(|y1|^2, |y2|^2) / E |y1|^2 E |y2|^2` for two rows heard by one antenna, over Alamouti's third; and whether C
+/// or P add to it.
 ///
 /// The covariance is `|h^T C h*|^2 + |h^T P h|^2` plus the kurtosis, here QPSK's -1, times the product of each symbol's powers
 /// in the two cells. Every term is averaged over a Rayleigh channel `h`.
-fn power_coupling(x: &[Option<Entry>], y: &[Option<Entry>]) -> f32 {
+fn power_coupling(x: &[Option<Entry>], y: &[Option<Entry>]) -> (f32, bool) {
     let [alike, conjugate] =
         [true, false].map(|alike| correlation(x, y, |a, b| (a.conjugated == b.conjugated) == alike));
     let second_order =
@@ -178,7 +184,7 @@ fn power_coupling(x: &[Option<Entry>], y: &[Option<Entry>]) -> f32 {
             .map(|(same, _)| 1.0 + f32::from(same))
             .sum::<f32>()
     };
-    3.0 * (product(&|a, b| a.symbol == b.symbol) - second_order) / product(&|_, _| true)
+    (3.0 * (product(&|a, b| a.symbol == b.symbol) - second_order) / product(&|_, _| true), second_order > 0.0)
 }
 
 /// The greatest cosine between two repeating patterns, over their shifts. D counts a quarter, as it is four times P.

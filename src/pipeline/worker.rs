@@ -24,6 +24,9 @@ use crate::{
     },
 };
 
+/// Under this part of the signal, -22 dB, what the prefix does not repeat is mostly the radio's own distortion.
+const LEAST_INTERFERENCE: f32 = 0.006;
+
 pub(super) enum Verdict {
     Pooled(Box<Opinion>),
     Paper(Box<PaperVerdict>),
@@ -155,7 +158,10 @@ impl WindowWorker {
         let mut part = Part {
             shape,
             snr,
-            interference: clean.interference_share.map(|share| share / snr.max(1e-3)),
+            interference: clean
+                .interference_share
+                .map(|share| share / snr.max(1e-3))
+                .filter(|&ratio| ratio > LEAST_INTERFERENCE),
             ..Part::empty(settings)
         };
         match clean.measure(&clean.occupancy, settings) {

@@ -6,8 +6,8 @@ use crate::covariance::coupling::Estimate;
 /// Pilots and a block's own edges also change the power between carriers. So D may double the evidence of shared
 /// symbols, but without them it gives at most this many nats.
 const SWITCHING_ALONE: f64 = 2.0;
-/// The channel is the same from one segment to the next, and so is the model's error. However many are added, they fix a
-/// strength to about 0.06 at best, which is this information.
+/// The channel is the same from one segment to the next, and so is the model's error. However many are added, they gain at
+/// most this information over the best of them, which alone would fix a strength to 0.06.
 const SHARED_ERROR_INFORMATION: f32 = 300.0;
 
 /// The evidence of C and P, and that of D, for one idea of the channel.
@@ -31,6 +31,8 @@ pub(super) struct Fit {
     pub faint: Estimate,
     /// The most information that any one segment has.
     pub most_information: f32,
+    /// The nats that it loses to other codes for coupling where it has none.
+    pub misfit: f64,
 }
 
 impl Fit {
@@ -43,35 +45,53 @@ impl Fit {
         self.best += other.best;
         self.best_powers += other.best_powers;
         self.faint += other.faint;
+        self.misfit += other.misfit;
         self.most_information = self.most_information.max(other.most_information);
     }
 
     fn weight(&self) -> f64 {
         let added = self.best.information + self.best_powers.information - self.most_information;
-        f64::from(1.0 + added.max(0.0) / SHARED_ERROR_INFORMATION).recip()
+        f64::from(1.0 + added.max(0.0) / (self.most_information + SHARED_ERROR_INFORMATION)).recip()
     }
 
     /// The log Bayes factor for the code in most cells of a channel that has its dimensions.
     pub fn in_fading(&self, blurred: bool) -> f64 {
-        self.with(&self.fading, if blurred { &strength::BLURRED } else { &strength::MAJORITY }, &strength::SWITCHING)
+        let shared = if blurred { &strength::BLURRED } else { &strength::MAJORITY };
+        self.with(
+            &self.fading,
+            shared,
+            beside_second_order(self.of_powers(&strength::POWERS_MAJORITY)),
+            &strength::SWITCHING,
+        )
     }
 
-    /// The same through a single beam.
-    pub fn in_one_beam(&self) -> f64 {
-        self.with(&self.one_beam, &strength::ONE_BEAM, &strength::SWITCHING_ONE_BEAM)
+    /// The same through a single beam, which is an array's on a line of sight or else one antenna.
+    pub fn in_one_beam(&self, of_an_array: bool) -> f64 {
+        let switching = if of_an_array { &strength::SWITCHING_IN_SIGHT } else { &strength::SWITCHING_ONE_ANTENNA };
+        self.with(&self.one_beam, &strength::ONE_BEAM, self.of_powers(&strength::POWERS_MAJORITY), switching)
     }
 
-    fn with(&self, order: &SecondOrder, shared: &strength::Prior, switching: &strength::Prior) -> f64 {
+    fn of_powers(&self, prior: &strength::Prior) -> f64 {
+        self.powers.marginal(prior, self.weight())
+    }
+
+    fn with(&self, order: &SecondOrder, shared: &strength::Prior, powers: f64, switching: &strength::Prior) -> f64 {
         let weight = self.weight();
-        let shared = order.shared.marginal(shared, weight) + self.powers.marginal(&strength::POWERS_MAJORITY, weight);
+        let shared = order.shared.marginal(shared, weight) + powers;
         shared + order.switching.marginal(switching, weight).min(shared.max(0.0) + SWITCHING_ALONE)
+            - weight * self.misfit
     }
 
-    /// The log Bayes factor for the code in a few of the cells.
-    pub fn as_minority(&self) -> f64 {
-        let weight = self.weight();
-        self.fading.shared.marginal(&strength::MINORITY, weight)
-            + self.powers.marginal(&strength::POWERS_MINORITY, weight)
+    /// The log Bayes factors for the code in a few of the cells: through one beam, and beside several streams.
+    pub fn as_minority(&self) -> [f64; 2] {
+        let (weight, powers) = (self.weight(), self.of_powers(&strength::POWERS_MINORITY));
+        let shared = self.fading.shared.marginal(&strength::MINORITY, weight) - weight * self.misfit;
+        [shared + powers, shared + beside_second_order(powers)]
+    }
+
+    /// D plainly follows the code's pattern too.
+    pub fn switches(&self) -> bool {
+        self.fading.switching.marginal(&strength::SWITCHING, 1.0) > 3.0 * SWITCHING_ALONE
     }
 
     /// Twice the log-likelihood of C and P at the strength that fits best.
@@ -81,6 +101,12 @@ impl Fit {
 
     /// The log Bayes factor for the code being there at all, in whatever share of the cells.
     pub fn at_any_share(&self) -> f64 {
-        self.in_fading(true).max(self.in_one_beam())
+        self.in_fading(true).max(self.in_one_beam(false))
     }
+}
+
+/// Where two dimensions arrive, C and P show a code far better than the powers do, which pilots disturb more. Beyond three
+/// nats the powers then count a fifth.
+fn beside_second_order(powers: f64) -> f64 {
+    powers.min(3.0 + 0.2 * (powers - 3.0))
 }

@@ -36,6 +36,10 @@ pub(crate) struct Likelihoods {
     pub(super) preamble: usize,
     /// The covariance changes within the segment.
     pub(super) varying: usize,
+    /// Nothing showed that it does not.
+    pub(super) may_vary: bool,
+    /// Each symbol whose best code was told by C, times what its channel lacks of two dimensions.
+    pub(super) chance_shape: f32,
     /// For a second to a fifth stream.
     pub(super) streams: [FurtherStream; DIMENSIONS],
     /// One per code of the codebook. A code that was not looked for, since another plainly is there, has none.
@@ -64,6 +68,8 @@ impl Likelihoods {
         self.disturbed += other.disturbed;
         self.preamble += other.preamble;
         self.varying += other.varying;
+        self.may_vary |= other.may_vary;
+        self.chance_shape += other.chance_shape;
         self.streams.iter_mut().zip(&other.streams).for_each(|(own, other)| own.absorb(other));
         self.fits.resize(self.fits.len().max(other.fits.len()), None);
         for (own, other) in self.fits.iter_mut().zip(&other.fits) {
@@ -73,6 +79,10 @@ impl Likelihoods {
         if self.profile.is_none() {
             self.profile.clone_from(&other.profile);
         }
+    }
+
+    pub(super) fn varies_in_time(&self) -> bool {
+        2 * self.varying > self.measured
     }
 
     /// Each code that was looked for, and how it fits.

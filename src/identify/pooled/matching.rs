@@ -12,12 +12,10 @@ use crate::{
         Couplings, PathGains,
         coupling::{ALIKE, CONJUGATE, Estimate, FEATURES, POWERS, SWITCHING},
     },
-    identify::signature::Signature,
+    identify::signature::{Signature, Variant},
     stats::{log_normal_cdf, log_sum, peak},
 };
 
-/// However many carriers there are, a segment fixes a strength to about 0.02 at best; this is the information of that.
-const MOST_INFORMATION: f32 = 1000.0;
 /// The part of P's z-score that the search for its rotation sees, with two transmit dimensions and with more, of
 /// which the weakest is usually overrated. Fitted to `sweep snr` from -13 to -8 dB.
 const SEARCH_EFFICIENCY: [f64; 2] = [0.75, 0.4];
@@ -25,8 +23,13 @@ const SEARCH_EFFICIENCY: [f64; 2] = [0.75, 0.4];
 const PIECES: usize = 12;
 /// Fades and pilots give every position the same D, of about 0.1. This is the information of that.
 const COMMON_SWITCHING: f32 = 100.0;
+/// Pilots that move the pairing, and the edges of blocks, put up to this part of the strongest position into the others.
+const SPILL: f32 = 0.2;
+/// Coupling where a table has none costs it at most this many nats, and this part of its evidence, so that it loses to
+/// another code and not to none.
+const MOST_MISFIT: (f32, f32) = (20.0, 0.6);
 /// An alignment this many nats behind a clear best adds nothing to it.
-const FAR_BEHIND: f32 = 15.0;
+const FAR_BEHIND: f32 = 10.0;
 
 /// A signature laid along the band: each feature as a measurement of its strength, and the log prior.
 #[derive(Debug, Clone, Copy, Default)]
@@ -58,11 +61,17 @@ impl Tally {
         }
     }
 
-    /// The log-likelihood at a middling strength, by which alignments are compared.
+    /// By which alignments are compared: the log-likelihood at a middling strength, and that of D, which may well be absent.
     fn merit(&self) -> f32 {
-        log_likelihood([self.shared(), self.switching(), self.features[POWERS]].into_iter().sum(), 0.5) as f32
+        log_likelihood([self.shared(), self.features[POWERS]].into_iter().sum(), 0.5) as f32
+            + nats(self.switching())
             + self.prior
     }
+}
+
+/// The log-likelihood at the strength that fits best.
+fn nats(estimate: Estimate) -> f32 {
+    estimate.measured.max(0.0).powi(2) / (2.0 * estimate.information).max(f32::MIN_POSITIVE)
 }
 
 /// Where a code's codewords lie.
@@ -74,24 +83,29 @@ pub(super) struct Alignment {
     shifts: Vec<usize>,
 }
 
+impl Alignment {
+    /// The code is told by C too, whose pattern through few dimensions is partly chance.
+    pub fn rests_on_alike(&self) -> bool {
+        self.expected.iter().any(|expected| expected[ALIKE] > 1e-3)
+    }
+}
+
 pub(super) struct Matcher<'a> {
     couplings: &'a Couplings,
     /// Indices into the pairs, and whether a null lies before the piece.
     pieces: Vec<(Range<usize>, bool)>,
-    /// What brings the information of each feature down to [`MOST_INFORMATION`].
-    pub temper: [f32; FEATURES],
+    /// What the information of each feature is multiplied by.
+    temper: [f32; FEATURES],
     /// For each codeword length met so far, every piece's sums by position.
     folded: Vec<(usize, Vec<[Estimate; FEATURES]>)>,
 }
 
 impl<'a> Matcher<'a> {
-    pub fn new(couplings: &'a Couplings) -> Self {
+    pub fn new(couplings: &'a Couplings, temper: [f32; FEATURES]) -> Self {
         let len = (couplings.runs.iter().map(Range::len).sum::<usize>() / PIECES).max(8);
         let of_run = |&Range { start, end }: &Range<usize>| {
             (start..end).step_by(len).map(move |from| (from..end.min(from + len), from == start))
         };
-        let temper = [CONJUGATE, CONJUGATE, SWITCHING, POWERS]
-            .map(|feature| (1.0 + couplings.mean(feature).information / MOST_INFORMATION).recip());
         Self { couplings, pieces: couplings.runs.iter().flat_map(of_run).collect(), temper, folded: Vec::new() }
     }
 
@@ -109,6 +123,7 @@ impl<'a> Matcher<'a> {
         let (log_rivals, found) =
             (f64::from(self.couplings.rivals).ln(), SEARCH_EFFICIENCY[usize::from(signature.rank > 2)]);
         let (mut fit, mut alignment, mut most) = (Fit::default(), Alignment::default(), f32::NEG_INFINITY);
+        let (mut most_fitting, mut weights) = (f32::NEG_INFINITY, f64::NEG_INFINITY);
         let (mut shared, mut powers, mut switching) = (Curve::IMPOSSIBLE, Curve::IMPOSSIBLE, Curve::default());
         for variant in &signature.variants {
             let expected: Vec<_> = variant.positions.iter().map(|norms| norms.through(gains, signature.rank)).collect();
@@ -132,12 +147,16 @@ impl<'a> Matcher<'a> {
                 };
                 shared.include(&Curve(std::array::from_fn(at)), f64::from(tally.prior) + prior);
                 if self.couplings.has_powers {
-                    powers.include(&Curve::of(tally.features[POWERS]), f64::from(tally.prior) + prior);
+                    // The powers must lie where C, P and D say that the codewords do.
+                    let weight = f64::from(tally.prior + nats(tally.shared()) + nats(tally.switching())) + prior;
+                    powers.include(&Curve::of(tally.features[POWERS]), weight);
+                    weights = log_sum([weights, weight]);
                 }
             }
-            let explained =
-                [best.shared(), best.switching(), best.features[POWERS]].map(|part| part.z_score().max(0.0).powi(2));
-            let merit = explained.iter().sum::<f32>() / 2.0 + best.prior + prior as f32;
+            let explained: f32 = [best.shared(), best.switching(), best.features[POWERS]].map(nats).iter().sum();
+            let merit = explained + best.prior + prior as f32;
+            let misfit = if merit > most_fitting { self.misfit(variant, &expected, &shifts) } else { 0.0 };
+            most_fitting = most_fitting.max(merit - misfit);
             if merit > most {
                 (most, alignment, switching) = (merit, Alignment { expected, shifts }, Curve::of(best.switching()));
                 (fit.best, fit.best_powers) = (best.shared(), best.features[POWERS]);
@@ -145,8 +164,19 @@ impl<'a> Matcher<'a> {
         }
         let (order, most_information) =
             (SecondOrder { shared, switching }, fit.best.information + fit.best_powers.information);
-        let powers = if self.couplings.has_powers { powers } else { Curve::default() };
-        (Fit { fading: order, one_beam: order, powers, most_information, ..fit }, alignment)
+        let powers =
+            if self.couplings.has_powers { Curve(powers.0.map(|value| value - weights)) } else { Curve::default() };
+        (
+            Fit {
+                fading: order,
+                one_beam: order,
+                powers,
+                most_information,
+                misfit: f64::from((most - most_fitting).min(MOST_MISFIT.1 * most.max(0.0))),
+                ..fit
+            },
+            alignment,
+        )
     }
 
     /// The tally of each unchanging shift, and by Viterbi's algorithm that of the best shifts piece by piece.
@@ -204,6 +234,49 @@ impl<'a> Matcher<'a> {
         total.scaled(self.couplings.sharpness / self.temper[CONJUGATE])
     }
 
+    /// The nats in what no channel gives this variant: C or P where it has none, and powers that vary together where they
+    /// must vary against each other. Unlike the shape of the rest, that is not tempered.
+    fn misfit(&mut self, variant: &Variant, expected: &[[f32; FEATURES]], shifts: &[usize]) -> f32 {
+        let (totals, temper) = (self.totals(expected.len(), shifts), self.temper);
+        let strongest =
+            totals.iter().flat_map(|sums| [sums[ALIKE], sums[CONJUGATE]]).map(Estimate::value).fold(0.0, f32::max);
+        // Two deviations are left to chance.
+        let excess = |sum: Estimate, feature: usize| (nats(sum) / temper[feature] - 2.0).max(0.0);
+        let mut misfit = 0.0;
+        for ((sums, expected), norms) in totals.iter().zip(expected).zip(&variant.positions) {
+            for feature in [ALIKE, CONJUGATE].into_iter().filter(|&feature| expected[feature] < 1e-3) {
+                misfit += excess(sums[feature].less(SPILL * strongest), feature);
+            }
+            if expected[POWERS] > 0.0 && !norms.either_sign {
+                misfit += excess(sums[POWERS].against(-1.0), POWERS);
+            }
+        }
+        misfit.min(MOST_MISFIT.0)
+    }
+
+    /// The sums at each position of a codeword of `len` cells, given each piece's shift.
+    fn totals(&mut self, len: usize, shifts: &[usize]) -> Vec<[Estimate; FEATURES]> {
+        let (index, mut totals) = (self.fold(len), vec![[Estimate::default(); FEATURES]; len]);
+        for (sums, &shift) in self.folded[index].1.chunks_exact(len).zip(shifts) {
+            let (wrapped, first) = totals.split_at_mut(shift);
+            for (totals, sums) in first.iter_mut().chain(wrapped).zip(sums) {
+                totals.iter_mut().zip(sums).for_each(|(total, &sum)| *total += sum);
+            }
+        }
+        totals
+    }
+
+    /// Whether a code's pattern explains C better than one level at every position does.
+    pub fn beats_a_level(&mut self, signature: &Signature) -> bool {
+        let gains = self.couplings.path_gains[signature.rank - 1];
+        let level = self.couplings.mean(ALIKE).scaled(self.temper[ALIKE]).z_score().powi(2);
+        signature.variants.iter().any(|variant| {
+            let expected: Vec<_> = variant.positions.iter().map(|norms| norms.through(gains, signature.rank)).collect();
+            let best = self.align(&expected).1;
+            best.features[ALIKE].z_score().max(0.0).powi(2) + best.prior > level
+        })
+    }
+
     /// The index in `folded` of the sums for codewords of `len` cells.
     fn fold(&mut self, len: usize) -> usize {
         if let Some(index) = self.folded.iter().position(|(other, _)| *other == len) {
@@ -232,14 +305,7 @@ impl<'a> Matcher<'a> {
     pub fn by_position(&mut self, alignment: &Alignment) -> (Vec<Coupling>, Vec<Observed>) {
         /// Minus the normalised covariance of an Alamouti pair's powers, which is the feature's unit.
         const POWERS_UNIT: f64 = 1.0 / 3.0;
-        let len = alignment.expected.len().max(1);
-        let index = self.fold(len);
-        let mut totals = vec![[Estimate::default(); FEATURES]; len];
-        for (sums, shift) in self.folded[index].1.chunks_exact(len).zip(&alignment.shifts) {
-            for (position, sums) in sums.iter().enumerate() {
-                totals[(position + shift) % len].iter_mut().zip(sums).for_each(|(total, &sum)| *total += sum);
-            }
-        }
+        let totals = self.totals(alignment.expected.len().max(1), &alignment.shifts);
         let each = totals.iter().zip(&alignment.expected).map(|(totals, expected)| {
             let observed = |feature: usize, unit: f64| Observed {
                 measured: unit * f64::from(totals[feature].value()),

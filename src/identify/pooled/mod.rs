@@ -8,6 +8,7 @@ mod posterior;
 mod sphericity;
 mod streams;
 pub(super) mod strength;
+mod temper;
 #[cfg(test)]
 mod tests;
 mod verdict;
@@ -21,7 +22,10 @@ use self::{likelihoods::Profile, matching::Matcher, streams::FurtherStream};
 use super::Codebook;
 use crate::{
     FourthOrder,
-    covariance::{DIMENSIONS, Statistics, coupling::CONJUGATE},
+    covariance::{
+        DIMENSIONS, Statistics,
+        coupling::{CONJUGATE, FEATURES},
+    },
     sync::fine::Pairing,
 };
 
@@ -41,10 +45,17 @@ pub(crate) struct Examined {
 
 pub(crate) fn examine(statistics: &Statistics, codebook: &Codebook, with_profile: bool) -> Examined {
     let &Statistics { symbols, antennas, live_antennas, .. } = statistics;
-    let rest = patterns::without_repeats(&statistics.couplings[0]);
+    let rest = patterns::without_repeats(&statistics.couplings[0]).filter(|_| {
+        let mut matcher = Matcher::new(&statistics.couplings[0], [1.0; FEATURES]);
+        !codebook
+            .signatures
+            .iter()
+            .any(|signature| signature.pairing == Pairing::Carriers && matcher.beats_a_level(signature))
+    });
     let across = rest.as_ref().map_or(&statistics.couplings[0], |(rest, _)| rest);
     let all = || std::iter::once(across).chain(&statistics.couplings[1..]);
-    let mut matchers: Vec<_> = all().map(Matcher::new).collect();
+    let temper = temper::of(&Vec::from_iter(all()));
+    let mut matchers: Vec<_> = all().map(|couplings| Matcher::new(couplings, temper)).collect();
     let mut fitted = Vec::new();
     for (code, signature) in codebook.signatures.iter().enumerate().filter(|(_, signature)| signature.is_coded()) {
         if let Some(matcher) = all().position(|couplings| couplings.pairing == signature.pairing) {
@@ -61,6 +72,7 @@ pub(crate) fn examine(statistics: &Statistics, codebook: &Codebook, with_profile
         disturbed: all_if(statistics.disturbed),
         preamble: all_if(repeats || statistics.off_grid as f32 > MOSTLY_OFF_GRID * symbols as f32),
         varying: all_if(statistics.varies_in_time),
+        may_vary: !statistics.is_steady,
         fits: vec![None; codebook.codes.len()],
         ..Likelihoods::default()
     };
@@ -69,11 +81,14 @@ pub(crate) fn examine(statistics: &Statistics, codebook: &Codebook, with_profile
         likelihoods.streams[known - 1] = FurtherStream::measure(statistics, known);
     }
 
+    if fitted.iter().max_by(|a, b| a.2.total_cmp(&b.2)).is_some_and(|best| best.4.rests_on_alike()) {
+        likelihoods.chance_shape = symbols as f32 * (2.0 - across.dimensions().min(2.0));
+    }
     let mut lead = 0;
     let along_frequency = fitted.iter().filter(|&&(code, ..)| codebook.signatures[code].pairing == Pairing::Carriers);
     if let Some((.., fit, alignment)) = along_frequency.max_by(|a, b| a.3.explained().total_cmp(&b.3.explained())) {
-        let explained = fit.explained() / matchers[0].temper[CONJUGATE];
-        likelihoods.unknown_code = all_if(patterns::is_unknown_code(across, explained));
+        let explained = fit.explained() / temper[CONJUGATE];
+        likelihoods.unknown_code = all_if(patterns::is_unknown_code(across, explained, fit.switches()));
         if fit.explained() / 2.0 > ALIGNED && fit.in_fading(false) > 0.0 {
             lead = matchers[0].lead(alignment);
         }

@@ -18,9 +18,15 @@ const ONE_BEAM: f64 = 0.15;
 const MOST_RANK_PENALTY: f64 = 9.0;
 /// What no model here foresees. It is spread over all codes, and about matches the errors of `sweep mix`.
 const UNFORESEEN: f64 = 0.001;
+/// How often one beam gives a code's C and P the shape of another's. Fitted to `sweep mix`.
+const CHANCE_SHAPE: f64 = 0.1;
+/// One antenna names a code only if its powers show it by this many deviations. Pilots that repeat can fake the second order.
+const ONE_ANTENNA_Z_SCORE: f32 = 4.0;
+/// From this probability on, no more symbols of a window and no earlier windows are needed.
+const SURE: f64 = 0.99;
 /// Of the probability of so many streams or more, exactly so many must have this part to be an exact count, and this part
 /// to be worth saying as a lower bound. Three or more is always worth saying.
-const EXACT: f64 = 0.98;
+const EXACT: f64 = 0.95;
 const USEFUL: f64 = 2.0 / 3.0;
 
 #[derive(Debug, Clone)]
@@ -32,6 +38,8 @@ pub(crate) struct Posterior {
     /// The probability that it is right; for a lower bound, that there are at least so many streams and no code.
     pub confidence: f64,
     pub lower_bound: bool,
+    /// The probability of the label or of more streams than it has. More symbols cannot exclude one under the floor.
+    pub at_least: f64,
     pub is_named: bool,
 }
 
@@ -46,6 +54,7 @@ impl Posterior {
             Some(classes) => by_share(likelihoods, codebook, &ranks, classes),
             None => normalised(&weights(likelihoods, codebook, &ranks)),
         };
+        confuse_shapes(&mut probabilities, likelihoods);
         let each = UNFORESEEN / probabilities.len() as f64;
         probabilities.iter_mut().for_each(|probability| *probability += each - UNFORESEEN * *probability);
 
@@ -56,12 +65,15 @@ impl Posterior {
         }
         let best = peak(probabilities.iter().map(|&probability| probability as f32)).0;
         let (confidence, is_coded) = (probabilities[best], codebook.signatures[best].is_coded());
+        let is_shown =
+            live > 1 || likelihoods.fits[best].is_some_and(|fit| fit.best_powers.z_score() >= ONE_ANTENNA_Z_SCORE);
         let mut posterior = Self {
             probabilities,
             best,
             confidence,
+            at_least: confidence,
             lower_bound: false,
-            is_named: is_coded && confidence >= rules.min_confidence,
+            is_named: is_coded && is_shown && confidence >= rules.min_confidence,
         };
         if !is_coded && live > 1 {
             posterior.count_streams(&uncoded[..live.min(DIMENSIONS)], rules.min_confidence);
@@ -70,6 +82,11 @@ impl Posterior {
             posterior.lower_bound |= posterior.is_named && (streams == live || (streams == DIMENSIONS && beyond));
         }
         confidence.is_finite().then_some(posterior)
+    }
+
+    /// More evidence would hardly change the label.
+    pub fn is_sure(&self) -> bool {
+        self.is_named && self.at_least >= SURE && self.probabilities[self.best] >= EXACT * self.at_least
     }
 
     /// Names the most streams that are there with `min_confidence`, unless still more are likely.
@@ -82,11 +99,19 @@ impl Posterior {
         };
         let (exactly, at_least) = (self.probabilities[uncoded[index]], at_least(index));
         if index >= 2 || exactly >= USEFUL * at_least || exactly >= min_confidence {
-            (self.best, self.is_named) = (uncoded[index], true);
+            (self.best, self.is_named, self.at_least) = (uncoded[index], true, at_least);
             self.lower_bound = exactly < (EXACT * at_least).max(min_confidence);
             self.confidence = if self.lower_bound { at_least } else { exactly };
         }
     }
+}
+
+/// Moves some of the probability of each code to the others, where a channel of few dimensions may have faked its shape.
+fn confuse_shapes(probabilities: &mut [f64], likelihoods: &Likelihoods) {
+    let part = CHANCE_SHAPE * f64::from(likelihoods.chance_shape / likelihoods.measured as f32).powi(2);
+    let codes = || likelihoods.coded().map(|(index, _)| index);
+    let mean = codes().map(|index| probabilities[index]).sum::<f64>() / codes().count() as f64;
+    codes().for_each(|index| probabilities[index] += part * (mean - probabilities[index]));
 }
 
 /// The log-likelihood of 1, 2, ... streams arriving. Beyond the antennas there is no evidence either way.
@@ -97,7 +122,7 @@ fn rank_evidence(likelihoods: &Likelihoods, floor_db: f64) -> [f64; DIMENSIONS +
             0 => 0.0,
             _ if before < -3.0 => -1.0,
             // A stream cannot show much more clearly than the stronger one before it.
-            spare => further.evidence(spare, floor_db).min((2.0 * before).max(-1.0)),
+            spare => further.evidence(spare, floor_db, likelihoods.varies_in_time()).min((2.0 * before).max(-1.0)),
         };
         (ranks[known], before) = (ranks[known - 1] + own, own);
     }
@@ -108,20 +133,24 @@ fn rank_evidence(likelihoods: &Likelihoods, floor_db: f64) -> [f64; DIMENSIONS +
 fn weights(likelihoods: &Likelihoods, codebook: &Codebook, ranks: &[f64]) -> Vec<f64> {
     let likeliest = ranks[..DIMENSIONS].iter().fold(f64::NEG_INFINITY, |most, &rank| most.max(rank));
     let each = (WITH_MINORITY / likelihoods.coded().count().max(1) as f64).ln();
-    let uncoded =
-        log_sum(likelihoods.coded().map(|(_, fit)| each + fit.as_minority()).chain([(1.0 - WITH_MINORITY).ln()]));
-    let (blurred, one_beam) =
-        (2 * likelihoods.varying > likelihoods.measured, if likelihoods.live_antennas > 1 { ONE_BEAM } else { 1.0 });
+    let minorities: Vec<_> = likelihoods.coded().map(|(_, fit)| fit.as_minority()).collect();
+    let [one_stream, several] =
+        [0, 1].map(|kind| log_sum(minorities.iter().map(|both| each + both[kind]).chain([(1.0 - WITH_MINORITY).ln()])));
+    let is_array = likelihoods.live_antennas > 1;
+    let (blurred, one_beam) = (likelihoods.varies_in_time(), if is_array { ONE_BEAM } else { 1.0 });
     let weight = |index: usize| {
         let signature = &codebook.signatures[index];
         let Some(fit) = &likelihoods.fits[index] else {
+            let uncoded = if is_array && signature.rank > 1 { several } else { one_stream };
             return if signature.is_coded() { f64::NEG_INFINITY } else { uncoded + ranks[signature.rank - 1] };
         };
         let possible = &ranks[signature.carrier_rank.min(2) - 1..signature.rank];
         let rank =
             (log_sum(possible.iter().copied()) - (possible.len() as f64).ln()).max(likeliest - MOST_RANK_PENALTY);
-        let channels =
-            [(1.0 - one_beam).ln() + rank + fit.in_fading(blurred), one_beam.ln() + ranks[0] + fit.in_one_beam()];
+        let channels = [
+            (1.0 - one_beam).ln() + rank + fit.in_fading(blurred),
+            one_beam.ln() + ranks[0] + fit.in_one_beam(is_array),
+        ];
         log_sum(channels) + log_prior(codebook, index)
     };
     (0..codebook.codes.len()).map(weight).collect()
@@ -189,6 +218,7 @@ mod tests {
             probabilities: probabilities.to_vec(),
             best,
             confidence: confidence.into(),
+            at_least: 0.0,
             lower_bound: false,
             is_named: false,
         };

@@ -19,6 +19,9 @@ const WHITENED_ERROR: f32 = 0.5;
 const STEADYING: f32 = 2.0;
 /// From a third stream on, fading hides one in some blocks. Simulation puts what that adds at this part of the noise's.
 const SPILL: f64 = 0.03;
+/// The corrections for noise are of the first order in antennas over cells, and in a thin block leave up to this part of it.
+const THIN_BIAS: f64 = 0.3;
+
 /// Weighted sums over blocks. Tests of separate segments add.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct StreamTest {
@@ -42,6 +45,8 @@ pub(super) struct StreamTest {
     compression: f64,
     /// The least part of a true ratio that so few cells show.
     shown: f64,
+    /// How far `noise` may be from the truth in a thin block.
+    bias: f64,
 }
 
 /// One block's terms of a [`StreamTest`], each over the power of the stream before, or its square.
@@ -153,6 +158,7 @@ impl StreamTest {
                 ratio: weight * f64::from(ratio.min(4.0 * usual + 3.5 * deviation)),
                 variance: (weight * f64::from(deviation)).powi(2) * f64::from(spectra.redundancy),
                 noise: weight * f64::from(noise),
+                bias: if trim { weight * THIN_BIAS * f64::from(noise) } else { 0.0 },
                 spill: weight * f64::from(noise) * if known > 2 { SPILL } else { 0.0 },
                 reach: weight * f64::from(reach),
                 // Only the part of the leak that falls outside the known streams' subspace shows.
@@ -182,6 +188,7 @@ impl StreamTest {
         self.last += other.last;
         self.compression += other.compression;
         self.shown += other.shown;
+        self.bias += other.bias;
     }
 
     /// The means of the sums, if there are any.
@@ -190,7 +197,7 @@ impl StreamTest {
         (self.weight > 0.0 && self.ratio.is_finite()).then(|| Reading {
             is_squared: mean(self.last) <= 0.5,
             measured: mean(self.ratio),
-            variance: self.variance / self.weight.powi(2),
+            variance: self.variance / self.weight.powi(2) + mean(self.bias).powi(2),
             noise: mean(self.noise),
             spill: mean(self.spill),
             reach: mean(self.reach).clamp(0.0, 1.0),
@@ -241,16 +248,11 @@ impl Reading {
         (1.0 + miss / 31.0).powi(-16) / variance.sqrt()
     }
 
-    /// The ratio that the measurement stands for.
-    pub fn ratio(&self) -> f64 {
-        let measured = self.measured.max(0.0);
-        (if self.is_squared { measured.sqrt() } else { measured }) / self.reach.max(0.1).sqrt()
-    }
-
-    /// The likelihood ratio against a further stream of at least `ratio`: `exp(z^2 / 2)` for a shortfall of `z` deviations.
-    pub fn against(&self, ratio: f64) -> f64 {
+    /// The square of the deviations by which the measurement falls short of the least that a stream of `ratio` gives.
+    pub fn shortfall(&self, ratio: f64) -> f64 {
         let (expected, variance) = self.expect(ratio * self.shown, 0.0);
-        let shortfall = (0.7 * expected - self.measured).max(0.0);
-        (shortfall.powi(2) / (2.0 * (variance - (0.24 * expected).powi(2)))).min(40.0).exp()
+        // The bound is one-sided, so its scatter is that of a weaker stream, and Student's tails widen it by half.
+        let missing = (0.7 * expected - self.measured.max(-self.variance.sqrt())).max(0.0);
+        missing.powi(2) / (1.5 * (variance - (0.22 * expected).powi(2)))
     }
 }

@@ -9,7 +9,7 @@ use std::{f64::consts::TAU, sync::LazyLock};
 use super::sphericity::{Reading, StreamTest};
 use crate::{
     MAX_ANTENNAS,
-    covariance::{Statistics, THIN_SHAPES, coupling::Estimate},
+    covariance::{ONE_SYMBOL, Statistics, THIN_SHAPES, coupling::Estimate},
     stats::{log_normal_cdf, log_sum},
 };
 
@@ -18,13 +18,15 @@ const UNDER_TOTAL_DB: f64 = 6.0;
 /// A stream that is there for less of the time than this belongs to pilots or control, not to the data.
 const LEAST_DUTY: f32 = 0.6;
 /// What the true leak may be of the estimate, with the prior of each. Few antennas estimate it poorly.
-const LEAKS: [(f64, f64); 4] = [(0.3, 0.4), (0.75, 0.44), (1.6, 0.13), (3.2, 0.03)];
+const LEAKS: [(f64, f64); 6] = [(0.3, 0.35), (0.65, 0.3), (1.0, 0.2), (1.4, 0.08), (2.0, 0.045), (3.2, 0.025)];
 /// The priors of a radio whose distortion is under the noise, of pilots on more antennas than the data, of a neighbour or
-/// noise source within 25 dB, and of a channel whose rank only each shape of thin block shows rightly.
+/// noise source within 25 dB, and of a channel whose rank only thin blocks show rightly.
 const CLEAN: f64 = 0.6;
 const PILOTS: f64 = 0.05;
 const NEIGHBOUR: f64 = 0.12;
-const POOLING: f64 = 0.004;
+const POOLING: f64 = 0.01;
+/// Where the covariance changes in time, the prior that this is also all that the main blocks leak.
+const LEAK_IN_TIME: f64 = 0.95;
 /// The part of a further eigenvalue that Q has too, and its spread: for a stream, and for a neighbour, which Q smears.
 const OWN_PART: (f64, f64) = (0.03, 0.12);
 const FOREIGN_PART: (f64, f64) = (0.8, 0.25);
@@ -66,20 +68,24 @@ pub(super) struct FurtherStream {
 }
 
 /// The likelihood of a reading if it is a stream, a neighbour, or distortion and leak.
+#[derive(Default)]
 struct Explanations {
     stream: f64,
+    /// A stream at a ratio that the thin blocks allow.
+    allowed: f64,
     neighbour: f64,
     distortion: f64,
 }
 
 impl Explanations {
-    fn of(reading: &Reading, spare: usize, floor_db: f64) -> Self {
+    fn of(reading: &Reading, spare: usize, floor_db: f64, thin: &[Reading]) -> Self {
         let raised = (10.0 * reading.total.log10() - UNDER_TOTAL_DB).max(0.0) + 10.0 * reading.compression.log10();
-        let (floor, mut all) =
-            (power((floor_db + raised).min(-6.0) - 0.5), Self { stream: 0.0, neighbour: 0.0, distortion: 0.0 });
+        let (floor, mut all) = (power((floor_db + raised).min(-6.0) - 0.5), Self::default());
         for step in STEPS.iter() {
-            let likelihood = reading.likelihood(step.ratio, reading.leak);
+            let likelihood = reading.likelihood(step.ratio, LEAKS[1].0 * reading.leak);
+            let shortfall = thin.iter().map(|thin| thin.shortfall(step.ratio)).fold(0.0, f64::max);
             all.stream += step.stream[spare] * likelihood;
+            all.allowed += step.stream[spare] * likelihood * (-0.5 * shortfall).exp();
             all.neighbour += step.neighbour * likelihood;
         }
         for (factor, prior) in LEAKS {
@@ -120,19 +126,21 @@ impl FurtherStream {
     }
 
     /// The log Bayes factor for it. `spare` antennas are left to show it.
-    pub fn evidence(&self, spare: usize, floor_db: f64) -> f64 {
+    pub fn evidence(&self, spare: usize, floor_db: f64, varies_in_time: bool) -> f64 {
         let Some(reading) = self.main.reading() else { return 0.0 };
-        let main = Explanations::of(&reading, spare, floor_db);
-        let (mut stream, mut other) = (1.0, 0.0);
-        for shape in 0..THIN_SHAPES {
-            // If the main blocks pooled two channels, these show less, and then they alone say whether there is a stream.
-            let thin = self.thin[shape].reading().filter(|_| main.stream > 0.01 * main.distortion);
-            let (weight, real) = thin.map_or((POOLING, 0.5), |thin| {
-                let own = Explanations::of(&thin, spare, floor_db);
-                (POOLING * thin.against(reading.ratio()), own.stream / (own.stream + own.distortion))
-            });
-            (stream, other) = (stream + weight * real, other + weight * (1.0 - real));
-        }
+        let thin = self.thin.each_ref().map(StreamTest::reading);
+        let main = Explanations::of(&reading, spare, floor_db, &Vec::from_iter(thin.into_iter().flatten()));
+        // If the main blocks pooled two channels, some shape of thin block does not. A stream shows in every shape.
+        let real = thin.map(|thin| {
+            let own = Explanations::of(&thin.filter(|_| main.stream > 1e-3 * main.distortion)?, spare, floor_db, &[]);
+            Some(own.stream / (own.stream + own.distortion))
+        });
+        let in_all = real.into_iter().flatten().reduce(f64::min).unwrap_or(0.5);
+        let (stream, pooled) = (main.allowed + POOLING * main.stream * in_all, POOLING * main.stream * (1.0 - in_all));
+        // What changes in time cannot leak into a block of one symbol.
+        let unrefuted = real[ONE_SYMBOL]
+            .filter(|_| varies_in_time)
+            .map_or(1.0, |real| 1.0 - LEAK_IN_TIME * (2.0 * real - 1.0).max(0.0));
         let (steady, passing) = if self.duty.information > 0.0 {
             let margin = f64::from((self.duty.value() - LEAST_DUTY) * self.duty.information.min(400.0).sqrt());
             let [steady, passing] = [log_normal_cdf(margin), log_normal_cdf(-margin) + PILOTS.ln()];
@@ -140,10 +148,11 @@ impl FurtherStream {
         } else {
             (1.0, 0.0)
         };
-        let none = main.distortion
+        let none = unrefuted * main.distortion
             + NEIGHBOUR * main.neighbour * self.odds_of_a_neighbour()
-            + main.stream * (other + stream * passing);
-        (main.stream * stream * steady / none).ln().clamp(-MOST_EVIDENCE, MOST_EVIDENCE)
+            + pooled
+            + stream * passing;
+        (stream * steady / none).ln().clamp(-MOST_EVIDENCE, MOST_EVIDENCE)
     }
 
     /// The likelihood ratio that Q gives for a neighbour against a stream.

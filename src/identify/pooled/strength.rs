@@ -4,30 +4,39 @@
 
 use crate::{covariance::coupling::Estimate, stats::log_sum};
 
-const COUNT: usize = 13;
-pub(super) const STRENGTHS: [f64; COUNT] = [2.0, 1.5, 1.15, 0.92, 0.7, 0.5, 0.35, 0.24, 0.14, 0.07, 0.03, 0.008, 0.0];
+const COUNT: usize = 15;
+pub(super) const STRENGTHS: [f64; COUNT] =
+    [3.5, 2.6, 2.0, 1.5, 1.15, 0.92, 0.7, 0.5, 0.35, 0.24, 0.14, 0.07, 0.03, 0.008, 0.0];
 
 /// The probability of each of [`STRENGTHS`].
 pub(super) type Prior = [f64; COUNT];
 
 /// C and P go with the square of the share of cells that carry the code. Pilots leave LTE's transmit diversity 0.4,
-pub(super) const MAJORITY: Prior = [0.0, 0.05, 0.25, 0.37, 0.18, 0.09, 0.04, 0.018, 4e-4, 4e-4, 4e-4, 4e-4, 4e-4];
+pub(super) const MAJORITY: Prior =
+    [0.001, 0.003, 0.011, 0.045, 0.24, 0.37, 0.18, 0.09, 0.04, 0.018, 4e-4, 4e-4, 4e-4, 4e-4, 4e-4];
 /// and its control symbols at most 0.1.
-pub(super) const MINORITY: Prior = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.1, 0.2, 0.3, 0.4, 0.0];
+pub(super) const MINORITY: Prior = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.1, 0.2, 0.3, 0.4, 0.0];
 /// A channel that changes within the sum blurs any part of them.
-pub(super) const BLURRED: Prior = [0.0, 0.02, 0.1, 0.15, 0.15, 0.12, 0.1, 0.08, 0.07, 0.06, 0.05, 0.05, 0.05];
+pub(super) const BLURRED: Prior =
+    [0.001, 0.001, 0.003, 0.015, 0.1, 0.15, 0.15, 0.12, 0.1, 0.08, 0.07, 0.06, 0.05, 0.05, 0.05];
 /// Through a single beam they depend on the phases of the transmit antennas.
-pub(super) const ONE_BEAM: Prior = [0.13, 0.14, 0.15, 0.14, 0.13, 0.1, 0.08, 0.05, 0.035, 0.02, 0.01, 0.008, 0.007];
+pub(super) const ONE_BEAM: Prior =
+    [0.02, 0.04, 0.08, 0.13, 0.15, 0.14, 0.13, 0.1, 0.08, 0.05, 0.035, 0.02, 0.01, 0.008, 0.007];
 /// D is a difference of two fading powers, so it varies widely.
-pub(super) const SWITCHING: Prior = [0.05, 0.12, 0.2, 0.22, 0.15, 0.1, 0.06, 0.04, 0.03, 0.015, 0.008, 0.005, 0.002];
+pub(super) const SWITCHING: Prior =
+    [0.005, 0.015, 0.04, 0.11, 0.2, 0.22, 0.15, 0.1, 0.06, 0.04, 0.03, 0.015, 0.008, 0.005, 0.002];
+/// At one antenna a flat fade may leave the two powers nearly equal.
+pub(super) const SWITCHING_ONE_ANTENNA: Prior =
+    [0.03, 0.05, 0.07, 0.1, 0.12, 0.12, 0.11, 0.09, 0.07, 0.06, 0.05, 0.04, 0.03, 0.03, 0.03];
 /// On a line of sight the antennas of one mast may all arrive equally strong.
-pub(super) const SWITCHING_ONE_BEAM: Prior =
-    [0.08, 0.09, 0.1, 0.1, 0.1, 0.09, 0.08, 0.07, 0.07, 0.05, 0.04, 0.04, 0.09];
+pub(super) const SWITCHING_IN_SIGHT: Prior =
+    [0.02, 0.03, 0.04, 0.06, 0.07, 0.07, 0.07, 0.07, 0.07, 0.07, 0.08, 0.08, 0.08, 0.09, 0.1];
 /// The coupling of powers goes with the share, the kurtosis and `4 x (1 - x)`, where `x` is one antenna's part of the power.
 /// That is 2 for QPSK on a line of sight, and 0.6 for 64QAM in fading. In flat fading `x` is uniform.
 pub(crate) const POWERS_MAJORITY: Prior =
-    [0.1, 0.15, 0.15, 0.15, 0.16, 0.13, 0.08, 0.045, 0.022, 0.008, 0.003, 0.001, 0.001];
-pub(super) const POWERS_MINORITY: Prior = [0.0, 0.0, 0.0, 0.0, 0.002, 0.01, 0.05, 0.11, 0.2, 0.22, 0.2, 0.108, 0.1];
+    [0.002, 0.018, 0.08, 0.15, 0.15, 0.15, 0.16, 0.13, 0.08, 0.045, 0.022, 0.008, 0.003, 0.001, 0.001];
+pub(super) const POWERS_MINORITY: Prior =
+    [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.002, 0.01, 0.05, 0.11, 0.2, 0.22, 0.2, 0.108, 0.1];
 
 /// The log-likelihood over no coupling at each of [`STRENGTHS`]. Those of separate segments add.
 #[derive(Debug, Clone, Copy, Default)]
@@ -69,9 +78,17 @@ mod tests {
 
     #[test]
     fn every_prior_adds_up_to_one() {
-        for prior in
-            [MAJORITY, MINORITY, BLURRED, ONE_BEAM, SWITCHING, SWITCHING_ONE_BEAM, POWERS_MAJORITY, POWERS_MINORITY]
-        {
+        for prior in [
+            MAJORITY,
+            MINORITY,
+            BLURRED,
+            ONE_BEAM,
+            SWITCHING,
+            SWITCHING_ONE_ANTENNA,
+            SWITCHING_IN_SIGHT,
+            POWERS_MAJORITY,
+            POWERS_MINORITY,
+        ] {
             assert!((prior.iter().sum::<f64>() - 1.0).abs() < 1e-9, "{prior:?}");
         }
     }

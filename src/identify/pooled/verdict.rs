@@ -10,10 +10,6 @@ use crate::{
     sync::fine::Pairing,
 };
 
-/// Earlier windows are added until the verdict is this sure, and its count of streams nearly so.
-const SURE: (f64, f64) = (0.99, 0.9);
-/// No more of a window need be analysed once a part of it is this sure of exactly one code.
-const SETTLED: f64 = 0.99;
 /// Earlier windows are forgotten if the latest one or two give their verdict less than this.
 const CHANGED: f64 = 0.02;
 /// Codes at least this likely are listed as candidates.
@@ -51,7 +47,9 @@ impl Opinion {
 
     /// More symbols of the same window would change nothing.
     pub fn is_settled(&self) -> bool {
-        self.named().is_some_and(|posterior| posterior.probabilities[posterior.best] >= SETTLED)
+        // Fading between the symbols of a sample would hide a code.
+        let is_coded = |posterior: &Posterior| self.likelihoods.fits[posterior.best].is_some();
+        self.named().is_some_and(|posterior| posterior.is_sure() && (is_coded(posterior) || !self.likelihoods.may_vary))
             && !self.likelihoods.may_be_mixed()
     }
 }
@@ -117,11 +115,9 @@ impl Memory {
     ) -> (Likelihoods, Posterior) {
         let (mut sum, mut posterior, mut recent) = (latest.clone(), alone.clone(), alone.clone());
         let (available, mut used) = (self.windows.len().min(rules.memory_windows - 1), 0);
-        let is_sure =
-            |posterior: &Posterior| posterior.confidence >= SURE.0 && posterior.probabilities[posterior.best] >= SURE.1;
         // Mixed traffic is scheduled anew in every window, so earlier ones say nothing of this one.
         let is_mixed = |likelihoods: &Likelihoods| likelihoods.shares.largest_of_a_mix().is_some();
-        while used < available && !is_sure(&posterior) && !is_mixed(&sum) {
+        while used < available && !posterior.is_sure() && !is_mixed(&sum) {
             let (mut more, until) = (sum.clone(), available.min(2 * used + 1));
             self.windows.range(used..until).for_each(|earlier| more.absorb(earlier));
             let Some(with_more) = Posterior::of(&more, codebook, rules).filter(|_| !is_mixed(&more)) else { break };
@@ -159,7 +155,7 @@ fn secondary(likelihoods: &Likelihoods, codebook: &Codebook, primary: usize) -> 
 fn doubt(likelihoods: &Likelihoods, codes: usize, candidates: usize, may_be_alamouti: bool) -> &'static str {
     match (likelihoods.live_antennas, codes) {
         _ if likelihoods.shares.largest_of_a_mix().is_some() => {
-            "several schemes share the signal about equally; --map shows where each is"
+            "several schemes share the signal about equally; the regions of --map say where each is"
         }
         (1, 0) => {
             "no block code is in most cells, so it is not Alamouti; one antenna cannot count the streams, and a second would"
