@@ -108,7 +108,7 @@ impl Synchroniser {
         followed.roster.tuned = plan.center_frequency;
         Self {
             input: Timeline::new(plan.isa, plan.antennas, BLOCK_LEN, 0),
-            schedule: Schedule::new(plan.intervals, plan.hints.fft),
+            schedule: Schedule::new(plan.intervals, plan.hints.wanted_len(plan.antennas)),
             plan,
             searcher,
             pending: None,

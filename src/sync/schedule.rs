@@ -80,9 +80,9 @@ pub(super) struct Schedule {
 }
 
 impl Schedule {
-    /// A told symbol length may need longer searches.
-    pub fn new(intervals: Intervals, told_fft: Option<f64>) -> Self {
-        let len = REGULAR.max((20.0 * told_fft.unwrap_or(0.0)) as i64);
+    /// A regular search has at least `least_len` samples.
+    pub fn new(intervals: Intervals, least_len: f64) -> Self {
+        let len = REGULAR.max((least_len as i64 + BLOCK_LEN as i64 - 1) / BLOCK_LEN as i64 * BLOCK_LEN as i64);
         // The bound keeps sums of positions finite at any sample rate.
         let [shortest, longest] =
             [intervals.shortest, intervals.longest].map(|interval| (interval as i64).clamp(len / 2, 1 << 40));
@@ -255,7 +255,7 @@ mod tests {
 
     /// Every search over blocks with the given powers. Only what the schedule asks for is held.
     fn searches(blocks: i64, room: Room, unexplained: bool, power: impl Fn(i64) -> f32) -> Vec<Search> {
-        let mut schedule = Schedule::new(Intervals { shortest: 1e6, longest: 2.5e7 }, None);
+        let mut schedule = Schedule::new(Intervals { shortest: 1e6, longest: 2.5e7 }, 0.0);
         let (mut found, mut start) = (Vec::new(), 0);
         for block in 0..blocks {
             let end = (block + 1) * BLOCK;

@@ -45,7 +45,7 @@ impl Search<'_> {
             if let Some(signal) = proved
                 && signal.train.coherence >= least_coherence
                 && self.is_new(&signal)
-                && self.has_rayleigh_envelope(&signal)
+                && self.has_power_of_ofdm(&signal)
             {
                 self.masks.push(mask(&signal.band));
                 if !self.is_image(&signal.band) {
@@ -61,8 +61,10 @@ impl Search<'_> {
     fn prove_alone(&mut self, rough: Signal, alone: bool) -> Option<Signal> {
         let first = &rough.train;
         let most_decimation = (first.size.samples / 48.0).min(first.prefix() / 4.0) as usize;
-        let view =
-            self.spectrum.view(self.planner, self.spectrum.passband(rough.band.clone(), &self.masks, most_decimation));
+        // A steeper filter would ring for longer than the prefix.
+        let skirt = first.prefix().recip().min(rough.band.end - rough.band.start);
+        let passband = self.spectrum.passband(rough.band.clone(), skirt, &self.masks, most_decimation);
+        let view = self.spectrum.view(self.planner, passband);
         let scale = view.passband.decimation as f64;
         let (lag, range) = (
             (first.size.samples / scale).round() as usize,
@@ -99,21 +101,24 @@ impl Search<'_> {
             let power = self.spectrum.share(&band) * train.coherence;
             Signal { train: train.clone(), band, resolved, slack: slack.map(|slack| slack as f64), power }
         };
-        // A weak train is a weak signal unless it stems from a small part of the view.
+        // A weak train is a weak signal unless it stems from a small part of the view, or its edges are sharp.
         let widest =
             extents.iter().map(|extent| extent.carriers.len()).max().unwrap_or(0) as f64 / profile.len() as f64;
         let is_vague =
             |extent: &extent::Extent| 5 * extent.slack[0].max(extent.slack[1]) > extent.carriers.len().max(15);
         let is_weak = f64::from(train.coherence) < f64::from(WEAK) * widest / view.passband.open;
+        let is_weak = is_weak && (train.score < trains::CLEAR_SCORE || !extents.iter().all(extent::Extent::is_sharp));
         if self.masks.is_empty() && train.coherence < WEAK && (is_weak || extents.iter().all(is_vague)) {
             return vec![signal(view.passband.band.clone(), [0, 0], false)];
         }
         extents.iter().map(|extent| signal(profile.band(&extent.carriers), extent.slack, true)).collect()
     }
 
-    fn has_rayleigh_envelope(&mut self, signal: &Signal) -> bool {
+    fn has_power_of_ofdm(&mut self, signal: &Signal) -> bool {
         let passband = self.spectrum.flat_passband(signal.band.clone(), signal.train.period as usize / 32);
-        proof::has_rayleigh_envelope(&self.spectrum.view_of_rows(self.planner, passband, 1), &signal.train)
+        let view = self.spectrum.view_of_rows(self.planner, passband, 1);
+        proof::accounts_for_power(self.isa, &view, &signal.train, self.spectrum.contrast(&signal.band))
+            && proof::has_rayleigh_envelope(&view, &signal.train)
     }
 
     fn is_new(&self, signal: &Signal) -> bool {

@@ -21,6 +21,8 @@ pub(super) const LEAST_OPEN: f64 = 0.02;
 const MOST_EXAMINED: usize = 5;
 /// A signal is new if this part of its band is not another's. Cells on one frequency are one signal.
 pub(super) const LEAST_NEW: f64 = 0.3;
+/// The slopes of a hill's filter, as a part of its width.
+const HILL_SKIRT: f64 = 0.4;
 /// A quick search believes this coherence, or half of it if no longer lag stands out.
 const CLEAR: f32 = 0.8;
 
@@ -81,8 +83,11 @@ impl<'a> Search<'a> {
     /// Looks in one band for a train, at the lags that stand out or also at `guesses`. Says whether it found a signal.
     fn search(&mut self, band: &Range<f64>, guesses: bool) -> bool {
         let most_decimation = self.hints.fft.map_or(usize::MAX, |fft| fft as usize / 32);
-        let passband = self.spectrum.passband(band.clone(), &self.masks, most_decimation);
-        if passband.open < LEAST_OPEN * (band.end - band.start) || passband.open == 0.0 {
+        // A hill may have so few carriers that a steep filter would ring for longer than its prefix.
+        let width = band.end - band.start;
+        let skirt = if width < bands::WIDEST { HILL_SKIRT * width } else { 0.0 };
+        let passband = self.spectrum.passband(band.clone(), skirt, &self.masks, most_decimation);
+        if passband.open < LEAST_OPEN * width || passband.open == 0.0 {
             return false;
         }
         let autocorrelation = self.spectrum.autocorrelation(self.planner, &passband);
@@ -106,13 +111,31 @@ impl<'a> Search<'a> {
         };
 
         // A clear signal shows in the autocorrelation, and then the other sizes need no fold.
-        [likely, guessed].iter().take(1 + usize::from(guesses)).any(|round| {
+        let (mut candidates, mut examined) = (Vec::new(), 0);
+        for (round, is_last) in [(likely, !guesses), (guessed, true)].into_iter().take(1 + usize::from(guesses)) {
             let products = round.iter().flat_map(|trial| {
                 envelope.stretches(trial, self.effort).into_iter().map(|range| Cells::new(trial.lag, range))
             });
-            let candidates = trains::find(self.isa, self.planner, self.hints, &view, products.collect(), trials.len());
-            candidates.iter().take(MOST_EXAMINED).any(|candidate| self.examine(&view, candidate, least_coherence))
-        })
+            candidates.extend(trains::find(
+                self.isa,
+                self.planner,
+                self.hints,
+                &view,
+                products.collect(),
+                trials.len(),
+            ));
+            examined = examined.min(MOST_EXAMINED / 2);
+            while examined < MOST_EXAMINED
+                && (is_last || candidates.iter().any(|candidate| candidate.score > trains::CLEAR_SCORE))
+                && let Some(candidate) = trains::take_likeliest(&mut candidates)
+            {
+                if self.examine(&view, &candidate, least_coherence) {
+                    return true;
+                }
+                examined += 1;
+            }
+        }
+        false
     }
 
     fn trials(&self, autocorrelation: &[Sample], decimation: usize) -> Vec<Trial> {
@@ -137,7 +160,7 @@ impl<'a> Search<'a> {
     }
 
     pub fn whole(&mut self) -> Rc<View> {
-        let view = || Rc::new(self.spectrum.view(self.planner, self.spectrum.passband(WHOLE, &[], 1)));
+        let view = || Rc::new(self.spectrum.view(self.planner, self.spectrum.passband(WHOLE, 0.0, &[], 1)));
         self.whole.get_or_insert_with(view).clone()
     }
 }

@@ -26,10 +26,21 @@ const SKIRTS: f32 = 0.05;
 /// A ratio of powers that is an edge for certain, and one that only an edge has: a pilot comb alone is 10 dB down.
 const CLEAR_STEP: f32 = 2.5;
 const CLIFF: f32 = 30.0;
-/// The narrowest signal that is parted from another at a guard band, in carriers. LTE's has 72.
+/// The carriers by which such an edge may be wrong.
+const SHARP_SLACK: usize = 3;
+/// A signal is parted at a guard band only if one side has this many carriers. LTE's narrowest has 72.
 const LEAST_PARTED: usize = 60;
-/// The narrowest guard band, in carriers and as a part of the narrower signal. LTE leaves 11% and DVB-T 5%.
-const LEAST_GUARD: (usize, f32) = (8, 0.04);
+/// The narrowest guard band, in carriers and as a part of the two signals together. LTE leaves 5% and DVB-T 2.5%.
+const LEAST_GUARD: (usize, f32) = (12, 0.018);
+/// The carriers beside a guard band always have this many times its power. An idle cell's pilots add a tenth of the
+/// full load's.
+const OVER_GUARD: f32 = 1.4;
+/// A guard band lies this many times under the cells in use beside it. Data is sent at most 6 dB over the pilots.
+const DEEP: f32 = 5.0;
+/// On one side at least, this part of the fall into it, in decibels, is one step.
+const CLIFF_PART: f32 = 0.6;
+/// How far from the end of a run an edge is looked for, if none is near: in blocks, or as a part of the run.
+const FAR: (usize, f32) = (8, 0.2);
 /// Carriers beside a gap whose power is compared with it: one resource block.
 const BESIDE: usize = 12;
 
@@ -39,6 +50,13 @@ pub(super) struct Extent {
     pub carriers: Range<usize>,
     /// By how many carriers the lower edge and the upper one may be wrong.
     pub slack: [usize; 2],
+}
+
+impl Extent {
+    /// Each edge is a clear step in power, or the end of the sampled band.
+    pub fn is_sharp(&self) -> bool {
+        self.slack.iter().all(|&slack| slack <= SHARP_SLACK)
+    }
 }
 
 /// From the lowest frequency up.
@@ -55,8 +73,12 @@ pub(super) fn find(profile: &Profile) -> Vec<Extent> {
     let mirrored: Vec<f32> = profile.power.iter().rev().copied().collect();
     let extent = |part: Range<usize>| {
         let len = profile.len();
-        let lower = lower_edge(&profile.power, part.clone(), block, profile.count);
-        let upper = lower_edge(&mirrored, len - part.end..len - part.start, block, profile.count);
+        let (score, mirror) =
+            (|some| profile.z_score(some).norm_sqr(), |some: Range<usize>| len - some.end..len - some.start);
+        let side = |power, score| Side { power, score, block, density, count: profile.count };
+        let mirrored_score = |some| score(mirror(some));
+        let (lower, upper) =
+            (side(&profile.power, &score).edge(part.clone()), side(&mirrored, &mirrored_score).edge(mirror(part)));
         Extent { carriers: lower.0..len - upper.0, slack: [lower.1, upper.1] }
     };
     parts.map(extent).filter(|extent| !extent.carriers.is_empty()).collect()
@@ -109,86 +131,166 @@ fn are_far_apart(profile: &Profile, lower: &Range<usize>, upper: &Range<usize>) 
     let is_occupied = mean(&profile.power[gap.clone()])
         > 0.5 * mean(&profile.power[lower.clone()]).min(mean(&profile.power[upper.clone()]));
     (gap.len() > wider && (narrower >= LEAST_PARTED || is_cut))
-        || (3 * gap.len() > wider && (is_occupied || is_lasting(profile, &gap)))
+        || (3 * gap.len() > wider && (is_occupied || is_lasting(profile, &gap, narrower)))
 }
 
-/// Whether the carriers on both sides of a gap are in use at nearly all times.
-fn is_lasting(profile: &Profile, gap: &Range<usize>) -> bool {
-    let sides = [gap.start.saturating_sub(BESIDE)..gap.start, gap.end..profile.len().min(gap.end + BESIDE)];
+/// Whether so many carriers on both sides of a gap are in use at nearly all times.
+fn is_lasting(profile: &Profile, gap: &Range<usize>, beside: usize) -> bool {
+    let sides = [gap.start.saturating_sub(beside)..gap.start, gap.end..profile.len().min(gap.end + beside)];
     let lasts = |side: &Range<usize>| {
-        let over_gap = |group: &Vec<f32>| mean(&group[side.clone()]) - quantile(&mut group[gap.clone()].to_vec(), 0.5);
-        let mut levels: Vec<f32> = profile.groups.iter().map(over_gap).collect();
-        quantile(&mut levels, 0.1) > 0.12 * quantile(&mut levels, 0.8).abs()
+        let over_gap = |group: &Vec<f32>| mean(&group[side.clone()]) / quantile(&mut group[gap.clone()].to_vec(), 0.5);
+        quantile(&mut profile.groups.iter().map(over_gap).collect::<Vec<_>>(), 0.1) > OVER_GUARD
     };
     profile.groups.len() >= 3 && sides.iter().all(lasts)
 }
 
-/// `hull` without its guard bands: gaps with sharp edges, which a fade lacks, that share nothing and last.
+/// `hull` without its guard bands: gaps with sharp edges, which a fade lacks, that hold no pilots and last.
 fn part_at_guard_bands(profile: &Profile, hull: Range<usize>, density: f32) -> Vec<Range<usize>> {
-    let power = &profile.power;
-    let level = |at: usize| mean(&power[at..at + 3]).ln();
+    let (power, least) = (&profile.power, least_step(3 * profile.count).clamp(1.5, CLEAR_STEP));
+    let three = |at: usize| mean(&power[at..at + 3]).ln();
     // The power falls across `at` by a clear step, and by twice as much as just before. `sign` -1 mirrors it.
     let is_sharp = |at: usize, sign: f32| {
-        let step = |at: usize| sign * (level(at - 3) - level(at));
+        let step = |at: usize| sign * (three(at - 3) - three(at));
         let inward = if sign > 0.0 { at - 3 } else { at + 3 };
-        step(at) > CLEAR_STEP.ln().max(2.0 * step(inward)) && step(at) >= step(at - 1).max(step(at + 1))
+        step(at) > least.ln().max(2.0 * step(inward)) && step(at) >= step(at - 1).max(step(at + 1))
     };
-    let (mut parts, mut start, mut fall) = (Vec::new(), hull.start, None);
-    for at in hull.start + BESIDE..hull.end.saturating_sub(BESIDE) {
-        if is_sharp(at, 1.0) {
-            fall = Some(at);
-        } else if let Some(gap) = fall.filter(|_| is_sharp(at, -1.0)).map(|fall| fall..at) {
-            fall = None;
-            let width = |side: Range<usize>| {
-                if side.start < 3 || side.end + 3 > power.len() { side.len().max(LEAST_PARTED) } else { side.len() }
-            };
-            let narrower = width(start..gap.start).min(width(gap.end..hull.end));
-            let is_wide = gap.len() >= LEAST_GUARD.0.max((LEAST_GUARD.1 * narrower as f32) as usize);
-            let is_empty = || {
-                profile.z_score(gap.start + 2..gap.end - 2).norm_sqr() < (0.15 * density * gap.len() as f32).max(7.0)
-            };
-            let sides = mean(&power[gap.start - BESIDE..gap.start]).min(mean(&power[gap.end..gap.end + BESIDE]));
-            let is_deep = CLIFF * quantile(&mut power[gap.clone()].to_vec(), 0.7) < sides;
-            if narrower >= LEAST_PARTED && is_wide && (is_deep || is_empty()) && is_lasting(profile, &gap) {
-                parts.push(start..gap.start);
-                start = gap.end;
-            }
+    let inner = hull.start + BESIDE..hull.end.saturating_sub(BESIDE);
+    // The first rise that lasts, unlike that out of a notch or up to a tone.
+    let rise_after = |fall: usize| {
+        let lasts = |at: usize| {
+            let floor = quantile(&mut power[fall.max(at.saturating_sub(2 * BESIDE))..at].to_vec(), 0.5);
+            [at, at + BESIDE / 2].iter().all(|&from| mean(&power[from..from + BESIDE / 2]) > least * floor)
+        };
+        (fall + 1..inner.end).find(|&at| is_sharp(at, -1.0) && lasts(at))
+    };
+    let is_guard_band = |start: usize, gap: &Range<usize>| {
+        let width = |side: Range<usize>| {
+            if side.start < 3 || side.end + 3 > power.len() { side.len().max(LEAST_PARTED) } else { side.len() }
+        };
+        let (lower, upper) = (width(start..gap.start), width(gap.end..hull.end));
+        // More signals may follow in the upper side.
+        let both = lower + upper.min(2 * lower);
+        let is_wide = gap.len() >= LEAST_GUARD.0.max((LEAST_GUARD.1 * both as f32) as usize);
+        let is_empty =
+            || profile.z_score(gap.start + 2..gap.end - 2).norm_sqr() < (0.15 * density * gap.len() as f32).max(7.0);
+        // A neighbour's side lobes and the image of the opposite band share the prefix too, but far under the pilots.
+        let level = |carriers: Range<usize>| quantile(&mut profile.level[carriers].to_vec(), 0.8);
+        let is_deep =
+            DEEP * level(gap.clone()) < level(gap.start - BESIDE..gap.start).min(level(gap.end..gap.end + BESIDE));
+        // Noise can make a fade's flank look sharp, but the power has then done most of its falling elsewhere.
+        let floor = quantile(&mut power[gap.clone()].to_vec(), 0.5).ln();
+        let is_cliff = |inside: usize, outside: usize, side: Range<usize>| {
+            three(inside) - three(outside) > CLIFF_PART * (mean(&power[side]).ln() - floor)
+        };
+        let has_cliff = is_cliff(gap.start - 3, gap.start, gap.start - BESIDE..gap.start)
+            || is_cliff(gap.end, gap.end - 3, gap.end..gap.end + BESIDE);
+        lower.max(upper) >= LEAST_PARTED
+            && is_wide
+            && has_cliff
+            && (is_deep || is_empty())
+            && is_lasting(profile, gap, 2 * BESIDE)
+    };
+    let (mut parts, mut start) = (Vec::new(), hull.start);
+    for fall in inner.clone().filter(|&at| is_sharp(at, 1.0)) {
+        if fall >= start + BESIDE
+            && let Some(rise) = rise_after(fall).filter(|&rise| is_guard_band(start, &(fall..rise)))
+        {
+            parts.push(start..fall);
+            start = rise;
         }
     }
     parts.push(start..hull.end);
     parts
 }
 
-/// The first carrier of the signal that roughly fills `part`, and by how many carriers that may be wrong. Each power
-/// is a mean of `count` values.
-fn lower_edge(power: &[f32], part: Range<usize>, block: usize, count: usize) -> (usize, usize) {
-    // Multiples of three span the gaps between pilots.
-    let width = (block.clamp(6, 24).min(part.len() / 2) / 3 * 3).max(3);
-    let above = |at: usize| mean(&power[at.min(power.len() - 1)..power.len().min(at + width)]);
-    let below = |at: usize| mean(&power[at.saturating_sub(width)..at]);
-    let typical = dominant(part.clone().map(above));
-    let first_over = |ratio: f32| part.clone().find(|&at| above(at) > ratio * typical).unwrap_or(part.start);
-    let (rough, reach) = (first_over(BENEATH), 2 * block + 2);
-    let middle = part.start + part.len() / 2;
-    let range = rough.saturating_sub(block + 3).max(2)
-        ..(first_over(SKIRTS) + reach + width).min(middle.max(rough) + 1).min(power.len());
-    let step = |at: usize| above(at) / below(at);
-    let (best, height) = peak(range.clone().map(step));
-    let is_top = |at: &usize| {
-        let near = at.saturating_sub(width).max(range.start)..range.end.min(at + width);
-        step(*at) > CLEAR_STEP && near.map(step).all(|other| other <= step(*at))
-    };
-    let outermost = range.clone().find(is_top).filter(|_| height < CLIFF);
-    let mut edge = outermost.unwrap_or(range.start + best);
-    // Fading moves the power too, so a faint step counts only away from the band's end.
-    let least = if rough < reach { 2.0 } else { (6.0 * (2.0 / (width * count) as f32).sqrt()).exp().max(1.3) };
-    if height < least {
-        return if rough < reach { (0, rough + 2) } else { (rough, reach) };
+/// The ratio of two powers, each a mean of `count` values, that lies six deviations beyond chance.
+fn least_step(count: usize) -> f32 {
+    (6.0 * (2.0 / count.max(1) as f32).sqrt()).exp()
+}
+
+/// A profile, turned so that the edge in question is the lower one.
+struct Side<'a> {
+    power: &'a [f32],
+    /// The squared z-score of what some carriers share with the prefix, and its usual value per carrier.
+    score: &'a dyn Fn(Range<usize>) -> f32,
+    density: f32,
+    block: usize,
+    /// Each power is a mean of this many values.
+    count: usize,
+}
+
+impl Side<'_> {
+    fn above(&self, at: usize, width: usize) -> f32 {
+        mean(&self.power[at.min(self.power.len() - 1)..self.power.len().min(at + width)])
     }
-    // Leakage draws the step outwards. An edge carrier has a good part of what lies further in.
-    let threshold = below(edge) + 0.3 * (above(edge + 2) - below(edge));
-    edge += power[edge..].iter().take(4).take_while(|&&power| power < threshold).count();
-    (edge, if height > CLEAR_STEP { 3 } else { block.max(3) })
+
+    fn below(&self, at: usize, width: usize) -> f32 {
+        mean(&self.power[at.saturating_sub(width)..at])
+    }
+
+    fn step(&self, at: usize, width: usize) -> f32 {
+        self.above(at, width) / self.below(at, width)
+    }
+
+    /// The first carrier of the signal that roughly fills `part`, and by how many carriers that may be wrong.
+    fn edge(&self, part: Range<usize>) -> (usize, usize) {
+        let block = self.block;
+        // Multiples of three span the gaps between pilots.
+        let width = (block.clamp(6, 24).min(part.len() / 2) / 3 * 3).max(3);
+        let typical = dominant(part.clone().map(|at| self.above(at, width)));
+        let first_over =
+            |ratio: f32| part.clone().find(|&at| self.above(at, width) > ratio * typical).unwrap_or(part.start);
+        let (rough, reach) = (first_over(BENEATH), 2 * block + 2);
+        let end = ((part.start + part.len() / 2).max(rough) + 1).min(self.power.len());
+        let near = rough.saturating_sub(block + 3).max(2)..(first_over(SKIRTS) + reach + width).min(end);
+        let step = |at: usize| self.step(at, width);
+        let (best, height) = peak(near.clone().map(step));
+        let is_top = |at: &usize| {
+            let around = at.saturating_sub(width).max(near.start)..near.end.min(at + width);
+            step(*at).min(self.step(*at, 3)) > CLEAR_STEP && around.map(step).all(|other| other <= step(*at))
+        };
+        if height > CLEAR_STEP {
+            let outermost = near.clone().find(is_top).filter(|_| height < CLIFF);
+            return (self.past_leakage(outermost.unwrap_or(near.start + best), width), SHARP_SLACK);
+        }
+        let far = (FAR.0 * block).max((FAR.1 * part.len() as f32) as usize);
+        let far = rough.saturating_sub(far).max(width)..(rough + far).min(end);
+        if let Some(edge) = self.sharpest(far, rough, width) {
+            return (self.past_leakage(edge, width), SHARP_SLACK);
+        }
+        // Fading moves the power too, so a faint step counts only away from the band's end.
+        match rough < reach {
+            true if height < 2.0 => (0, SHARP_SLACK),
+            false if height < least_step(width * self.count).max(1.3) => (rough, reach),
+            _ => (self.past_leakage(near.start + best, width), block.max(SHARP_SLACK)),
+        }
+    }
+
+    /// The highest step in `range` that is too sudden for a fade, and that the prefix allows in place of `rough`: what
+    /// it adds shares something with the prefix, and what it cuts off shares little.
+    fn sharpest(&self, range: Range<usize>, rough: usize, width: usize) -> Option<usize> {
+        const SUDDEN: usize = 6;
+        let least = least_step(SUDDEN * self.count).max(1.4);
+        let is_allowed = |at: usize| match at.abs_diff(rough) {
+            moved if moved <= 2 * self.block => true,
+            _ if at < rough => (self.score)(at..rough) > 2.0,
+            moved => (self.score)(rough..at) < 0.25 * self.density * moved as f32,
+        };
+        let height = |at: usize| {
+            let (sudden, lasting) = (self.step(at, SUDDEN), self.step(at, width.max(2 * SUDDEN)));
+            let counts = sudden.min(lasting) > least && sudden.ln() > 0.7 * lasting.ln() && is_allowed(at);
+            if counts { sudden * lasting } else { 0.0 }
+        };
+        let (best, height) = peak(range.clone().map(height));
+        (height > 0.0).then_some(range.start + best)
+    }
+
+    /// Leakage draws a step outwards. An edge carrier has a good part of what lies further in.
+    fn past_leakage(&self, edge: usize, width: usize) -> usize {
+        let outside = self.below(edge, width);
+        let threshold = outside + 0.3 * (self.above(edge + 2, width) - outside);
+        edge + self.power[edge..].iter().take(4).take_while(|&&power| power < threshold).count()
+    }
 }
 
 #[cfg(test)]
@@ -202,7 +304,8 @@ mod tests {
             (0..10).map(|g| (0..1024).map(|k| 1.0 + own(k, g) + foreign(k)).collect()).collect();
         let power: Vec<f32> = (0..1024).map(|k| groups.iter().map(|group| group[k]).sum::<f32>() / 10.0).collect();
         let shared = (0..1024).map(|k| gaussian([k, 0, 0]) + 2.0 * (1.0 - (1.0 + foreign(k)) / power[k])).collect();
-        let profile = Profile { shared, variance: vec![1.0; 1024], power, groups, count: 70, lowest: -0.5 };
+        let profile =
+            Profile { shared, variance: vec![1.0; 1024], level: power.clone(), power, groups, count: 70, lowest: -0.5 };
         find(&profile).into_iter().map(|extent| extent.carriers).collect()
     }
 

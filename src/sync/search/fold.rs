@@ -38,10 +38,18 @@ pub(super) struct Candidate {
     pub range: Range<usize>,
     /// Power over that of noise; exponential with mean 1 at any one period and timing if there is no OFDM.
     pub score: f64,
-    /// How many independent periods and timings competed.
-    pub rivals: f64,
-    /// How far off the period may be beyond what noise explains, since frames with other timings were folded together.
-    pub period_doubt: f64,
+    /// The score that chance may reach: the logarithm of the independent periods and timings that competed, over the
+    /// probability of a false alarm.
+    pub threshold: f64,
+    /// The same train in a short stretch where it is much denser. That may be a frame with a timing of its own.
+    pub frame: Option<Box<Candidate>>,
+}
+
+impl Candidate {
+    /// By how much it passes its threshold.
+    pub fn margin(&self) -> f32 {
+        (self.score - self.threshold) as f32
+    }
 }
 
 pub(super) struct Folder {
@@ -61,12 +69,13 @@ impl Folder {
         Self { inverse: planner.plan_fft_inverse(FOLD), spectrum, scratch, lines, whitening, floor_step: 1 }
     }
 
-    /// The best train in a lag product whose prefix is in `prefixes`.
+    /// The best train in a lag product whose prefix is in `prefixes`. Noise may pass with probability `false_alarm`.
     pub fn best(
         &mut self,
         planner: &mut FftPlanner<f32>,
         product: &Cells,
         prefixes: RangeInclusive<f64>,
+        false_alarm: f64,
     ) -> Option<Candidate> {
         let (lag, range, cell, values) = (product.lag, product.range.clone(), product.width, &product.values);
         let cells = NonZero::new(values.len())?.get();
@@ -83,7 +92,8 @@ impl Folder {
         let tried: Vec<f64> =
             std::iter::successors(Some(lowest), |&last| Some(last + step(last)).filter(|&next| next <= highest))
                 .collect();
-        let rivals = tried.iter().map(|&fundamental| 2.0 / duty(fundamental)).sum();
+        let rivals: f64 = tried.iter().map(|&fundamental| 2.0 / duty(fundamental)).sum();
+        let threshold = (rivals / false_alarm).ln();
         let nearby: Vec<[f64; 3]> = (self.shortlist(&tried, duty).into_iter())
             .map(|fundamental| [-0.4, 0.0, 0.4].map(|steps| fundamental + steps * step(fundamental)))
             .collect();
@@ -100,7 +110,7 @@ impl Folder {
         let period = rate / fundamental;
         let centre = (range.start + cells / 2 * cell) as f64 + cell as f64 / 2.0 + phase * period;
         let score = f64::from(score / (1.0 + impropriety(values)));
-        score.is_finite().then_some(Candidate { lag, period, centre, range, score, rivals, period_doubt: 0.0 })
+        score.is_finite().then_some(Candidate { lag, period, centre, range, score, threshold, frame: None })
     }
 
     /// Fills `spectrum` with the transform of the lag product, timed from its middle cell. The mean is taken out: tones give it.

@@ -65,7 +65,9 @@ pub(super) fn choose(
 
 /// Whether a comb of pilots in symbols of size `long` could repeat at the lag `short`.
 pub(super) fn is_comb_of(short: usize, long: usize) -> bool {
-    let fits = |comb: &usize| (comb / 4..*comb).any(|part| (short * comb).abs_diff(long * part) <= *comb);
+    // Echoes and other cells move the peak.
+    let slack = 1 + long / 200;
+    let fits = |comb: &usize| (comb / 4..*comb).any(|part| (short * comb).abs_diff(long * part) <= comb * slack);
     COMBS.iter().any(fits)
 }
 

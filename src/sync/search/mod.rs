@@ -18,6 +18,7 @@ mod proof;
 mod size;
 mod span;
 mod spectrum;
+mod timing;
 mod trains;
 
 use std::ops::Range;
@@ -49,6 +50,17 @@ pub(crate) struct Hints {
     pub false_alarm: f64,
 }
 
+impl Hints {
+    /// The samples that a regular search should have: 20 symbols of a told size, and where few antennas make it cheap,
+    /// enough time for the pilots of an idle cell to draw its edges.
+    pub fn wanted_len(&self, antennas: usize) -> f64 {
+        /// Two frames of LTE, and more than lies between the bursts of an idle NR cell.
+        const SECONDS: f64 = 0.021;
+        let affordable = (MOST_SAMPLES / antennas.next_power_of_two()) as f64;
+        (SECONDS * self.sample_rate.unwrap_or(0.0)).min(affordable).max(20.0 * self.fft.unwrap_or(0.0))
+    }
+}
+
 /// How hard a search tries.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Effort {
@@ -60,9 +72,9 @@ pub(crate) enum Effort {
 }
 
 impl Effort {
-    /// The fewest symbols in which a steady signal is believed.
+    /// The fewest FFT sizes' worth of samples in which a steady signal is looked for.
     fn least_symbols(self) -> usize {
-        if self == Self::Quick { 40 } else { 8 }
+        if self == Self::Quick { 42 } else { 5 }
     }
 }
 

@@ -41,7 +41,9 @@ pub(super) struct Profile {
     pub variance: Vec<f32>,
     /// The power of the unwhitened input in those symbols, with tones clipped.
     pub power: Vec<f32>,
-    /// The same for each group of symbols, as it is.
+    /// The same, weighted by itself: the power of the symbols in which the carrier is in use.
+    pub level: Vec<f32>,
+    /// The power for each group of symbols, as it is.
     pub groups: Vec<Vec<f32>>,
     /// How many symbols times rows were summed.
     pub count: usize,
@@ -60,34 +62,40 @@ impl Profile {
         let [mut prefix, mut product, mut shared, mut variance] = [(); 4].map(|()| vec![Sample::ZERO; size]);
         let (mut scratch, mut groups) = (vec![Sample::ZERO; fft.get_inplace_scratch_len()], Vec::new());
         let symbols = busy_symbols(isa, train, view);
-        let mut power = vec![0.0; size];
+        let (mut power, mut squares, mut cells) = (vec![0.0; size], vec![0.0; size], vec![Sample::ZERO; size]);
         for group in symbols.chunks(GROUP) {
-            let mut own = vec![Sample::ZERO; size];
-            for (&(start, weight), (whitened, raw)) in
-                group.iter().flat_map(|symbol| whitened.rows().zip(raw.rows()).map(move |rows| (symbol, rows)))
-            {
-                let mut transform = |row: &[Sample], mixed: &mut [Sample]| {
-                    copy_padded(row, start.round() as i64, &mut samples);
-                    dispatch!(isa, multiply(&samples, &mixer, mixed));
-                    fft.process_with_scratch(&mut mixed[before..], &mut scratch);
-                };
-                transform(raw, &mut mixed);
-                dispatch!(isa, add_products(&mixed[before..], &mixed[before..], &mut own));
-                transform(whitened, &mut mixed);
-                prefix.fill(Sample::ZERO);
-                prefix[size - before..].iter_mut().zip(&mixed).for_each(|(out, sample)| *out = sample * weight);
-                fft.process_with_scratch(&mut prefix, &mut scratch);
-                product.fill(Sample::ZERO);
-                dispatch!(isa, add_products(&prefix, &mixed[before..], &mut product));
-                dispatch!(isa, add_products(&product, &product, &mut variance));
-                shared.iter_mut().zip(&product).for_each(|(sum, product)| *sum += product);
+            let mut own = vec![0.0; size];
+            for &(start, weight) in group {
+                cells.fill(Sample::ZERO);
+                for (whitened, raw) in whitened.rows().zip(raw.rows()) {
+                    let mut transform = |row: &[Sample], mixed: &mut [Sample]| {
+                        copy_padded(row, start.round() as i64, &mut samples);
+                        dispatch!(isa, multiply(&samples, &mixer, mixed));
+                        fft.process_with_scratch(&mut mixed[before..], &mut scratch);
+                    };
+                    transform(raw, &mut mixed);
+                    dispatch!(isa, add_products(&mixed[before..], &mixed[before..], &mut cells));
+                    transform(whitened, &mut mixed);
+                    prefix.fill(Sample::ZERO);
+                    prefix[size - before..].iter_mut().zip(&mixed).for_each(|(out, sample)| *out = sample * weight);
+                    fft.process_with_scratch(&mut prefix, &mut scratch);
+                    product.fill(Sample::ZERO);
+                    dispatch!(isa, add_products(&prefix, &mixed[before..], &mut product));
+                    dispatch!(isa, add_products(&product, &product, &mut variance));
+                    shared.iter_mut().zip(&product).for_each(|(sum, product)| *sum += product);
+                }
+                for ((own, square), cell) in own.iter_mut().zip(&mut squares).zip(&cells) {
+                    (*own, *square) = (*own + cell.re, *square + f64::from(cell.re).powi(2));
+                }
             }
-            power.iter_mut().zip(&own).for_each(|(sum, own)| *sum += own.re);
-            groups.push(own.iter().map(|power| power.re / group.len() as f32).collect());
+            power.iter_mut().zip(&own).for_each(|(sum, own)| *sum += own);
+            groups.push(own.iter().map(|power| power / group.len() as f32).collect());
         }
         let (variance, count) =
             (variance.iter().map(|variance| variance.re).collect(), symbols.len() * raw.rows().len());
-        Self { lowest, shared, variance, power: clip_tones(&power), groups, count }
+        let level: Vec<f32> =
+            squares.iter().zip(&power).map(|(square, power)| (square / f64::from(*power).max(1e-30)) as f32).collect();
+        Self { lowest, shared, variance, level: clip_tones(&level), power: clip_tones(&power), groups, count }
     }
 
     pub fn len(&self) -> usize {
@@ -129,7 +137,8 @@ fn busy_symbols(isa: Isa, train: &Train, view: &View) -> Vec<(f64, f32)> {
     let enough = AMPLE / (train.coherence.powi(2) * view.span.rows().len() as f32)
         * (8.0 / (len as f32 * (view.passband.open * scale) as f32)).max(1.0);
     let count = busy.len().min((enough as usize).max(4 * GROUP));
-    let pick = |index: usize| busy[index * busy.len() / count];
+    // Whole groups, so that each has its share of pilots.
+    let pick = |index: usize| busy[index / GROUP * GROUP * busy.len() / count + index % GROUP];
     (0..count).map(pick).map(|symbol| (starts[symbol], readings[symbol].1.max(usual).recip())).collect()
 }
 

@@ -13,6 +13,7 @@ use super::{
 use crate::{
     Sample,
     simd::{Isa, dispatch},
+    stats::{dominant, quantile},
     sync::lag::add_products,
 };
 
@@ -25,8 +26,17 @@ const MOST_BESIDE: f32 = 0.5;
 const LEAST_THIRD: f32 = 0.25;
 /// The most of the recurring power that may be a rise over the rest of the symbol. For pulses it is all of it.
 const MOST_RISE: f32 = 0.6;
+/// Idle cells on one frequency make the power this uneven over a symbol, and that is no rise.
+const UNEVEN: f32 = 1.3;
+/// A train with more significance than this is beyond what the repetition in any other signal gave by chance.
+const BEYOND_CHANCE: f64 = 50.0;
+/// One with less must have this part of the coherence that its power over the noise promises, less the second figure.
+const OF_PROMISED: (f32, f32) = (0.8, 0.08);
 /// The most that a prefix may recur at other lags, as a part of its peak. Pilots and preambles give up to 0.25.
 const MOST_ELSEWHERE: f32 = 0.35;
+/// A comb of pilots passes for a long prefix of a shorter symbol. It is over this part of the size, recurs this well at a
+/// shorter lag still, and has less than this coherence, since the period is not its own.
+const COMB: (f64, f32, f32) = (0.15, 0.6, 0.6);
 /// Where the classes of a sample's power end, over the mean. Between them lie half of a Rayleigh envelope's samples.
 const POWER_CLASSES: [f32; 3] = [0.25, 1.0, 2.5];
 /// The most that the envelope's distribution may differ from Rayleigh's. A constant one 7 dB over the noise differs
@@ -37,6 +47,7 @@ const MOST_UNLIKE_RAYLEIGH: f32 = 0.25;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Flaw {
     Recurring,
+    Comb,
     FewSymbols,
     TooWide,
     TooNarrow,
@@ -47,10 +58,12 @@ pub(super) fn flaw(isa: Isa, view: &View, train: &Train) -> Option<Flaw> {
     if train.elsewhere > MOST_ELSEWHERE {
         return Some(Flaw::Recurring);
     }
+    if train.prefix() > COMB.0 * train.size.samples && train.shorter > COMB.1 && train.coherence < COMB.2 {
+        return Some(Flaw::Comb);
+    }
     let scale = view.passband.decimation as f64;
     let [lag, prefix] = [train.size.samples, train.prefix()].map(|len| (len / scale).round().max(1.0) as usize);
-    // The view's filter blurs the plateau's edges by about this many samples.
-    let blur = (1.0 / (view.passband.open * scale)).ceil().min(lag as f64 / 8.0) as usize;
+    let blur = view.blur().ceil().min(lag as f64 / 8.0) as usize;
     let (gap, flank) = (prefix / 4 + blur, (prefix * 3 / 4).max(blur).max(1));
     let (reach, width) = (gap + flank, prefix + 2 * (gap + flank));
     let (mut products, mut powers) = (vec![Sample::ZERO; width], vec![Sample::ZERO; lag + prefix]);
@@ -80,7 +93,7 @@ pub(super) fn flaw(isa: Isa, view: &View, train: &Train) -> Option<Flaw> {
     let third = prefix / 3;
     let lowest_third = plateau.chunks_exact(third.max(1)).take(3).map(mean).fold(f32::INFINITY, f32::min);
     let weighted = |value: &dyn Fn(usize) -> f32| (0..prefix).map(|at| plateau[at].max(0.0) * value(at)).sum::<f32>();
-    let rise = weighted(&|at| 0.5 * (powers[at].re + powers[at + lag].re) - 1.1 * rest);
+    let rise = weighted(&|at| 0.5 * (powers[at].re + powers[at + lag].re) - UNEVEN * rest);
     let enough = agreeing >= LEAST_AGREEING || (agreeing >= CLEAR.0 && train.coherence >= CLEAR.1);
     if !enough {
         Some(Flaw::FewSymbols)
@@ -91,6 +104,24 @@ pub(super) fn flaw(isa: Isa, view: &View, train: &Train) -> Option<Flaw> {
     } else {
         (rise > MOST_RISE * weighted(&|at| plateau[at])).then_some(Flaw::Pulsed)
     }
+}
+
+/// Whether a train is beyond chance, or else accounts for the power in its band.
+///
+/// Thresholds hold for noise. Keyed, looped and framed signals pass them by chance, but then only a part of their power
+/// recurs, where OFDM with the signal-to-noise ratio `s` has the coherence `s / (1 + s)`. `view` is not whitened, and
+/// its band stands `contrast` times over the noise on average.
+pub(super) fn accounts_for_power(isa: Isa, view: &View, train: &Train, contrast: f32) -> bool {
+    if train.significance > BEYOND_CHANCE {
+        return true;
+    }
+    let scale = view.passband.decimation as f64;
+    let len = (train.period / scale) as usize;
+    let power = |at: usize| view.span.energy(isa, at..at + len);
+    let mut all: Vec<f32> = (0..view.span.len() / len.max(1)).map(|symbol| power(symbol * len)).collect();
+    let busy = dominant(train.loudest.iter().map(|(start, _)| power((start / scale) as usize)));
+    let noise = (mean(&all) / contrast).min(quantile(&mut all, 0.2));
+    train.coherence > OF_PROMISED.0 * (1.0 - noise / busy) - OF_PROMISED.1
 }
 
 /// Whether the samples of a train's symbols have about the Rayleigh envelope of OFDM. `view` is not whitened.

@@ -4,7 +4,10 @@
 //! x(t + lag)`. A true prefix recurs at one lag. Tones, FM and pulses correlate at the lags around it too. A header,
 //! a loop or a keyed carrier recurs in the next period as well, and a comb of pilots at a longer lag.
 
-use std::{f64::consts::TAU, ops::Range};
+use std::{
+    f64::consts::{LN_2, TAU},
+    ops::Range,
+};
 
 use rustfft::FftPlanner;
 
@@ -14,6 +17,7 @@ use super::{
     lags::{COMBS, COMMON},
     span::{copy_padded, fast_len},
     spectrum::View,
+    timing,
 };
 use crate::{
     Sample,
@@ -26,9 +30,13 @@ use crate::{
     },
 };
 
-/// The peak's power over the mean at other lags must be this part of the fold's score, within these limits. Pulses
-/// and loops inflate a fold's score, and not this.
-const SIGNIFICANCE: (f64, Range<f64>) = (0.25, 10.0..22.0);
+/// The peak's power over the mean at other lags must be this part of the fold's threshold. In white noise it is 0.84 of
+/// the fold's score, give or take a sixth. Pulses and loops inflate a fold's score, and not this.
+const LEAST_SIGNIFICANCE: f64 = 0.55;
+/// One frame is believed against many only with this much more coherence.
+const CLEARER: f32 = 0.15;
+/// A prefix with fewer independent samples than this has a blunt peak, which the symbol's ends pull aside.
+const BLUNT: f64 = 4.0;
 /// A prefix that recurs this much at other lags is not worth a closer look, even if neighbours add to it.
 const MOST_ELSEWHERE: f32 = 0.8;
 /// Pilots repeat at multiples of this part of the FFT size.
@@ -53,12 +61,16 @@ pub(super) struct Train {
     /// The stretch that it was found in, and the fold's score there.
     pub range: Range<f64>,
     pub score: f64,
+    /// The lesser of that and the peak's power over the mean at other lags.
+    pub significance: f64,
     /// The frequency of a carrier near the middle of the view, in cycles per sample.
     pub carrier: f64,
     /// The part of the prefixes' power that recurs.
     pub coherence: f32,
     /// The most that they recur at a lag which OFDM does not explain, as a part of that.
     pub elsewhere: f32,
+    /// The most that they recur at any shorter lag, as pilots make them.
+    pub shorter: f32,
     /// The start of each symbol that was measured, and the weight that levels it.
     pub loudest: Vec<(f64, f32)>,
 }
@@ -80,7 +92,23 @@ fn starts(start: f64, period: f64, prefix: f64, range: &Range<f64>) -> Vec<f64> 
     (0..).map(|symbol| first + f64::from(symbol) * period).take_while(|at| at + period <= to).collect()
 }
 
+/// Frames with timings of their own line up at a false period. One clear frame then shows it.
 pub(super) fn measure(
+    isa: Isa,
+    planner: &mut FftPlanner<f32>,
+    hints: &Hints,
+    view: &View,
+    candidate: &Candidate,
+) -> Option<Train> {
+    let whole = measure_stretch(isa, planner, hints, view, candidate)?;
+    let contradicts = |frame: &Train| {
+        frame.coherence > whole.coherence + CLEARER && (frame.period - whole.period).abs() > 4.0 * frame.period_error
+    };
+    let frame = candidate.frame.as_ref().and_then(|frame| measure_stretch(isa, planner, hints, view, frame));
+    Some(frame.filter(contradicts).unwrap_or(whole))
+}
+
+fn measure_stretch(
     isa: Isa,
     planner: &mut FftPlanner<f32>,
     hints: &Hints,
@@ -100,8 +128,9 @@ pub(super) fn measure(
         lag = recurrence.climb(lag);
     }
     let (height, noise) = (recurrence.values[lag].norm(), recurrence.noise(lag));
-    let needed = (SIGNIFICANCE.0 * candidate.score).clamp(SIGNIFICANCE.1.start, SIGNIFICANCE.1.end) as f32;
-    let elsewhere = recurrence.elsewhere(lag, noise);
+    let needed = (LEAST_SIGNIFICANCE * candidate.threshold) as f32;
+    let blur = view.blur();
+    let elsewhere = recurrence.elsewhere(lag, noise, blur);
     if !(height * height > needed * noise
         && period - lag as f64 >= 1.0
         && lag > REACH + 1
@@ -113,13 +142,16 @@ pub(super) fn measure(
     let scale = view.passband.decimation as f64;
     // A plateau's edges are placed to about this, and a line through M of them has this slope error.
     let start_error = scale * (prefix * 4.0 / candidate.score).hypot(0.3 + 0.03 * prefix);
-    let period_error =
-        (start_error * 12_f64.sqrt() * period / candidate.range.len() as f64).hypot(scale * candidate.period_doubt);
-    let measured = recurrence.between_lags(lag, prefix, noise);
+    let doubt = candidate.frame.as_ref().map_or(0.0, |frame| (frame.period - period).abs().min(0.02 * prefix));
+    let period_error = (start_error * 12_f64.sqrt() * period / candidate.range.len() as f64).hypot(scale * doubt);
+    let mut measured = recurrence.between_lags(lag, prefix, noise);
+    if prefix < BLUNT * blur {
+        measured.samples = most_coherent(isa, view, &loudest, prefix, lag, blur);
+    }
     let measured = Size { samples: measured.samples * scale, error: measured.error * scale };
     let size = likeliest(measured, period * scale, period_error, hints)?;
     let at_size = Lag::new((size.samples / scale).clamp(REACH as f64, period)).at(&recurrence.values, 0);
-    (size.samples + 0.5 < period * scale).then(|| Train {
+    let train = (size.samples + 0.5 < period * scale).then(|| Train {
         size,
         period: period * scale,
         period_error,
@@ -127,11 +159,33 @@ pub(super) fn measure(
         start_error,
         range: candidate.range.start as f64 * scale..candidate.range.end as f64 * scale,
         score: candidate.score,
+        significance: candidate.score.min(f64::from(height * height / noise)),
         carrier: view.passband.shift + f64::from(at_size.arg()) / TAU / size.samples,
         coherence: (at_size.norm() / recurrence.values[0].re).min(1.0),
         elsewhere,
+        shorter: peak(recurrence.shorter(lag, noise).map(|(_, height)| height)).1.max(0.0),
         loudest: loudest.into_iter().map(|(start, weight)| (start * scale, weight)).collect(),
-    })
+    })?;
+    Some(timing::refine(view, train))
+}
+
+/// The lag within half a `blur` of `lag` with the highest `|sum conj(x(t)) x(t + lag)| / sqrt(E(0) E(lag))` over the
+/// middle halves of the prefixes. Unlike `X`, that is not moved by the slope of the energy `E`.
+fn most_coherent(isa: Isa, view: &View, symbols: &[(f64, f32)], prefix: f64, lag: usize, blur: f64) -> f64 {
+    let (reach, len) = (((0.5 * blur) as usize + 1).min(lag / 4), (0.5 * prefix).round().max(1.0) as usize);
+    let coherence = |lag: usize| {
+        let add = |(product, energy): (Sample, f32), &(start, weight): &(f64, f32)| {
+            let at = (start + (prefix - len as f64) / 2.0).round() as usize;
+            let (own, late) =
+                (view.span.correlation(isa, at..at + len, lag), view.span.energy(isa, at + lag..at + lag + len));
+            (product + own * weight, energy + late * weight)
+        };
+        let (product, energy) = symbols.iter().fold((Sample::ZERO, f32::MIN_POSITIVE), add);
+        product.norm() / energy.sqrt()
+    };
+    let curve: Vec<f32> = (lag - reach - 1..=lag + reach + 1).map(coherence).collect();
+    let top = peak(curve[1..curve.len() - 1].iter().copied()).0;
+    (lag - reach + top) as f64 + f64::from(parabola_peak([curve[top], curve[top + 1], curve[top + 2]]))
 }
 
 /// Enough of the candidate's symbols, and their weights. They are chosen by power, which cannot bias a correlation.
@@ -170,6 +224,13 @@ fn likeliest(measured: Size, period: f64, period_error: f64, hints: &Hints) -> O
         .and_then(|rate| families::sizes_with_period(rate, period, 3.0 * period_error).find(|size| within(size, 4.0)));
     let common = || COMMON.into_iter().map(|size| size as f64).find(|size| within(size, 4.0));
     let whole = Some(measured.samples.round()).filter(|size| within(size, 3.0));
+    // At the transmitter's own rate the period is whole, and each factor of two makes a size twice as likely.
+    let odds = |size: &f64| {
+        f64::from((*size as u32).trailing_zeros()) * LN_2 - 0.5 * ((size - measured.samples) / measured.error).powi(2)
+    };
+    let near = (-4..=4).map(|step| measured.samples.round() + f64::from(step)).filter(|size| within(size, 3.0));
+    let is_native = (period - period.round()).abs() < 3.0 * period_error;
+    let whole = near.filter(|_| is_native).max_by(|a, b| odds(a).total_cmp(&odds(b))).or(whole);
     Some(standard.or_else(common).map(exactly).unwrap_or_else(|| {
         Size { samples: whole.unwrap_or(measured.samples), ..measured }.suiting(period, period_error)
     }))
@@ -219,19 +280,33 @@ impl Recurrence {
         quantile(&mut powers, 0.5) / std::f32::consts::LN_2
     }
 
-    /// The highest other peak that stands out of the `noise`, as a part of that at `lag`.
-    ///
-    /// An echo with delay `d` gives peaks at `d` and at `lag + d`, and pilots at simple fractions of `lag`. Short
-    /// lags count by half, since a long echo or a cyclic delay may lie there too.
-    fn elsewhere(&self, lag: usize, noise: f32) -> f32 {
-        let size = |lag: usize| self.values[lag].norm_sqr().sqrt();
-        let stands_out = |other: &usize| self.power(*other) > noise * (6.0 + (self.values.len() as f32).ln());
-        let echo = |other: usize| if 4 * (other - lag) < lag { size(other - lag) } else { 0.0 };
-        let later = (self.period as usize..self.values.len()).filter(stands_out).map(|other| size(other) - echo(other));
+    /// The lags in `range` whose power stands out of the `noise`.
+    fn standing_out(&self, range: Range<usize>, noise: f32) -> impl Iterator<Item = usize> {
+        let least = noise * (6.0 + (self.values.len() as f32).ln());
+        range.filter(move |&lag| self.power(lag) > least)
+    }
+
+    /// The peaks from a quarter of `lag` to nearly all of it, each as a part of that at `lag`.
+    fn shorter(&self, lag: usize, noise: f32) -> impl Iterator<Item = (usize, f32)> {
         let is_top = |other: &usize| self.power(*other) >= self.power(other - 1).max(self.power(other + 1));
-        let is_comb = |other: usize| (other * COMB_STEPS + 2 * COMB_STEPS) % lag <= 4 * COMB_STEPS;
-        let earlier = (lag / 4..lag - lag / 16).filter(stands_out).filter(|other| is_top(other) && !is_comb(*other));
-        peak(later.chain(earlier.map(|other| 0.5 * size(other)))).1.max(0.0) / size(lag)
+        let tops = self.standing_out(lag / 4..lag - lag / 16, noise).filter(is_top);
+        tops.map(move |other| (other, (self.power(other) / self.power(lag)).sqrt()))
+    }
+
+    /// The highest other peak that OFDM does not explain, as a part of that at `lag`.
+    ///
+    /// An echo with delay `d` gives peaks at `d` and at `lag + d`, and pilots at simple fractions of `lag`, give or take
+    /// an echo. Short lags count by half, since a long echo or a cyclic delay may lie there too.
+    fn elsewhere(&self, lag: usize, noise: f32, blur: f64) -> f32 {
+        let height = |other: usize| (self.power(other) / self.power(lag)).sqrt();
+        let echo = |other: usize| if 4 * (other - lag) < lag { height(other - lag) } else { 0.0 };
+        let from = self.period.max(lag as f64 + 1.5 * blur) as usize;
+        let later = self.standing_out(from..self.values.len(), noise).map(|other| height(other) - echo(other));
+        let is_near = |other: usize, steps: usize, slack: usize| (other + slack) * steps % lag <= 2 * slack * steps;
+        let spread = (0.2 * (self.period - lag as f64)).min(lag as f64 / 50.0).max(blur) as usize;
+        let is_comb = |other: usize| is_near(other, COMB_STEPS, 2) || is_near(other, 6, spread);
+        let earlier = self.shorter(lag, noise).filter(|(other, _)| !is_comb(*other)).map(|(_, height)| 0.5 * height);
+        peak(later.chain(earlier)).1.max(0.0)
     }
 
     /// The top of the peak that `lag` lies on.

@@ -69,6 +69,13 @@ pub(super) struct View {
     pub span: Span,
 }
 
+impl View {
+    /// About how many of its samples an edge is spread over.
+    pub fn blur(&self) -> f64 {
+        (self.passband.open * self.passband.decimation as f64).max(1e-3).recip()
+    }
+}
+
 impl Spectrum {
     pub fn of(isa: Isa, planner: &mut FftPlanner<f32>, samples: &Span) -> Self {
         let (len, size) = (samples.len(), samples.len().next_power_of_two());
@@ -99,20 +106,29 @@ impl Spectrum {
         Self { rows, power, len, continuum, tones, envelope, scatter, level }
     }
 
-    /// The whitening filter for `band` without the bands in `masks`. It decimates by no more than `most_decimation`.
-    pub fn passband(&self, band: Range<f64>, masks: &[Range<f64>], most_decimation: usize) -> Passband {
-        self.filter(band, masks, most_decimation, true)
+    /// The whitening filter for `band` without the bands in `masks`. Its slopes are `skirt` wide, or as steep as they
+    /// can be, and raise nothing. It decimates by no more than `most_decimation`.
+    pub fn passband(&self, band: Range<f64>, skirt: f64, masks: &[Range<f64>], most_decimation: usize) -> Passband {
+        self.filter(band, skirt, masks, most_decimation, true)
     }
 
     /// The filter that passes `band` as it is, but for its tones.
     pub fn flat_passband(&self, band: Range<f64>, most_decimation: usize) -> Passband {
-        self.filter(band, &[], most_decimation, false)
+        self.filter(band, 0.0, &[], most_decimation, false)
     }
 
-    fn filter(&self, band: Range<f64>, masks: &[Range<f64>], most_decimation: usize, whiten: bool) -> Passband {
+    fn filter(
+        &self,
+        band: Range<f64>,
+        skirt: f64,
+        masks: &[Range<f64>],
+        most_decimation: usize,
+        whiten: bool,
+    ) -> Passband {
         let (size, bins) = (self.power.len(), self.continuum.len());
         let slope = (0.02 * (band.end - band.start)).min(0.004).max(2.0 / bins as f64);
-        let inside = |band: &Range<f64>, at: f64| {
+        let (skirt, within) = (skirt.max(slope), bins_of(&band, bins));
+        let inside = |band: &Range<f64>, at: f64, slope: f64| {
             let beyond = (band.start - at).max(at - band.end) / slope;
             if beyond <= 0.0 {
                 1.0
@@ -124,20 +140,21 @@ impl Spectrum {
         };
         let shape = |bin: usize| {
             let at = (bin as f64 + 0.5) / bins as f64 - 0.5;
-            masks.iter().fold(inside(&band, at), |gain, mask| gain * (1.0 - inside(mask, at))) as f32
+            masks.iter().fold(inside(&band, at, skirt), |gain, mask| gain * (1.0 - inside(mask, at, slope))) as f32
         };
         let level = |bin: usize| interpolate(&self.level, (bin as f64 + 0.5) / ENVELOPE_STEP as f64 - 0.5);
         let mut gains: Vec<f32> = (0..bins).map(shape).collect();
-        let mut open: Vec<f32> = (0..bins).filter(|&bin| gains[bin] > 0.5).map(level).collect();
+        let mut open: Vec<f32> = within.clone().filter(|&bin| gains[bin] > 0.5).map(level).collect();
         let floor = (WHITENING_DEPTH * quantile(&mut open, 0.9)).max(1e-16);
+        let usual = quantile(&mut open, 0.5).max(floor);
         for (bin, gain) in gains.iter_mut().enumerate().filter(|(_, gain)| **gain > 0.0) {
             let tone = self.tones[bin.saturating_sub(1)..bins.min(bin + 2)].iter().copied().fold(0.0, f32::max);
-            let level = level(bin).max(floor);
+            let level = level(bin).max(if within.contains(&bin) { floor } else { usual });
             let whitening = if whiten { (level * bins as f32).sqrt().recip() } else { 1.0 };
             *gain *= whitening * level / (level + tone) / size as f32;
         }
 
-        let room = MOST_FILL / (band.end - band.start + slope);
+        let room = MOST_FILL / (band.end - band.start + skirt);
         let decimation = 1 << (room as usize).min(most_decimation).min(size / 128).max(1).ilog2();
         let centre =
             if decimation == 1 && room < 1.0 { 0 } else { (0.5 * (band.start + band.end) * size as f64) as i64 };
@@ -179,6 +196,11 @@ impl Spectrum {
     /// The part of the power that lies in `band`, tones aside.
     pub fn share(&self, band: &Range<f64>) -> f32 {
         self.continuum[bins_of(band, self.continuum.len())].iter().sum()
+    }
+
+    /// The mean level in `band` over that of the quietest fifth of the spectrum.
+    pub fn contrast(&self, band: &Range<f64>) -> f32 {
+        mean(&self.envelope[bins_of(band, self.envelope.len())]) / quantile(&mut self.envelope.clone(), 0.2)
     }
 
     /// The frequency of each tone in `band`, and its part of the power.
@@ -268,7 +290,7 @@ mod tests {
         let spectrum = spectrum(|n| slope(n) + 10.0 * phasor(0.1234 * n as f64));
         let [(frequency, share)] = spectrum.tones(&(-0.5..0.5))[..] else { panic!("not one tone") };
         assert!((frequency - 0.1234).abs() < 1e-4 && share > 0.97);
-        let view = spectrum.view(&mut FftPlanner::new(), spectrum.passband(-0.5..0.5, &[], 1));
+        let view = spectrum.view(&mut FftPlanner::new(), spectrum.passband(-0.5..0.5, 0.0, &[], 1));
         let correlation = |lag: usize| view.span.correlation(Isa::best(), 0..65_536, lag).norm();
         assert!((1..50).all(|lag| correlation(lag) < 0.03 * correlation(0)));
     }
@@ -276,7 +298,7 @@ mod tests {
     #[test]
     fn a_narrow_view_keeps_the_time_of_a_pulse() {
         let spectrum = spectrum(|n| gaussian([n, 0, 0]) + if n == 8000 { 300.0 } else { 0.0 });
-        let view = spectrum.view(&mut FftPlanner::new(), spectrum.passband(0.2..0.27, &[], 64));
+        let view = spectrum.view(&mut FftPlanner::new(), spectrum.passband(0.2..0.27, 0.0, &[], 64));
         let top = crate::stats::peak(view.span.rows().flatten().map(Sample::norm_sqr)).0;
         assert_eq!((view.passband.decimation, top), (8, 1000));
     }

@@ -17,8 +17,12 @@ use crate::{
     stats::{peak, quantile},
 };
 
-/// The most symbols folded at once, which is 4 dB more than a window has.
+/// The most symbols folded at once, which is 4 dB more than a window has. One row gets twice as many.
 const MOST_SYMBOLS: usize = 240;
+/// Chance reaches this score with no signal that was tried: it is four times a usual threshold.
+pub(super) const CLEAR_SCORE: f64 = 100.0;
+/// A train explains another only with this part of its score.
+const EXPLAINS: f64 = 0.05;
 /// FFT sizes' worth of samples in the pieces that frames are looked for in, and the most pieces tried.
 const PIECE_LAGS: usize = 18;
 const MOST_PIECES: usize = 10;
@@ -43,14 +47,21 @@ pub(super) struct Envelope {
     amplitude: Vec<f32>,
     bursts: Vec<Range<usize>>,
     len: usize,
+    most_symbols: usize,
 }
 
 impl Envelope {
     pub fn of(isa: Isa, view: &View) -> Self {
         let len = view.span.len();
         let power: Vec<f32> = (0..len / CHUNK).map(|at| view.span.energy(isa, at * CHUNK..(at + 1) * CHUNK)).collect();
+        let most_symbols = if view.span.rows().len() == 1 { 2 * MOST_SYMBOLS } else { MOST_SYMBOLS };
         let add = |sum: &mut f32, power: &f32| Some(std::mem::replace(sum, *sum + power.sqrt()));
-        Self { amplitude: power.iter().chain(&[0.0]).scan(0.0, add).collect(), bursts: bursts(&power, len), len }
+        Self {
+            amplitude: power.iter().chain(&[0.0]).scan(0.0, add).collect(),
+            bursts: bursts(&power, len),
+            len,
+            most_symbols,
+        }
     }
 
     /// Up to `most` stretches of `len` samples, the best filled first.
@@ -63,7 +74,7 @@ impl Envelope {
 
     /// The stretch that suits a steady signal.
     pub fn long(&self, lag: usize) -> Range<usize> {
-        self.fullest(self.len.min(MOST_SYMBOLS * lag), 1).remove(0)
+        self.fullest(self.len.min(self.most_symbols * lag), 1).remove(0)
     }
 
     /// What is folded at one lag: the long stretch if it holds enough symbols, the bursts, and for a clear signal
@@ -74,8 +85,7 @@ impl Envelope {
             effort != Effort::Quick && BURST_LAGS.contains(&(burst.len() as f64 / trial.lag as f64))
         };
         let mut stretches: Vec<_> = self.bursts.iter().filter(suits).cloned().collect();
-        // A prefix is seldom under a sixteenth.
-        if trial.lag * effort.least_symbols() * 17 / 16 <= self.len {
+        if trial.lag * effort.least_symbols() <= self.len {
             stretches.push(self.long(trial.lag));
             if trial.reason == Reason::Strong && 2 * PIECE_LAGS * trial.lag <= self.len {
                 stretches.extend(self.fullest(PIECE_LAGS * trial.lag, MOST_PIECES));
@@ -107,54 +117,56 @@ fn bursts(power: &[f32], len: usize) -> Vec<Range<usize>> {
     std::iter::from_fn(next).take(MOST_BURSTS).map(widened).collect()
 }
 
-/// Folds a view at these lags and stretches, and gives each lag's best train that passes the threshold, in the order
-/// in which they should be examined. The search may try `rivals` lags in all.
+/// Folds a view at these lags and stretches, and gives each lag's best train that passes its threshold. The search may
+/// try `lags` lags in all.
 pub(super) fn find(
     isa: Isa,
     planner: &mut FftPlanner<f32>,
     hints: &Hints,
     view: &View,
     mut products: Vec<Cells>,
-    rivals: usize,
+    lags: usize,
 ) -> Vec<Candidate> {
-    let threshold = (rivals as f64 / hints.false_alarm).ln();
-    let margin = |candidate: &Candidate| (candidate.score - candidate.rivals.ln() - threshold) as f32;
     cells::fill(isa, &view.span, &mut products);
     let (mut folder, mut passed) = (Folder::new(planner), Vec::new());
     for products in products.chunk_by(|a, b| a.lag == b.lag) {
         let prefixes = prefixes(hints, products[0].lag, view.passband.decimation);
-        let mut fold = |product: &Cells, prefixes| folder.best(planner, product, prefixes);
+        let mut fold =
+            |product: &Cells, prefixes| folder.best(planner, product, prefixes, hints.false_alarm / lags as f64);
         let mut found: Vec<(Candidate, &Cells)> = (products.iter())
-            .filter_map(|product| Some((fold(product, prefixes.clone()).filter(|best| margin(best) > 0.0)?, product)))
+            .filter_map(|product| Some((fold(product, prefixes.clone()).filter(|best| best.margin() > 0.0)?, product)))
             .collect();
         let Some((longest, _)) = take_best(&mut found, |(candidate, _)| candidate.range.len() as f32) else { continue };
-        let denser = take_best(&mut found, |(candidate, _)| margin(candidate)).filter(|(short, _)| {
+        let denser = take_best(&mut found, |(candidate, _)| candidate.margin()).filter(|(short, _)| {
             short.score / short.range.len() as f64 > DENSER * longest.score / longest.range.len() as f64
         });
-        // Frames with timings of their own line up at a false period, which does not suit a single one of them.
         passed.push(denser.map_or(longest.clone(), |(short, product)| {
+            // Frames with timings of their own line up at a false period, which does not suit a single one of them.
             let prefix = longest.period - longest.lag as f64;
             let suited = fold(product, prefix..=prefix).map_or(0.0, |candidate| candidate.score);
-            if suited < SUITS * short.score || longest.score < 0.3 * short.score {
+            let is_all = longest.score < CLEAR_SCORE && short.score > SUITS * longest.score;
+            if is_all || suited < SUITS * short.score || longest.score < 0.3 * short.score {
                 short
             } else {
-                Candidate { period_doubt: (short.period - longest.period).abs().min(0.02 * prefix), ..longest }
+                Candidate { frame: Some(Box::new(short)), ..longest }
             }
         }));
     }
-    let mut ordered = Vec::new();
-    while !passed.is_empty() {
-        let first = peak(passed.iter().map(margin)).0;
-        let best = &passed[first];
-        // Pilots repeat at a part of the true size and frames at many times it, and either can outscore the prefix.
-        let explains = |other: &Candidate| {
-            FRAME_RATIO * other.lag < best.lag || (is_comb_of(best.lag, other.lag) && other.score > 0.1 * best.score)
-        };
-        let merit = |other: &Candidate| if explains(other) { margin(other) } else { f32::NEG_INFINITY };
-        let (index, merit) = peak(passed.iter().map(merit));
-        ordered.push(passed.swap_remove(if merit > 0.0 { index } else { first }));
-    }
-    ordered
+    passed
+}
+
+/// Removes the candidate that should be examined next: the best, unless another explains it.
+///
+/// Pilots repeat at a part of the true size and frames at many times it, and either can outscore the prefix.
+pub(super) fn take_likeliest(candidates: &mut Vec<Candidate>) -> Option<Candidate> {
+    let first = peak(candidates.iter().map(Candidate::margin)).0;
+    let best = candidates.get(first)?;
+    let explains = |other: &Candidate| {
+        (FRAME_RATIO * other.lag < best.lag || is_comb_of(best.lag, other.lag)) && other.score > EXPLAINS * best.score
+    };
+    let merit = |other: &Candidate| if explains(other) { other.margin() } else { f32::NEG_INFINITY };
+    let (index, merit) = peak(candidates.iter().map(merit));
+    Some(candidates.swap_remove(if merit > 0.0 { index } else { first }))
 }
 
 /// From 1/128 of the FFT size, DVB-T2's shortest, to a half; or what was told, give or take a clock's error.
