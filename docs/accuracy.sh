@@ -21,12 +21,12 @@ curve() {
 outdoors() {
     name=$1
     shift
-    curve "$name" "$name" --code SA,SM2,SM3,AL,STBC,FSTD --antennas 4 --used 96 --snr 15 --trials 15 "$@"
+    curve "$name" "$name" --code SA,SM2,SM3,AL,STBC,FSTD --antennas 4 --used 96 --snr 15 --trials 10 "$@"
 }
 
 # The paper's set-up.
-curve snr snr --values=-16:2:6 --sync blind,perfect --trials 20
-curve sensitivity snr --values=-14:2:4 --code all --method pooled --by-code --trials 30
+curve snr snr --values=-16:2:6 --sync blind,perfect --trials 15
+curve sensitivity snr --values=-14:2:4 --code all --method pooled --by-code --trials 25
 curve symbols symbols --values 10,14,25,50,100,200 --snr=-4 --sync told --trials 10
 curve false-alarm false-alarm --method paper --sync perfect --trials 10
 curve fft fft --values 64,128,256,512 --snr=-8 --trials 10
