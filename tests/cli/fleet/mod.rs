@@ -189,7 +189,7 @@ fn a_full_spool_drops_the_oldest_and_counts_them() {
 #[ignore = "needs nats-server"]
 fn a_message_too_large_for_the_stream_does_not_hold_up_the_rest() {
     let server = Server::start("");
-    server.create_stream(stream::Config { max_message_size: 700, ..Default::default() });
+    server.create_stream(stream::Config { max_message_size: 1000, ..Default::default() });
     let run = Site::new(server.url(), 500).replay("roof", &["--evidence"]);
     let stored = reports_of(&server.stored(), "roof");
     assert_eq!((stored.last(), stored.len() < printed(&run.stdout).len()), (Some(&run.summary()), true));

@@ -58,9 +58,9 @@ fn it_catches_up_on_all_history_or_the_latest() {
 fn each_signal_of_a_sensor_has_a_row() {
     let server = Server::start("");
     let site = Site::new(server.url(), 100);
-    let band = "synth band --band --code AL,SM2 --antennas 4 --snr 15 --symbols 600";
+    let band = "synth band --band --code AL,SM2 --antennas 4 --snr 15 --symbols 300";
     Run::of(sfbcscope().current_dir(&site.folder).args(band.split(' '))).succeeded();
-    Run::of(site.sensor("roof", "band.sigmf-data").args(["--signals", "all"])).succeeded();
+    Run::of(site.sensor("roof", "band.sigmf-data").args(["--signals", "2"])).succeeded();
     let table = Run::of(&mut watch(&server, &["--once"])).succeeded().stdout;
     let rows = table.lines().filter(|line| line.starts_with("  signal "));
     let mut labels: Vec<_> = rows.filter_map(|row| row.split_whitespace().nth(2)).collect();

@@ -48,7 +48,7 @@ fn sighup_applies_a_good_file_and_refuses_a_bad_one_without_losing_the_lock() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("lab.toml");
     fs::write(&file, "identify.symbols = 100").unwrap();
-    let running = Running::replay(&["--json", "--config", file.to_str().unwrap()]);
+    let running = Running::replay(&["--json", "--config", file.to_str().unwrap(), "--set", "identify.effort=full"]);
     let samples = signal("AL", 6000);
     let [first, second, third] = samples.chunks(samples.len() / 3).collect::<Vec<_>>()[..] else { panic!("thirds") };
     running.feed(first);

@@ -29,6 +29,9 @@ const FLAGS: [&str; 10] = [
 /// WebDriver's name for the id of an element.
 const ELEMENT: &str = "element-6066-11e4-a52e-4f735466cecf";
 
+/// WebDriver's code for the key. Unlike a click, it cannot miss a button that a banner has just moved.
+pub const ENTER: &str = "\u{e007}";
+
 pub struct Browser {
     driver: Child,
     url: String,

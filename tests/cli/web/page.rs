@@ -1,6 +1,6 @@
 //! The live page in a real browser.
 
-use super::browser::Browser;
+use super::browser::{Browser, ENTER};
 use crate::run::running::{Running, eventually, signal};
 
 /// WebDriver's codes for keys.
@@ -26,7 +26,7 @@ fn the_label_appears_changes_and_survives_a_reconnect() {
     browser.press("timeline", HOME);
     eventually("the first moment", || browser.shows("moment", "Alamouti"));
     assert!(browser.text("signature-key").contains("Signature of AL"));
-    browser.click("follow");
+    browser.press("follow", ENTER);
     eventually("the latest moment", || browser.shows("signature-key", "SM3 has none"));
     assert_eq!(browser.complaints(), [""; 0]);
 
@@ -52,7 +52,8 @@ fn on_a_phone_it_fits_pauses_and_shows_names_as_text() {
     let browser = Browser::start();
     browser.become_phone();
     let code = r#"identify.codes={ name = "<i>x</i>", table = ["a b", "b a"] }"#;
-    let running = Running::serving("0", &["--set", code]);
+    // The hints spare a blind search through half a second of noise.
+    let running = Running::serving("0", &["--set", code, "--fft", "128", "--cp", "10"]);
     browser.visit(&running.address());
     running.feed_until(&alamouti, "the custom code's score", || browser.shows("scores", "<i>x</i>"));
     assert_eq!(browser.evaluate("document.documentElement.scrollWidth"), 360);

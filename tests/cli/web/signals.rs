@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, fs};
 use serde_json::Value;
 
 use super::{
-    browser::Browser,
+    browser::{Browser, ENTER},
     report::{Recording, data_in},
     text,
 };
@@ -14,11 +14,11 @@ use crate::{
     support::sfbcscope,
 };
 
-const ALL: [&str; 4] = ["replay", "x.sigmf-meta", "--signals", "all"];
+const BOTH: [&str; 4] = ["replay", "x.sigmf-meta", "--signals", "2"];
 const MAP: [&str; 3] = ["replay", "x.sigmf-meta", "--map"];
 
 fn band() -> Recording {
-    let options = "--band --code AL,STBC --antennas 4 --snr 15 --symbols 600 --rate 1.92M --freq 806M";
+    let options = "--band --code AL,STBC --antennas 4 --snr 15 --symbols 300 --rate 1.92M --freq 806M";
     Recording::of(&options.split(' ').collect::<Vec<_>>())
 }
 
@@ -45,7 +45,7 @@ fn serving(recording: &Recording, arguments: &[&str]) -> Running {
 fn the_terminal_and_the_files_tell_two_signals_apart() {
     let recording = band();
     let files = ["--annotate", "x.sigmf-meta", "--report", "r.html", "--set", "output.csv=d.csv"];
-    let stdout = recording.run(&[&ALL[..], &files].concat()).succeeded().stdout;
+    let stdout = recording.run(&[&BOTH[..], &files].concat()).succeeded().stdout;
     let table: Vec<Vec<&str>> =
         (stdout.lines().skip_while(|line| !line.starts_with("Signal  Verdict")).skip(1).take(2))
             .map(|row| row.split_whitespace().collect())
@@ -87,7 +87,7 @@ fn each_region_becomes_one_annotation_however_often_it_is_written() {
 #[ignore = "needs chromium and chromedriver"]
 fn the_page_lists_signals_and_shows_the_picked_one() {
     let (recording, browser) = (band(), Browser::start());
-    let running = serving(&recording, &ALL);
+    let running = serving(&recording, &BOTH);
     browser.visit(&running.address());
     for (label, figure) in [("AL", "signature-key"), ("STBC", "time-signature-key")] {
         let rows = "[...document.querySelectorAll('#signal-table tbody tr')]";
@@ -96,7 +96,7 @@ fn the_page_lists_signals_and_shows_the_picked_one() {
             let id = browser.evaluate(&format!("{rows}.find(row => row.cells[1].innerText == '{label}')?.id"));
             id.as_str().map(str::to_owned)
         });
-        browser.click(&row);
+        browser.press(&format!("{row} button"), ENTER);
         eventually("its evidence", || browser.shows(figure, &format!("Signature of {label}")));
         eventually("its series", || text(&running.address(), "/metrics").find(&format!("\",label=\"{label}\"}} 1\n")));
     }

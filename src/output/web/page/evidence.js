@@ -116,7 +116,7 @@ function fourthOrder({ fourth_order: test }) {
  * In a fixed order, because sorting by score would shuffle the losers at every update.
  * @param {Run} run
  * @param {Evidence} evidence
- * @param {Verdict | undefined} verdict
+ * @param {Verdict | undefined} verdict A decision's; a region's confidence is its best score.
  */
 function scores(run, { scores: all }, verdict) {
   if (!all.some((score) => score.probability > 0)) return [];
@@ -170,7 +170,7 @@ export function showEvidence(run, { moment, region }, usual) {
         ...coupling("time-signature", "symbols", evidence.time_coupling, evidence),
         ...dimensions(evidence),
         ...fourthOrder(evidence),
-        ...scores(run, evidence, region ?? decision),
+        ...scores(run, evidence, region ? undefined : decision),
       ]
     : [];
   fill(part("evidence"), ...figures);
