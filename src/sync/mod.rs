@@ -18,6 +18,8 @@ mod roster;
 mod schedule;
 mod search;
 mod searcher;
+#[cfg(test)]
+mod tests;
 mod timeline;
 mod track;
 mod tuner;

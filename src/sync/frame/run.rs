@@ -253,3 +253,79 @@ fn top_centroid(values: &[f32]) -> f64 {
     });
     left as f64 + f64::from(moment / mass)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        simd::Isa,
+        stats::{gaussian, phasor},
+    };
+
+    const FFT: usize = 128;
+
+    /// A symbol of white samples, `amplitude` times the noise.
+    fn symbol(id: usize, prefix: usize, amplitude: f32) -> Vec<Sample> {
+        (0..prefix + FFT).map(|n| amplitude * gaussian([id, n % FFT, 1])).collect()
+    }
+
+    /// Follows `sent`, 0.2 carriers off frequency, from a clock that is a little wrong. The first 40 symbols train it.
+    fn follow(sent: Vec<Sample>, period: f64) -> (Option<Ending>, Segment) {
+        let heard = |(n, sent): (usize, &Sample)| sent * phasor(0.2 * n as f64 / FFT as f64) + gaussian([0, n, 2]);
+        let (isa, samples): (_, Vec<Sample>) = (Isa::best(), sent.iter().enumerate().map(heard).collect());
+        let (timeline, size) = (Timeline::of(isa, &[&samples]), Size { samples: FFT as f64, error: 0.02 });
+        let trained = 0..(40.0 * period) as i64;
+        let mut detector = PrefixDetector::measure(isa, &timeline, &[1.0], size.samples, period, 0.0, trained).unwrap();
+        let clock = TimingFilter::new(1.0, 1.0, period + 0.02, 0.03);
+        let mut run = Run::new(clock, size, Gate::new(size, period, &detector));
+        let (mut lag_product, mut ending) = (LagProduct::new(isa, size.samples, &[1.0]), None);
+        while ending.is_none() && run.needs(true) <= timeline.end() {
+            ending = run.step(&timeline, &mut lag_product, &mut detector);
+        }
+        (ending, run.cut(&timeline, &mut lag_product, &mut detector))
+    }
+
+    fn steady(symbols: std::ops::Range<usize>, prefix: usize) -> Vec<Sample> {
+        symbols.flat_map(|id| symbol(id, prefix, 10.0)).collect()
+    }
+
+    #[test]
+    fn a_steady_signal_gives_its_exact_period_timing_and_offset() {
+        let (ending, segment) = follow(steady(0..150, 32), 160.0);
+        assert_eq!((ending, segment.symbols(), segment.period, segment.exact), (None, 150, 160.0, true));
+        assert!((segment.first - 32.0).abs() < 0.3 && (segment.offset - 0.2).abs() < 0.002, "{}", segment.first);
+    }
+
+    #[test]
+    fn each_symbol_of_an_uneven_slot_is_placed() {
+        let prefix = |id: usize| 9 + usize::from(id % 7 == 2);
+        let (_, segment) = follow((0..210).flat_map(|id| symbol(id, prefix(id), 30.0)).collect(), 960.0 / 7.0);
+        let body = |id: usize| (0..=id).map(|id| prefix(id) + FFT).sum::<usize>() - FFT;
+        assert!(segment.symbols() == 210 && (0..210).all(|id| (segment.body(id) - body(id) as f64).abs() < 0.3));
+    }
+
+    #[test]
+    fn silence_noise_and_another_timing_each_end_a_run_at_its_last_symbol() {
+        let noise = (0..3000).map(|n| 10.0 * gaussian([0, n, 3])).collect();
+        let sequels = [
+            (vec![Sample::ZERO; 3000], Ending::Quiet),
+            (noise, Ending::Lost),
+            (steady(60..80, 32).split_off(22), Ending::Slipped),
+        ];
+        for (sequel, expected) in sequels {
+            let (ending, segment) = follow([steady(0..60, 32), sequel].concat(), 160.0);
+            assert_eq!((ending, segment.symbols()), (Some(expected), 60));
+        }
+    }
+
+    #[test]
+    fn a_glitch_and_the_silent_symbols_of_an_idle_cell_do_not() {
+        let mut glitch = steady(0..100, 32);
+        glitch[8000..8040].fill(Sample::from(10.0));
+        let idle = (0..99).flat_map(|id| symbol(id, 10, if matches!(id % 7, 0 | 4) { 10.0 } else { 0.0 })).collect();
+        for (sent, period, symbols) in [(glitch, 160.0, 100), (idle, 138.0, 99)] {
+            let (ending, segment) = follow(sent, period);
+            assert_eq!((ending, segment.symbols()), (None, symbols));
+        }
+    }
+}

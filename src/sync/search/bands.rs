@@ -82,7 +82,14 @@ mod tests {
         let level = |f: f64| (1.0 + added(f)) * 10_f32.powf(1.2 * f as f32);
         let envelope: Vec<f32> = (0..1000).map(|bin| level((f64::from(bin) + 0.5) / 1000.0 - 0.5)).collect();
         let thousandths = |band: &Range<f64>| [band.start, band.end].map(|edge| (1000.0 * edge).round() as i32);
-        find(&envelope, 0.02, masks, 8).iter().map(thousandths).collect()
+        // The top of the slope may be a signal that the band's end cuts, and is searched as well.
+        find(&envelope, 0.02, masks, 8).iter().map(thousandths).filter(|[_, end]| *end < 500).collect()
+    }
+
+    #[test]
+    fn a_signal_that_the_band_cuts_is_a_hill() {
+        let envelope: Vec<f32> = (0..1000).map(|bin| if bin < 125 { 9.0 } else { 1.0 }).collect();
+        assert_eq!(find(&envelope, 0.02, &[], 8), std::slice::from_ref(&(-0.5..-0.375)));
     }
 
     #[test]

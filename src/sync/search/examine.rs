@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::{
     Signal,
+    bands::WIDEST,
     cells::Cells,
     excerpt::{LEAST_NEW, LEAST_OPEN, Search, mask, open_part},
     extent,
@@ -20,6 +21,14 @@ use super::{
 const LEAST_CARRIERS: f64 = 8.0;
 /// A signal that fills this part of a view needs no view of its own.
 const FILLS: f64 = 0.85;
+/// A signal is plain with this coherence in its own band and this significance.
+const PLAIN: (f64, f64) = (0.7, 500.0);
+/// A weak signal with this part of a view loses little by taking all of it.
+const MOST_OF_VIEW: f64 = 0.7;
+/// A spectrum whose top is this far over its floor holds more than a weak signal, so power cannot place that one's edges.
+const UNEVEN: f32 = 4.0;
+/// After more refusals than this the excerpt is plainly not noise, and a weak, faint train proves nothing.
+const MOST_REFUSED: usize = 2;
 /// Under this coherence a signal is too weak for edges of its own. The grid's powers then place them.
 const WEAK: f32 = 0.25;
 /// A band with this much of a stronger one's mirror image in it is that image.
@@ -29,6 +38,10 @@ impl Search<'_> {
     /// Adds the new signals that share a candidate's prefix, and says whether there were any.
     pub fn examine(&mut self, view: &View, candidate: &Candidate, least_coherence: f32) -> bool {
         let Some(train) = size::measure(self.isa, self.planner, self.hints, view, candidate) else { return false };
+        let is_doubtful = self.refused > MOST_REFUSED && train.coherence < WEAK;
+        if train.is_faint() && (is_doubtful || proof::recurs_elsewhere(&train)) {
+            return false;
+        }
         let (known, rough) = (self.found.len(), self.signals_of(view, &train));
         let alone = rough.len() == 1;
         for signal in rough {
@@ -39,6 +52,17 @@ impl Search<'_> {
             let fills = !signal.resolved || (alone && seen > FILLS * view.passband.open.max(width));
             let proved = if fills {
                 proof::flaw(self.isa, view, &train).is_none().then_some(signal)
+            } else if alone
+                && is_plain(&signal, seen / view.passband.open)
+                && proof::flaw(self.isa, view, &train).is_none()
+            {
+                // The rest of the whitened view has as much power as its width, and shares none.
+                let coherence = (train.coherence * (view.passband.open / seen) as f32).min(1.0);
+                Some(Signal {
+                    power: signal.power * coherence / train.coherence,
+                    train: Train { coherence, ..signal.train },
+                    ..signal
+                })
             } else {
                 self.prove_alone(signal, alone)
             };
@@ -108,14 +132,19 @@ impl Search<'_> {
             |extent: &extent::Extent| 5 * extent.slack[0].max(extent.slack[1]) > extent.carriers.len().max(15);
         let is_weak = f64::from(train.coherence) < f64::from(WEAK) * widest / view.passband.open;
         let is_weak = is_weak && (train.score < trains::CLEAR_SCORE || !extents.iter().all(extent::Extent::is_sharp));
-        if self.masks.is_empty() && train.coherence < WEAK && (is_weak || extents.iter().all(is_vague)) {
+        let is_even = widest > MOST_OF_VIEW * view.passband.open && self.spectrum.unevenness() < UNEVEN;
+        let is_lone = self.masks.is_empty() && (extents.is_empty() || train.score < trains::CLEAR_SCORE || is_even);
+        if is_lone && train.coherence < WEAK && (is_weak || extents.iter().all(is_vague)) {
             return vec![signal(view.passband.band.clone(), [0, 0], false)];
         }
         extents.iter().map(|extent| signal(profile.band(&extent.carriers), extent.slack, true)).collect()
     }
 
     fn has_power_of_ofdm(&mut self, signal: &Signal) -> bool {
-        let passband = self.spectrum.flat_passband(signal.band.clone(), signal.train.period as usize / 32);
+        // Keyed frequencies make lines, without which the envelope is no longer constant. Only a strong tone must go.
+        let tones: f32 = self.spectrum.tones(&signal.band).iter().map(|(_, share)| share).sum();
+        let with_tones = signal.train.is_faint() || tones < 2.0 * self.spectrum.share(&signal.band);
+        let passband = self.spectrum.flat_passband(signal.band.clone(), signal.train.period as usize / 32, with_tones);
         let view = self.spectrum.view_of_rows(self.planner, passband, 1);
         proof::accounts_for_power(self.isa, &view, &signal.train, self.spectrum.contrast(&signal.band))
             && proof::has_rayleigh_envelope(&view, &signal.train)
@@ -135,6 +164,11 @@ impl Search<'_> {
             && self.spectrum.share(&opposite) > bias * self.spectrum.share(band)
             && self.spectrum.mirrored(band) > IMAGE
     }
+}
+
+/// Whether a signal that has this `part` of a view is so clear there that a view of its own would add nothing.
+fn is_plain(signal: &Signal, part: f64) -> bool {
+    part > WIDEST && f64::from(signal.train.coherence) > PLAIN.0 * part && signal.train.significance > PLAIN.1
 }
 
 fn overlap(a: &Range<f64>, b: &Range<f64>) -> f64 {

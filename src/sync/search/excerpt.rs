@@ -39,6 +39,8 @@ pub(super) struct Search<'a> {
     /// The bands of the signals followed and found.
     pub masks: Vec<Range<f64>>,
     pub found: Vec<Signal>,
+    /// The candidates that passed their threshold and were not OFDM. Noise gives none.
+    pub refused: usize,
 }
 
 impl<'a> Search<'a> {
@@ -52,7 +54,7 @@ impl<'a> Search<'a> {
     ) -> Self {
         let (spectrum, masks) = (Spectrum::of(isa, planner, &raw), followed.iter().map(mask).collect());
         let raw = (Rc::new(raw), !spectrum.tones(&WHOLE).is_empty());
-        Self { isa, planner, hints, effort, raw, spectrum, whole: None, masks, found: Vec::new() }
+        Self { isa, planner, hints, effort, raw, spectrum, whole: None, masks, found: Vec::new(), refused: 0 }
     }
 
     pub fn finish(self) -> (Vec<Signal>, Spectrum) {
@@ -110,20 +112,22 @@ impl<'a> Search<'a> {
             CLEAR / 2.0
         };
 
-        // A clear signal shows in the autocorrelation, and then the other sizes need no fold.
+        // A clear signal shows in the autocorrelation, and then the other sizes need no fold. Idle cells on one
+        // frequency show there too, but need more symbols than other signals.
+        let usual = |round: &[Trial]| {
+            let at = |trial: &Trial| {
+                envelope.stretches(trial, self.effort).into_iter().map(|range| (trial.lag, range)).collect::<Vec<_>>()
+            };
+            round.iter().flat_map(at).collect::<Vec<_>>()
+        };
+        let longer =
+            likely.iter().filter(|trial| trial.reason == Reason::Strong && is_whole && self.effort == Effort::Thorough);
+        let longer = longer.filter_map(|trial| Some((trial.lag, envelope.longest(trial.lag)?))).collect();
+        let rounds = [(usual(&likely), !guesses), (usual(&guessed), true), (longer, true)];
         let (mut candidates, mut examined) = (Vec::new(), 0);
-        for (round, is_last) in [(likely, !guesses), (guessed, true)].into_iter().take(1 + usize::from(guesses)) {
-            let products = round.iter().flat_map(|trial| {
-                envelope.stretches(trial, self.effort).into_iter().map(|range| Cells::new(trial.lag, range))
-            });
-            candidates.extend(trains::find(
-                self.isa,
-                self.planner,
-                self.hints,
-                &view,
-                products.collect(),
-                trials.len(),
-            ));
+        for (round, is_last) in rounds.into_iter().take(if guesses { 3 } else { 1 }) {
+            let products = round.into_iter().map(|(lag, range)| Cells::new(lag, range)).collect();
+            candidates.extend(trains::find(self.isa, self.planner, self.hints, &view, products, trials.len()));
             examined = examined.min(MOST_EXAMINED / 2);
             while examined < MOST_EXAMINED
                 && (is_last || candidates.iter().any(|candidate| candidate.score > trains::CLEAR_SCORE))
@@ -132,7 +136,7 @@ impl<'a> Search<'a> {
                 if self.examine(&view, &candidate, least_coherence) {
                     return true;
                 }
-                examined += 1;
+                (examined, self.refused) = (examined + 1, self.refused + 1);
             }
         }
         false
@@ -154,7 +158,8 @@ impl<'a> Search<'a> {
     /// The whole band without its tones, which would leak over the edges of a signal.
     pub fn unwhitened(&mut self) -> Rc<Span> {
         if self.raw.1 {
-            self.raw = (Rc::new(self.spectrum.view(self.planner, self.spectrum.flat_passband(WHOLE, 1)).span), false);
+            self.raw =
+                (Rc::new(self.spectrum.view(self.planner, self.spectrum.flat_passband(WHOLE, 1, false)).span), false);
         }
         self.raw.0.clone()
     }

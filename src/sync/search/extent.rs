@@ -236,7 +236,7 @@ impl Side<'_> {
     fn edge(&self, part: Range<usize>) -> (usize, usize) {
         let block = self.block;
         // Multiples of three span the gaps between pilots.
-        let width = (block.clamp(6, 24).min(part.len() / 2) / 3 * 3).max(3);
+        let width = (block.clamp(6, (block / 8).clamp(24, 192)).min(part.len() / 2) / 3 * 3).max(3);
         let typical = dominant(part.clone().map(|at| self.above(at, width)));
         let first_over =
             |ratio: f32| part.clone().find(|&at| self.above(at, width) > ratio * typical).unwrap_or(part.start);
@@ -269,15 +269,15 @@ impl Side<'_> {
     /// The highest step in `range` that is too sudden for a fade, and that the prefix allows in place of `rough`: what
     /// it adds shares something with the prefix, and what it cuts off shares little.
     fn sharpest(&self, range: Range<usize>, rough: usize, width: usize) -> Option<usize> {
-        const SUDDEN: usize = 6;
-        let least = least_step(SUDDEN * self.count).max(1.4);
+        let short = (width / 12 * 3).max(6);
+        let least = least_step(short * self.count).max(1.4);
         let is_allowed = |at: usize| match at.abs_diff(rough) {
             moved if moved <= 2 * self.block => true,
             _ if at < rough => (self.score)(at..rough) > 2.0,
             moved => (self.score)(rough..at) < 0.25 * self.density * moved as f32,
         };
         let height = |at: usize| {
-            let (sudden, lasting) = (self.step(at, SUDDEN), self.step(at, width.max(2 * SUDDEN)));
+            let (sudden, lasting) = (self.step(at, short), self.step(at, width.max(2 * short)));
             let counts = sudden.min(lasting) > least && sudden.ln() > 0.7 * lasting.ln() && is_allowed(at);
             if counts { sudden * lasting } else { 0.0 }
         };

@@ -4,6 +4,7 @@
 //! periods too. Periods are shortlisted by the power in their lines, then scored with the lines' phases.
 
 use std::{
+    f32::consts::PI,
     num::NonZero,
     ops::{Range, RangeInclusive},
     sync::Arc,
@@ -14,8 +15,7 @@ use rustfft::{Fft, FftPlanner};
 use super::cells::Cells;
 use crate::{
     Sample,
-    stats::{parabola_peak, peak, quantile},
-    sync::lag::sinc,
+    stats::{parabola_peak, peak, phasor, quantile},
 };
 
 /// Points on the folded period; at most half as many lines fit.
@@ -182,10 +182,11 @@ impl Folder {
     /// `|sum s L exp(j 2 pi h p) / F|^2 / sum s^2 / F`. No line counts for more than `limit` times its floor.
     fn fold(&mut self, fundamental: f64, duty: f64, limit: f32) -> (f32, f64) {
         let mut folded = [Sample::ZERO; FOLD];
-        let mut energy = 0.0;
+        let (mut energy, turn, mut turned) = (0.0, phasor(0.5 * duty), Sample::ONE);
         for line in 1..=self.line_count(fundamental, 1.0 / duty) {
             let bin = line as f64 * fundamental;
-            let shape = sinc(line as f64 * duty) as f32;
+            turned *= turn;
+            let shape = turned.im / (PI * line as f32 * duty as f32);
             let whitening = self.whitening[bin as usize / self.floor_step];
             let weight = shape * whitening;
             let clipped = |line: Sample| {
@@ -233,4 +234,54 @@ fn clipped_sum(values: &[f32], limit: f32) -> f32 {
         sums.iter_mut().zip(chunk).for_each(|(sum, &value)| *sum += if value < limit { value } else { limit });
     }
     sums.iter().sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::stats::gaussian;
+
+    const LAG: usize = 100;
+
+    /// The best train in a lag product of unit noise plus `signal`.
+    fn best(seed: usize, prefixes: RangeInclusive<f64>, signal: impl Fn(f64) -> Sample) -> Candidate {
+        let mut product = Cells::new(LAG, 500..12_600);
+        product.values = (500..12_500).map(|n| gaussian([seed, n, 0]) + signal(n as f64 + 0.5)).collect();
+        let mut planner = FftPlanner::new();
+        Folder::new(&mut planner).best(&mut planner, &product, prefixes, 1e-3).unwrap()
+    }
+
+    fn plateaus(period: f64, height: f32) -> impl Fn(f64) -> Sample {
+        move |at| Sample::cis(2.0) * height * f32::from((at - 37.0).rem_euclid(period) < period - LAG as f64)
+    }
+
+    #[test]
+    fn a_train_gives_its_fractional_period_its_timing_and_the_matched_filters_score() {
+        for period in [103.4, 107.143, 125.0, 148.77] {
+            let (found, prefix) = (best(0, 1.5..=51.0, plateaus(period, 0.6)), period - LAG as f64);
+            let miss = ((found.centre - 37.0 - prefix / 2.0) / period + 0.5).rem_euclid(1.0) - 0.5;
+            let ideal = 0.36 * 12_000.0 * (prefix / period) * (1.0 - prefix / period);
+            assert!((found.period - period).abs() < 0.03 && (miss * period).abs() < 1.0, "{found:?}");
+            assert!((0.65..1.2).contains(&(found.score / ideal)), "{found:?} for {ideal}");
+        }
+    }
+
+    #[test]
+    fn noise_stays_under_the_threshold_but_not_far_under() {
+        let highest = peak((0..40).map(|seed| best(seed, 1.5..=51.0, |_| Sample::ZERO).margin())).1;
+        assert!((-8.0..0.0).contains(&highest), "{highest}");
+    }
+
+    #[test]
+    fn a_tone_and_the_beat_of_two_are_no_train() {
+        assert!(best(1, 1.5..=51.0, |_| Sample::new(5.0, 1.0)).margin() < 0.0);
+        assert!(best(1, 1.5..=51.0, |at| 0.5 * phasor(at / 110.0)).margin() < 0.0);
+    }
+
+    #[test]
+    fn a_told_prefix_lowers_the_threshold_and_excludes_other_periods() {
+        let [blind, told, other] =
+            [1.5..=51.0, 9.8..=10.2, 19.6..=20.4].map(|told| best(2, told, plateaus(110.0, 0.3)));
+        assert!(told.threshold < blind.threshold - 4.0 && blind.margin() > 0.0 && other.margin() < 0.0, "{other:?}");
+    }
 }

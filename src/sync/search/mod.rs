@@ -148,7 +148,9 @@ impl Detector {
         if is_noise {
             return Findings { signals: Vec::new(), unexplained: !probe.flat };
         }
-        let raw = Span::of(input, range.clone(), &probe.beams((MOST_SAMPLES / len).max(2)));
+        // Weak signals beside a strong one get all rows in the next search, which passes over its band.
+        let rows = if probe.is_strong() { 2 } else { (MOST_SAMPLES / len).max(2) };
+        let raw = Span::of(input, range.clone(), &probe.beams(rows));
         let band = self.band();
         let mut search = Search::new(self.isa, &mut self.planner, &self.hints, effort, raw, followed);
         let unexplained = search.run(band, most);

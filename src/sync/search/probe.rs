@@ -29,6 +29,8 @@ const Z_SCORE: f32 = 4.5;
 const BURST: f32 = 1.08;
 /// Where no eigenvalue is this far over the smallest, the signal is weak enough for beams to matter.
 const WEAK_SPREAD: f32 = 3.0;
+/// Two streams in fading, 3 dB over the noise, give the antennas this mean squared correlation.
+const STRONG: f32 = 0.2;
 
 pub(super) struct Probe {
     /// Each working antenna, as a beam that brings its power to 1.
@@ -36,6 +38,8 @@ pub(super) struct Probe {
     /// Their covariance outside the bands passed over, and the samples behind it.
     covariance: DMatrix<Sample>,
     count: usize,
+    /// The mean over the bands of the antennas' mean squared correlation, weighted by power and less what chance gives.
+    likeness: f32,
     /// The antennas have nothing in common, no lag repeats, and the power is steady.
     pub featureless: bool,
     /// The spectrum is flat.
@@ -80,6 +84,9 @@ impl Probe {
         }
         let count = levels.len() * bins;
         let freedom = (rows * rows - 1) as f32;
+        let weighted: f32 =
+            departures.iter().zip(&levels).map(|(departure, level)| (departure - freedom) * level).sum();
+        let likeness = weighted / levels.iter().sum::<f32>() / (bins * rows * (rows - 1).max(1)) as f32;
         let white = rows == 1
             || (is_chance(departures.iter().sum(), freedom * departures.len() as f32)
                 && is_chance(peak(departures).1, freedom)
@@ -87,11 +94,23 @@ impl Probe {
         let mean = levels.iter().sum::<f32>() / levels.len() as f32;
         let unevenness: f32 = levels.iter().map(|level| (level / mean - 1.0).powi(2) * (rows * bins) as f32).sum();
         let featureless = white && is_steady(input, range) && !repeats(planner, power);
-        Some(Self { antennas, covariance, count, featureless, flat: is_chance(unevenness, levels.len() as f32) })
+        Some(Self {
+            antennas,
+            covariance,
+            count,
+            likeness,
+            featureless,
+            flat: is_chance(unevenness, levels.len() as f32),
+        })
     }
 
     pub fn antennas(&self) -> usize {
         self.antennas.len()
+    }
+
+    /// Whether the antennas have so much in common that two of them will show it.
+    pub fn is_strong(&self) -> bool {
+        self.likeness > STRONG
     }
 
     /// Up to `most` beams. For a weak signal they are the covariance's eigenvectors, weighted by their signal power:

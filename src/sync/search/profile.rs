@@ -150,7 +150,9 @@ fn clip_tones(power: &[f32]) -> Vec<f32> {
         let quartile = |near: Range<usize>| quantile(&mut power[near.start..near.end.min(power.len())].to_vec(), 0.75);
         // Each side has its say, since at a band's edge only one of them holds the signal.
         let at = index * STEP;
-        let limit = 2.0 * quartile(at.saturating_sub(STEP)..at + STEP).max(quartile(at..at + 2 * STEP));
+        let starts =
+            [at.saturating_sub(2 * STEP - 2), at.saturating_sub(STEP), at, (at + STEP - 2).min(power.len() - 1)];
+        let limit = 2.0 * starts.map(|start| quartile(start..start + 2 * STEP)).into_iter().fold(0.0, f32::max);
         stretch.iter_mut().for_each(|power| *power = power.min(limit).max(f32::MIN_POSITIVE));
     }
     clipped

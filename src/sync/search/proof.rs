@@ -28,10 +28,12 @@ const LEAST_THIRD: f32 = 0.25;
 const MOST_RISE: f32 = 0.6;
 /// Idle cells on one frequency make the power this uneven over a symbol, and that is no rise.
 const UNEVEN: f32 = 1.3;
-/// A train with more significance than this is beyond what the repetition in any other signal gave by chance.
-const BEYOND_CHANCE: f64 = 50.0;
-/// One with less must have this part of the coherence that its power over the noise promises, less the second figure.
+/// A faint train must have this part of the coherence that its power over the noise promises, less the second figure.
 const OF_PROMISED: (f32, f32) = (0.8, 0.08);
+/// Where more than this is promised, it is faint for lack of samples, which chance aligns more easily. It must be clear.
+const WEAK_PROMISE: f32 = 0.4;
+/// What is left of the limits on pulses and on the envelope for a faint train.
+const FAINT_ALLOWANCE: f32 = 0.6;
 /// The most that a prefix may recur at other lags, as a part of its peak. Pilots and preambles give up to 0.25.
 const MOST_ELSEWHERE: f32 = 0.35;
 /// A comb of pilots passes for a long prefix of a shorter symbol. It is over this part of the size, recurs this well at a
@@ -55,7 +57,7 @@ pub(super) enum Flaw {
 }
 
 pub(super) fn flaw(isa: Isa, view: &View, train: &Train) -> Option<Flaw> {
-    if train.elsewhere > MOST_ELSEWHERE {
+    if recurs_elsewhere(train) {
         return Some(Flaw::Recurring);
     }
     if train.prefix() > COMB.0 * train.size.samples && train.shorter > COMB.1 && train.coherence < COMB.2 {
@@ -102,8 +104,17 @@ pub(super) fn flaw(isa: Isa, view: &View, train: &Train) -> Option<Flaw> {
     } else if third >= 2 * blur && lowest_third < LEAST_THIRD * height - 2.0 * chance / (third as f32).sqrt() {
         Some(Flaw::TooNarrow)
     } else {
-        (rise > MOST_RISE * weighted(&|at| plateau[at])).then_some(Flaw::Pulsed)
+        (rise > allowance(train) * MOST_RISE * weighted(&|at| plateau[at])).then_some(Flaw::Pulsed)
     }
+}
+
+fn allowance(train: &Train) -> f32 {
+    if train.is_faint() { FAINT_ALLOWANCE } else { 1.0 }
+}
+
+/// Whether the prefixes of a train recur at lags that OFDM does not explain.
+pub(super) fn recurs_elsewhere(train: &Train) -> bool {
+    train.elsewhere > MOST_ELSEWHERE
 }
 
 /// Whether a train is beyond chance, or else accounts for the power in its band.
@@ -112,7 +123,7 @@ pub(super) fn flaw(isa: Isa, view: &View, train: &Train) -> Option<Flaw> {
 /// recurs, where OFDM with the signal-to-noise ratio `s` has the coherence `s / (1 + s)`. `view` is not whitened, and
 /// its band stands `contrast` times over the noise on average.
 pub(super) fn accounts_for_power(isa: Isa, view: &View, train: &Train, contrast: f32) -> bool {
-    if train.significance > BEYOND_CHANCE {
+    if !train.is_faint() {
         return true;
     }
     let scale = view.passband.decimation as f64;
@@ -121,7 +132,8 @@ pub(super) fn accounts_for_power(isa: Isa, view: &View, train: &Train, contrast:
     let mut all: Vec<f32> = (0..view.span.len() / len.max(1)).map(|symbol| power(symbol * len)).collect();
     let busy = dominant(train.loudest.iter().map(|(start, _)| power((start / scale) as usize)));
     let noise = (mean(&all) / contrast).min(quantile(&mut all, 0.2));
-    train.coherence > OF_PROMISED.0 * (1.0 - noise / busy) - OF_PROMISED.1
+    let promised = 1.0 - noise / busy;
+    train.coherence > OF_PROMISED.0 * promised - OF_PROMISED.1 && (promised < WEAK_PROMISE || train.coherence > CLEAR.1)
 }
 
 /// Whether the samples of a train's symbols have about the Rayleigh envelope of OFDM. `view` is not whitened.
@@ -144,5 +156,5 @@ pub(super) fn has_rayleigh_envelope(view: &View, train: &Train) -> bool {
         |class: usize| if class == 0 { 1.0 } else { POWER_CLASSES.get(class - 1).map_or(0.0, |end| (-end).exp()) };
     let distance = (0..counts.len()).map(|class| (counts[class] / total - beyond(class) + beyond(class + 1)).abs());
     let distance = 0.5 * distance.sum::<f32>();
-    distance < MOST_UNLIKE_RAYLEIGH
+    distance < allowance(train) * MOST_UNLIKE_RAYLEIGH
 }

@@ -33,6 +33,8 @@ use crate::{
 /// The peak's power over the mean at other lags must be this part of the fold's threshold. In white noise it is 0.84 of
 /// the fold's score, give or take a sixth. Pulses and loops inflate a fold's score, and not this.
 const LEAST_SIGNIFICANCE: f64 = 0.55;
+/// Twice a usual threshold. Fitted on 41 kinds of simulated signal that are not OFDM.
+const BEYOND_CHANCE: f64 = 50.0;
 /// One frame is believed against many only with this much more coherence.
 const CLEARER: f32 = 0.15;
 /// A prefix with fewer independent samples than this has a blunt peak, which the symbol's ends pull aside.
@@ -63,6 +65,8 @@ pub(super) struct Train {
     pub score: f64,
     /// The lesser of that and the peak's power over the mean at other lags.
     pub significance: f64,
+    /// Its size and its period, measured to a few parts in 10,000, are a standard's.
+    pub standard: bool,
     /// The frequency of a carrier near the middle of the view, in cycles per sample.
     pub carrier: f64,
     /// The part of the prefixes' power that recurs.
@@ -78,6 +82,11 @@ pub(super) struct Train {
 impl Train {
     pub fn prefix(&self) -> f64 {
         self.period - self.size.samples
+    }
+
+    /// Repetition in other signals reaches its significance by chance.
+    pub fn is_faint(&self) -> bool {
+        self.significance < if self.standard { 0.5 * BEYOND_CHANCE } else { BEYOND_CHANCE }
     }
 
     /// The start of each symbol that lies in its range.
@@ -147,6 +156,8 @@ fn measure_stretch(
     let mut measured = recurrence.between_lags(lag, prefix, noise);
     if prefix < BLUNT * blur {
         measured.samples = most_coherent(isa, view, &loudest, prefix, lag, blur);
+        // The view's filter still mixes a little of the neighbouring symbols in.
+        measured.error = measured.error.hypot(0.1 * blur);
     }
     let measured = Size { samples: measured.samples * scale, error: measured.error * scale };
     let size = likeliest(measured, period * scale, period_error, hints)?;
@@ -160,6 +171,7 @@ fn measure_stretch(
         range: candidate.range.start as f64 * scale..candidate.range.end as f64 * scale,
         score: candidate.score,
         significance: candidate.score.min(f64::from(height * height / noise)),
+        standard: is_standard(size.samples, period * scale, period_error, hints),
         carrier: view.passband.shift + f64::from(at_size.arg()) / TAU / size.samples,
         coherence: (at_size.norm() / recurrence.values[0].re).min(1.0),
         elsewhere,
@@ -204,6 +216,12 @@ fn loudest(isa: Isa, view: &View, candidate: &Candidate, start: f64) -> Vec<(f64
         .filter(|(_, power)| *power >= least)
         .map(|(at, power)| (at, power.max(usual).recip()))
         .collect()
+}
+
+/// Chance gives a standard's size and period to under one train in a thousand.
+fn is_standard(size: f64, period: f64, period_error: f64, hints: &Hints) -> bool {
+    let has_size = |rate| families::sizes_with_period(rate, period, 3.0 * period_error).any(|known| known == size);
+    period_error < 2e-4 * period && hints.sample_rate.is_some_and(has_size)
 }
 
 /// The size that was told, or else the likeliest one within the measurement's error. `None` if it is not the told one.
@@ -295,17 +313,23 @@ impl Recurrence {
 
     /// The highest other peak that OFDM does not explain, as a part of that at `lag`.
     ///
-    /// An echo with delay `d` gives peaks at `d` and at `lag + d`, and pilots at simple fractions of `lag`, give or take
+    /// An echo with delay `d` gives peaks at `d`, `lag - d` and `lag + d`, and pilots at simple fractions of `lag`, give or take
     /// an echo. Short lags count by half, since a long echo or a cyclic delay may lie there too.
     fn elsewhere(&self, lag: usize, noise: f32, blur: f64) -> f32 {
         let height = |other: usize| (self.power(other) / self.power(lag)).sqrt();
-        let echo = |other: usize| if 4 * (other - lag) < lag { height(other - lag) } else { 0.0 };
+        let echo = |other: usize| if other - lag < lag / 2 { height(other - lag) } else { 0.0 };
         let from = self.period.max(lag as f64 + 1.5 * blur) as usize;
         let later = self.standing_out(from..self.values.len(), noise).map(|other| height(other) - echo(other));
         let is_near = |other: usize, steps: usize, slack: usize| (other + slack) * steps % lag <= 2 * slack * steps;
         let spread = (0.2 * (self.period - lag as f64)).min(lag as f64 / 50.0).max(blur) as usize;
-        let is_comb = |other: usize| is_near(other, COMB_STEPS, 2) || is_near(other, 6, spread);
-        let earlier = self.shorter(lag, noise).filter(|(other, _)| !is_comb(*other)).map(|(_, height)| 0.5 * height);
+        // Only an idle cell's pilots recur as well as its prefix does.
+        let is_comb = |&(other, height): &(usize, f32)| {
+            is_near(other, 6, spread) || (height < 0.7 && is_near(other, COMB_STEPS, 2))
+        };
+        let earlier = self.shorter(lag, noise).filter(|peak| !is_comb(peak));
+        let is_delay = |delay: usize| delay as f64 <= self.period - lag as f64;
+        let earlier = earlier
+            .map(|(other, own)| 0.5 * (own - if is_delay(lag - other) { height(lag - other).min(1.0) } else { 0.0 }));
         peak(later.chain(earlier)).1.max(0.0)
     }
 

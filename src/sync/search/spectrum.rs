@@ -50,6 +50,15 @@ pub(super) struct Spectrum {
     level: Vec<f32>,
 }
 
+#[derive(Clone, Copy)]
+enum Shaping {
+    Plain,
+    /// Without tones.
+    Notched,
+    /// Without tones, and whitened.
+    White,
+}
+
 /// A filter for one band.
 pub(super) struct Passband {
     /// In cycles per input sample.
@@ -109,12 +118,13 @@ impl Spectrum {
     /// The whitening filter for `band` without the bands in `masks`. Its slopes are `skirt` wide, or as steep as they
     /// can be, and raise nothing. It decimates by no more than `most_decimation`.
     pub fn passband(&self, band: Range<f64>, skirt: f64, masks: &[Range<f64>], most_decimation: usize) -> Passband {
-        self.filter(band, skirt, masks, most_decimation, true)
+        self.filter(band, skirt, masks, most_decimation, Shaping::White)
     }
 
-    /// The filter that passes `band` as it is, but for its tones.
-    pub fn flat_passband(&self, band: Range<f64>, most_decimation: usize) -> Passband {
-        self.filter(band, 0.0, &[], most_decimation, false)
+    /// The filter that passes `band` as it is, with its tones or without.
+    pub fn flat_passband(&self, band: Range<f64>, most_decimation: usize, tones: bool) -> Passband {
+        let shaping = if tones { Shaping::Plain } else { Shaping::Notched };
+        self.filter(band, 0.0, &[], most_decimation, shaping)
     }
 
     fn filter(
@@ -123,7 +133,7 @@ impl Spectrum {
         skirt: f64,
         masks: &[Range<f64>],
         most_decimation: usize,
-        whiten: bool,
+        shaping: Shaping,
     ) -> Passband {
         let (size, bins) = (self.power.len(), self.continuum.len());
         let slope = (0.02 * (band.end - band.start)).min(0.004).max(2.0 / bins as f64);
@@ -150,18 +160,27 @@ impl Spectrum {
         for (bin, gain) in gains.iter_mut().enumerate().filter(|(_, gain)| **gain > 0.0) {
             let tone = self.tones[bin.saturating_sub(1)..bins.min(bin + 2)].iter().copied().fold(0.0, f32::max);
             let level = level(bin).max(if within.contains(&bin) { floor } else { usual });
-            let whitening = if whiten { (level * bins as f32).sqrt().recip() } else { 1.0 };
-            *gain *= whitening * level / (level + tone) / size as f32;
+            *gain *= match shaping {
+                Shaping::Plain => 1.0,
+                Shaping::Notched => level / (level + tone),
+                Shaping::White => level / (level + tone) / (level * bins as f32).sqrt(),
+            } / size as f32;
         }
 
         let room = MOST_FILL / (band.end - band.start + skirt);
         let decimation = 1 << (room as usize).min(most_decimation).min(size / 128).max(1).ilog2();
         let centre =
             if decimation == 1 && room < 1.0 { 0 } else { (0.5 * (band.start + band.end) * size as f64) as i64 };
-        let (kept, scale) = ((size / decimation) as i64, bins as f64 / size as f64);
+        let (kept, step) = ((size / decimation) as i64, size / bins);
+        // A straight line between the middles of the bins.
+        let (padded, scale) = ([&gains[..1], &gains, &gains[bins - 1..]].concat(), (step as f32).recip());
+        let gain = |place: usize| {
+            let (below, along) = (place >> step.trailing_zeros(), (place & (step - 1)) as f32 * scale);
+            padded[below] + along * (padded[below + 1] - padded[below])
+        };
         let tap = |bin: i64| {
             let input = (centre + if bin < kept / 2 { bin } else { bin - kept }) as usize & (size - 1);
-            (input as u32, interpolate(&gains, (input ^ (size / 2)) as f64 * scale - 0.5))
+            (input as u32, gain((input ^ (size / 2)) + step / 2))
         };
         let (open, shift) = (open.len() as f64 / bins as f64, centre as f64 / size as f64);
         Passband { band, open, decimation, shift, taps: (0..kept).map(tap).collect() }
@@ -201,6 +220,11 @@ impl Spectrum {
     /// The mean level in `band` over that of the quietest fifth of the spectrum.
     pub fn contrast(&self, band: &Range<f64>) -> f32 {
         mean(&self.envelope[bins_of(band, self.envelope.len())]) / quantile(&mut self.envelope.clone(), 0.2)
+    }
+
+    /// The highest level, tones aside, over that of the quietest fifth.
+    pub fn unevenness(&self) -> f32 {
+        crate::stats::peak(self.envelope.iter().copied()).1 / quantile(&mut self.envelope.clone(), 0.2)
     }
 
     /// The frequency of each tone in `band`, and its part of the power.

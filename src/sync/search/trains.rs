@@ -77,6 +77,12 @@ impl Envelope {
         self.fullest(self.len.min(self.most_symbols * lag), 1).remove(0)
     }
 
+    /// A stretch for a last try, if the view has room for one much longer than that.
+    pub fn longest(&self, lag: usize) -> Option<Range<usize>> {
+        let long = self.most_symbols * lag;
+        (2 * long <= self.len).then(|| self.fullest(self.len.min(4 * long), 1).remove(0))
+    }
+
     /// What is folded at one lag: the long stretch if it holds enough symbols, the bursts, and for a clear signal
     /// short pieces, since its frames may each have their own timing.
     pub fn stretches(&self, trial: &Trial, effort: Effort) -> Vec<Range<usize>> {
