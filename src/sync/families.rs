@@ -61,6 +61,8 @@ static FAMILIES: [Family; 24] = [
     family("WiMAX", &[10.9375e3, 9.765625e3], &[1.0 / 8.0], 409..=1729),
 ];
 
+/// Two clocks differ by up to this much.
+pub(crate) const CLOCK_ERROR: f64 = 1e-4;
 /// A clock's error, and more.
 const SPACING_TOLERANCE: f64 = 0.003;
 /// Two carriers at each edge may be misjudged, and a fade or a receiver's filter can hide this part of them.
@@ -73,8 +75,6 @@ pub(crate) fn spacings() -> impl Iterator<Item = f64> {
 
 /// The FFT sizes at this sample `rate` of the families whose symbols last `period` samples, give or take `error`.
 pub(crate) fn sizes_with_period(rate: f64, period: f64, error: f64) -> impl Iterator<Item = f64> {
-    /// Two clocks differ by up to this much.
-    const CLOCK_ERROR: f64 = 1e-4;
     let sizes = move |family: &'static Family| {
         let fits = move |size: &f64| {
             family.prefixes.iter().any(|prefix| (size * (1.0 + prefix) - period).abs() < error + CLOCK_ERROR * period)
@@ -86,6 +86,22 @@ pub(crate) fn sizes_with_period(rate: f64, period: f64, error: f64) -> impl Iter
         .iter()
         .flat_map(sizes)
         .map(|size| if (size - size.round()).abs() < 1e-5 * size { size.round() } else { size })
+}
+
+/// The symbol periods at this sample `rate` of the families whose FFT size is within `slack` samples of `size`.
+pub(crate) fn periods_with_size(rate: f64, size: f64, slack: f64) -> Vec<f64> {
+    let mut periods = Vec::new();
+    for family in &FAMILIES {
+        for known in family.spacings.iter().map(|spacing| rate / spacing).filter(|known| (known - size).abs() <= slack)
+        {
+            for period in family.prefixes.iter().map(|prefix| known * (1.0 + prefix)) {
+                if !periods.contains(&period) {
+                    periods.push(period);
+                }
+            }
+        }
+    }
+    periods
 }
 
 /// The family with this spacing, this prefix ratio within 1%, and so many `carriers` from edge to edge.
@@ -114,6 +130,15 @@ mod tests {
         assert_eq!(looks_like(279.02, 1.0 / 16.0, 27_265, false), Some("DVB-T2"));
         assert_eq!(looks_like(15_000.0, 10.0 / 128.0, 73, false), None);
         assert_eq!(looks_like(14_000.0, 9.143 / 128.0, 73, false), None);
+    }
+
+    #[test]
+    fn a_size_gives_its_standards_periods_once_each() {
+        assert_eq!(
+            periods_with_size(1.92e6, 128.4, 1.0).iter().map(|period| (7.0 * period).round()).collect::<Vec<_>>(),
+            [960.0, 1120.0]
+        );
+        assert!(periods_with_size(1.92e6, 131.0, 1.0).is_empty());
     }
 
     #[test]

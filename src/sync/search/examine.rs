@@ -96,7 +96,8 @@ impl Search<'_> {
         );
         let long = Some(Envelope::of(self.isa, &view).long(lag)).filter(|long| long.len() > 2 * range.len());
         let products = long.into_iter().chain([range]).map(|range| Cells::new(lag, range)).collect();
-        let candidate = trains::find(self.isa, self.planner, self.hints, &view, products, 1).pop()?;
+        let candidate =
+            trains::take_likeliest(&mut trains::find(self.isa, self.planner, self.hints, &view, products, 1))?;
         let train = size::measure(self.isa, self.planner, self.hints, &view, &candidate)?;
         if proof::flaw(self.isa, &view, &train).is_some() {
             return None;

@@ -73,7 +73,7 @@ pub(super) struct Train {
     pub coherence: f32,
     /// The most that they recur at a lag which OFDM does not explain, as a part of that.
     pub elsewhere: f32,
-    /// The most that they recur at any shorter lag, as pilots make them.
+    /// The most that they recur at a lag too short for an echo, as pilots make them.
     pub shorter: f32,
     /// The start of each symbol that was measured, and the weight that levels it.
     pub loudest: Vec<(f64, f32)>,
@@ -175,7 +175,11 @@ fn measure_stretch(
         carrier: view.passband.shift + f64::from(at_size.arg()) / TAU / size.samples,
         coherence: (at_size.norm() / recurrence.values[0].re).min(1.0),
         elsewhere,
-        shorter: peak(recurrence.shorter(lag, noise).map(|(_, height)| height)).1.max(0.0),
+        shorter: peak(
+            recurrence.shorter(lag, noise).filter(|(other, _)| 4 * other < 3 * lag).map(|(_, height)| height),
+        )
+        .1
+        .max(0.0),
         loudest: loudest.into_iter().map(|(start, weight)| (start * scale, weight)).collect(),
     })?;
     Some(timing::refine(view, train))
@@ -327,9 +331,11 @@ impl Recurrence {
             is_near(other, 6, spread) || (height < 0.7 && is_near(other, COMB_STEPS, 2))
         };
         let earlier = self.shorter(lag, noise).filter(|peak| !is_comb(peak));
-        let is_delay = |delay: usize| delay as f64 <= self.period - lag as f64;
-        let earlier = earlier
-            .map(|(other, own)| 0.5 * (own - if is_delay(lag - other) { height(lag - other).min(1.0) } else { 0.0 }));
+        // An echo's peak is never as high as the prefix's own.
+        let echoed = |other: usize, own: f32| {
+            if own < 0.9 && (lag - other) as f64 <= self.period - lag as f64 { height(lag - other) } else { 0.0 }
+        };
+        let earlier = earlier.map(|(other, own)| 0.5 * (own - echoed(other, own)));
         peak(later.chain(earlier)).1.max(0.0)
     }
 

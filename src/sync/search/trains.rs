@@ -15,6 +15,7 @@ use super::{
 use crate::{
     simd::Isa,
     stats::{peak, quantile},
+    sync::families::{self, CLOCK_ERROR},
 };
 
 /// The most symbols folded at once, which is 4 dB more than a window has. One row gets twice as many.
@@ -142,7 +143,15 @@ pub(super) fn find(
         let mut found: Vec<(Candidate, &Cells)> = (products.iter())
             .filter_map(|product| Some((fold(product, prefixes.clone()).filter(|best| best.margin() > 0.0)?, product)))
             .collect();
-        let Some((longest, _)) = take_best(&mut found, |(candidate, _)| candidate.range.len() as f32) else { continue };
+        let Some((longest, whole)) = take_best(&mut found, |(candidate, _)| candidate.range.len() as f32) else {
+            continue;
+        };
+        // Idle cells have a line at every multiple of their slot rate, of which a wrong period can gather more.
+        for told in
+            standard_prefixes(hints, &longest, view.passband.decimation).filter(|told| prefixes.contains(told.end()))
+        {
+            passed.extend(fold(whole, told).filter(|standard| standard.score > longest.threshold));
+        }
         let denser = take_best(&mut found, |(candidate, _)| candidate.margin()).filter(|(short, _)| {
             short.score / short.range.len() as f64 > DENSER * longest.score / longest.range.len() as f64
         });
@@ -161,14 +170,31 @@ pub(super) fn find(
     passed
 }
 
+/// The prefixes that give a candidate's lag the period of a standard with its size, unless it has that period.
+fn standard_prefixes(
+    hints: &Hints,
+    candidate: &Candidate,
+    decimation: usize,
+) -> impl Iterator<Item = RangeInclusive<f64>> {
+    let (lag, own) = (candidate.lag as f64, candidate.period);
+    let periods = hints.sample_rate.map(|rate| families::periods_with_size(rate / decimation as f64, lag, 1.0));
+    let around = move |period: f64| period * (1.0 - CLOCK_ERROR) - lag..=period * (1.0 + CLOCK_ERROR) - lag;
+    let others = periods.filter(|periods| periods.iter().all(|period| (period - own).abs() > 0.05 * (own - lag)));
+    others.into_iter().flatten().map(around)
+}
+
 /// Removes the candidate that should be examined next: the best, unless another explains it.
 ///
-/// Pilots repeat at a part of the true size and frames at many times it, and either can outscore the prefix.
+/// Pilots repeat at a part of the true size and frames at many times it, and either can outscore the prefix. So can a
+/// longer period at the true size.
 pub(super) fn take_likeliest(candidates: &mut Vec<Candidate>) -> Option<Candidate> {
     let first = peak(candidates.iter().map(Candidate::margin)).0;
     let best = candidates.get(first)?;
     let explains = |other: &Candidate| {
-        (FRAME_RATIO * other.lag < best.lag || is_comb_of(best.lag, other.lag)) && other.score > EXPLAINS * best.score
+        (FRAME_RATIO * other.lag < best.lag
+            || is_comb_of(best.lag, other.lag)
+            || (other.lag == best.lag && other.period < best.period))
+            && other.score > EXPLAINS * best.score
     };
     let merit = |other: &Candidate| if explains(other) { other.margin() } else { f32::NEG_INFINITY };
     let (index, merit) = peak(candidates.iter().map(merit));
