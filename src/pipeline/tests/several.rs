@@ -8,7 +8,9 @@ fn quarter(code: &str, (fft, cp): (usize, usize), snr_db: f64, centre: f64) -> S
     Signal::at(centre, Scenario { fft, cp, snr_db, oversample: 4.0, ..Scenario::of(code) }.with_guard_bands())
 }
 
-fn rendered(signals: Vec<Signal>, antennas: usize, samples: usize) -> Samples {
+/// Each signal has symbols enough to last.
+fn rendered(mut signals: Vec<Signal>, antennas: usize, samples: usize) -> Samples {
+    signals.iter_mut().for_each(|signal| signal.link.symbols = samples / signal.link.fft);
     let receiver = Scenario { antennas, fft: 128, cp: 0, symbols: samples / 128, ..Scenario::of("none") };
     receiver.band(signals).render().unwrap()
 }
