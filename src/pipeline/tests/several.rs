@@ -8,11 +8,11 @@ fn quarter(code: &str, (fft, cp): (usize, usize), snr_db: f64, centre: f64) -> S
     Signal::at(centre, Scenario { fft, cp, snr_db, oversample: 4.0, ..Scenario::of(code) }.with_guard_bands())
 }
 
-/// Each signal has symbols enough to last.
 fn rendered(mut signals: Vec<Signal>, antennas: usize, samples: usize) -> Samples {
-    signals.iter_mut().for_each(|signal| signal.link.symbols = samples / signal.link.fft);
-    let receiver = Scenario { antennas, fft: 128, cp: 0, symbols: samples / 128, ..Scenario::of("none") };
-    receiver.band(signals).render().unwrap()
+    for Signal { link, .. } in &mut signals {
+        link.symbols = samples / (link.fft + link.cp) / link.oversample as usize;
+    }
+    Scenario { antennas, ..Scenario::of("none") }.band(signals).render().unwrap()
 }
 
 fn three() -> Vec<Signal> {
@@ -75,7 +75,7 @@ fn sixteen_signals_are_followed_at_once() {
         let link = Scenario { fft: 64, cp: 16, snr_db: 15.0, oversample: 16.0, timing_offset, ..Scenario::of(code) };
         Signal::at((place as f64 - 7.5) / 17.0, link.with_guard_bands())
     };
-    let reports = receive(&config(&[("sync.signals", "all")]), &rendered((0..16).map(signal).collect(), 3, 300_000));
+    let reports = receive(&config(&[("sync.signals", "all")]), &rendered((0..16).map(signal).collect(), 3, 150_000));
     let mut signals = summary(&reports).signals;
     signals.sort_by(|a, b| a.ofdm.relative_offset.unwrap().total_cmp(&b.ofdm.relative_offset.unwrap()));
     assert_eq!(signals.iter().map(|one| &*one.label).collect::<Vec<_>>(), ["AL", "SA"].repeat(8));

@@ -4,6 +4,7 @@
 
 mod derotator;
 mod pairing;
+mod periodogram;
 mod projection;
 mod rotation;
 

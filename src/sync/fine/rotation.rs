@@ -2,9 +2,12 @@
 
 use std::ops::Range;
 
-use super::{Derotator, NullVariance, Pairing, Projection};
+use super::{
+    Derotator, NullVariance, Pairing, Projection,
+    periodogram::{Factors, Periodogram},
+};
 use crate::{
-    simd::{ComplexLanes, Isa, LANES, LaneFft, Lanes, Simd, Vector, dispatch},
+    simd::{Isa, LANES, Simd, dispatch},
     stats::{parabola_peak, peak, spread_out},
     sync::carriers::Occupancy,
 };
@@ -104,14 +107,18 @@ pub(super) fn search(isa: Isa, pairs: Pairs, drift: Drift, effort: Effort) -> Fo
                 sums.iter_mut().zip(shifted).for_each(|(sum, (below, above))| *sum += below + part * (above - below));
             }
         }
-        let best = |bin: usize| {
-            let [a, b, c, d]: [f32; 4] = sums.each_ref().map(|sums| sums[bin]);
-            let two = (a.max(c) + b.max(d)).max(a + c).max(b + d);
-            two.max((a + b + c + d) * std::f32::consts::FRAC_1_SQRT_2) / deviation
-        };
-        (0..bins).map(best).collect()
+        // Unlike `f32::max`, which must mind NaN, this is one instruction.
+        let max = |a: f32, b: f32| if a > b { a } else { b };
+        let [mut scores, b, c, d] = sums;
+        for ((score, &b), (&c, &d)) in scores.iter_mut().zip(&b).zip(c.iter().zip(&d)) {
+            let a = *score;
+            let two = max(max(a, c) + max(b, d), max(a + c, b + d));
+            *score = max(two, (a + b + c + d) * std::f32::consts::FRAC_1_SQRT_2) / deviation;
+        }
+        scores
     };
-    let heights: Vec<f32> = (-steps..=steps).map(|index| peak(scores(f64::from(index) * step)).1).collect();
+    let mut tried: Vec<_> = (-steps..=steps).map(|index| scores(f64::from(index) * step)).collect();
+    let heights: Vec<f32> = tried.iter().map(|scores| peak(scores.iter().copied()).1).collect();
     let (top, height) = peak(heights.iter().copied());
     let level_height = heights[steps as usize];
     let slope = if drift.exact && height < 1.03 * level_height + SLOPE_MARGIN {
@@ -122,7 +129,7 @@ pub(super) fn search(isa: Isa, pairs: Pairs, drift: Drift, effort: Effort) -> Fo
             .map_or(0.0, |three| parabola_peak([three[0], three[1], three[2]]));
         (top as f64 - f64::from(steps) + f64::from(around)) * step
     };
-    let scores = scores(slope);
+    let scores = if slope == 0.0 { tried.swap_remove(steps as usize) } else { scores(slope) };
     let (bin, height) = peak(scores.iter().copied());
     let around = parabola_peak([bins - 1, 0, 1].map(|offset| scores[(bin + offset) % bins]));
     let rivals = 5.0 * len as f32 * if slope == 0.0 { 1.0 } else { 1.0 + steps as f32 };
@@ -137,8 +144,7 @@ pub(super) fn search(isa: Isa, pairs: Pairs, drift: Drift, effort: Effort) -> Fo
 /// The spectra of as many tiles as it takes, and their information. Each holds its bins twice, to be read shifted.
 fn spectra(isa: Isa, pairs: Pairs, bins: usize, effort: Effort) -> (Vec<TileSpectrum>, f32) {
     let (Pairs { projection, occupancy, pairing, spans, .. }, phases) = (pairs, pairs.pairing.phases());
-    let (values, energy) = (vec![ComplexLanes::default(); bins], vec![Lanes::default(); bins]);
-    let mut transform = Transform { fft: LaneFft::new(bins), values, upper: Vec::new(), energy };
+    let (mut periodogram, mut factors, mut sums) = (Periodogram::new(bins), Factors::default(), vec![[0.0; 4]; bins]);
     let (mut spectra, mut information, mut rows) = (Vec::new(), 0.0, Vec::new());
     for tile in spread_out(occupancy.tiles()) {
         if spectra.len() >= LEAST_TILES && information >= if effort == Effort::Deep { ENOUGH_FOR_FAINT } else { ENOUGH }
@@ -147,16 +153,14 @@ fn spectra(isa: Isa, pairs: Pairs, bins: usize, effort: Effort) -> (Vec<TileSpec
         }
         let (before, mut energy) = (information, [(); 4].map(|()| vec![0.0; bins]));
         for phase in 0..phases {
-            transform.energy.fill(Lanes::default());
             for span in spans {
                 pairing.rows(projection, occupancy, tile, span, phase, &mut rows);
-                information += dispatch!(isa, add_span(&mut transform, pairs, tile, &rows));
+                information += dispatch!(isa, add_span(&mut periodogram, &mut factors, pairs, tile, &rows));
             }
-            for (bin, lanes) in (0..bins).map(|bin| (bin, &transform.energy[transform.fft.place(bin)].0)) {
-                for place in 0..4 {
-                    let sum = lanes[place] + lanes[place + 4] + lanes[place + 8] + lanes[place + 12];
-                    energy[(place * phases + phase) % 4][bin] += sum;
-                }
+            dispatch!(isa, take_sums(&mut periodogram, &mut sums));
+            for place in 0..4 {
+                let own = energy[(place * phases + phase) % 4].iter_mut();
+                own.zip(&sums).for_each(|(energy, sums)| *energy += sums[place]);
             }
         }
         if information > before {
@@ -178,40 +182,35 @@ fn spectra(isa: Isa, pairs: Pairs, bins: usize, effort: Effort) -> (Vec<TileSpec
     (spectra, information)
 }
 
-/// Buffers for one tile's spectrum over symbols.
-struct Transform {
-    fft: LaneFft,
-    values: Vec<ComplexLanes>,
-    /// Each symbol's upper carriers, turned, by dimension.
-    upper: Vec<ComplexLanes>,
-    /// In the order in which the FFT leaves its bins.
-    energy: Vec<Lanes>,
-}
-
 /// Adds the weighted energy of one span at every rate, and returns its information.
 #[inline(always)]
-fn add_span<S: Simd>(simd: S, transform: &mut Transform, pairs: Pairs, tile: usize, rows: &[usize]) -> f32 {
+fn add_span<S: Simd>(
+    simd: S,
+    periodogram: &mut Periodogram,
+    factors: &mut Factors,
+    pairs: Pairs,
+    tile: usize,
+    rows: &[usize],
+) -> f32 {
     let Pairs { projection, pairing, derotator, .. } = pairs;
     let Some(chance) = NullVariance::of(simd, projection, pairing, tile, rows) else { return 0.0 };
     let (dimensions, own, beyond) = (projection.dimensions, projection.tile(tile), projection.tile(tile + 1));
-    transform.upper.clear();
+    factors.lower.clear();
+    factors.upper.clear();
+    factors.times.clear();
     for &row in rows {
         let turn = derotator.lanes(simd, tile, row);
         for index in row * dimensions..(row + 1) * dimensions {
-            transform.upper.push((pairing.partner(simd, own, beyond, index, dimensions) * turn).lanes());
+            factors.lower.push(own[index]);
+            factors.upper.push((pairing.partner(simd, own, beyond, index, dimensions) * turn).lanes());
         }
+        factors.times.push(projection.symbols[row] - projection.symbols[rows[0]]);
     }
-    let (weight, first): (Vector<S>, _) = (chance.weight * chance.per_pair, projection.symbols[rows[0]]);
-    for entry in 0..dimensions * dimensions {
-        transform.values.fill(ComplexLanes::default());
-        for (&row, upper) in rows.iter().zip(transform.upper.chunks_exact(dimensions)) {
-            let product = own[row * dimensions + entry / dimensions].load(simd) * upper[entry % dimensions].load(simd);
-            transform.values[projection.symbols[row] - first] = product.lanes();
-        }
-        transform.fft.run(simd, &mut transform.values);
-        for (energy, value) in transform.energy.iter_mut().zip(&transform.values) {
-            *energy = energy.load(simd).plus_product(value.load(simd).norm_sqr(), weight).lanes;
-        }
-    }
+    periodogram.add(simd, factors, chance.weight * chance.per_pair);
     (chance.weight * chance.gain).sum()
+}
+
+#[inline(always)]
+fn take_sums<S: Simd>(simd: S, periodogram: &mut Periodogram, sums: &mut [[f32; 4]]) {
+    periodogram.take(simd, sums);
 }
