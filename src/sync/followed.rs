@@ -105,6 +105,8 @@ impl Followed {
             }
             self.tracks.push(track);
         }
+        let all: Vec<Outline> = self.outlines().chain(&others).cloned().collect();
+        self.tracks.iter_mut().for_each(|track| track.shield(&mut self.planner, input, &all));
         if glimpse {
             return;
         }
@@ -115,6 +117,12 @@ impl Followed {
             self.named.truncate(4 * super::MOST_SIGNALS);
             steps.push(Step::Others { sample: from.max(self.covered) as u64, outlines: others });
         }
+    }
+
+    /// Has the signals that a new neighbour would spoil wait for the next search.
+    pub fn hold_exposed(&mut self) {
+        let exposed = self.tracks.iter_mut().filter(|track| track.state == State::Running && track.is_exposed());
+        exposed.for_each(|track| track.state = State::Provisional);
     }
 
     /// Lets provisional signals run.

@@ -96,6 +96,8 @@ pub(crate) struct Synchroniser {
     searcher: Box<dyn Searcher>,
     pending: Option<Pending>,
     followed: Followed,
+    /// Where a surge began that no search has looked at yet.
+    surged_at: Option<i64>,
     /// Some search has found a signal.
     has_found: bool,
     /// The samples per antenna that gaps have skipped.
@@ -115,6 +117,7 @@ impl Synchroniser {
             searcher,
             pending: None,
             followed,
+            surged_at: None,
             has_found: false,
             dropped: 0,
             symbols,
@@ -140,7 +143,10 @@ impl Synchroniser {
         let (start, whole) = (self.input.end(), block.len == BLOCK_LEN);
         self.input.push(block);
         if whole {
-            self.schedule.notice(start, self.input.power(start..start + 1).iter().sum(), self.followed.room());
+            if self.schedule.notice(start, self.input.power(start..start + 1).iter().sum(), self.followed.room()) {
+                self.followed.hold_exposed();
+                self.surged_at = Some(start);
+            }
             self.work(None, steps);
             self.trim(steps);
         }
@@ -237,6 +243,11 @@ impl Synchroniser {
             self.schedule.follow_up(search.range.start);
         }
         self.followed.admit(&self.input, signals, power, from, glimpse, steps);
+        // A search that was already running cannot speak for the surge.
+        self.surged_at.take_if(|at| !glimpse && *at < search.range.end);
+        if self.surged_at.is_some() && !glimpse && self.schedule.is_awake(self.followed.room()) {
+            self.followed.hold_exposed();
+        }
         self.schedule.conclude(&search, unexplained && self.followed.outlines().len() == 0);
     }
 

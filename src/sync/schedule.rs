@@ -24,8 +24,8 @@ const MOST_CREDIT: f64 = 8.0;
 const CREDIT_RATE: f64 = 4.0;
 /// Longest intervals between searches that can only name other signals, and at most between thorough ones.
 const REST: i64 = 8;
-/// With no room for another signal, only this many times the highest power so far can be one that is worth a change.
-const SURGE: f32 = 2.0;
+/// This many times the highest power so far is a surge: likely another signal, and not a burst or a fade of a known one.
+const SURGE: f32 = 1.3;
 
 /// The least and the most samples between two searches.
 #[derive(Debug, Clone, Copy)]
@@ -67,6 +67,7 @@ pub(super) struct Schedule {
     quick_from: Option<i64>,
     quick_left: usize,
     detector: RiseDetector,
+    /// The highest power before the latest block, which may hold only the start of a surge.
     highest: f32,
     /// One that no regular search has looked at.
     rise: Option<Rise>,
@@ -139,17 +140,18 @@ impl Schedule {
         (self.floor, self.fresh, self.quick_from, self.rise, self.thorough_from) = (position, false, None, None, None);
     }
 
-    /// Takes the power of the block that starts at `position`.
-    pub fn notice(&mut self, position: i64, power: f32, room: Room) {
+    /// Takes the power of the block that starts at `position`. True if it is a surge, and a search of it follows soon.
+    pub fn notice(&mut self, position: i64, power: f32, room: Room) -> bool {
         self.credit = (self.credit + CREDIT_RATE * BLOCK_LEN as f64 / self.longest as f64).min(MOST_CREDIT);
         let surges = self.highest > 0.0 && power > SURGE * self.highest;
-        self.highest = self.highest.max(power);
-        let Some(rise) = self.detector.observe(position, power) else { return };
+        self.highest = self.highest.max(self.detector.power);
+        let Some(rise) = self.detector.observe(position, power) else { return false };
         if room != Room::Free {
             // The latest may be where another signal began, should this one turn out to have ended.
             self.rise = Some(rise);
             if surges && room == Room::Taken && !self.fresh && self.credit >= MOST_CREDIT {
                 (self.floor, self.fresh, self.credit) = (rise.position.max(self.floor), true, 0.0);
+                return true;
             }
         } else if self.credit >= 1.0 {
             if self.quick_from.is_none() && self.quick_left > 0 {
@@ -160,7 +162,9 @@ impl Schedule {
             let covered = |old: &Rise| rise.position < old.position + self.len / 2;
             let kept = self.woken().and(self.rise).filter(|old| covered(old) || old.after >= rise.after);
             self.rise = kept.or(Some(rise));
+            return surges && self.woken().is_some();
         }
+        false
     }
 
     /// Takes in what a search came to: that there may be more than it could prove, while nothing is followed.
@@ -197,6 +201,11 @@ impl Schedule {
             _ => (routine, true),
         };
         (to.max(self.floor + self.len), routine)
+    }
+
+    /// Whether the next regular search is more than routine.
+    pub fn is_awake(&self, room: Room) -> bool {
+        !self.due(room).1
     }
 
     /// Whether a search that is not routine waits, for which the input reaches far enough.

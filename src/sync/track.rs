@@ -20,10 +20,14 @@ const LEAST_SYMBOLS: usize = 8;
 const LOOSE_SYMBOLS: f64 = 16.0;
 /// With under this part of its last window's power, a signal's band is in a pause.
 const PAUSED: f32 = 0.7;
+/// A signal with this part of the sampled band leaves no room for another.
+const WHOLE_BAND: f64 = 0.97;
+/// The carriers that a late filter passes beyond each edge, for their side lobes.
+const MARGIN: f64 = 1.5;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum State {
-    /// It waits for a longer search to show whether another signal is stronger.
+    /// It waits for a search to show whether another signal is stronger, or has come up beside it.
     Provisional,
     Running,
     /// It reached a gap, and goes on after it.
@@ -33,6 +37,8 @@ pub(super) enum State {
 pub(super) struct Track {
     tracker: Tracker,
     filter: Option<Band>,
+    /// The filter came later than the signal was found, so it neither shifts nor decimates.
+    in_place: bool,
     pub tuner: Option<Tuner>,
     pub outline: Outline,
     /// Summed over antennas, when it was found.
@@ -60,10 +66,11 @@ impl Outline {
 impl Track {
     /// Follows what a search found, from the input position `from` on.
     pub fn new(planner: &mut FftPlanner<f32>, input: &Timeline, found: Detection, power: f32, from: i64) -> Self {
-        let (tuner, outline) = (tune(planner, found.filter.as_ref(), input, from), Outline::of(&found));
+        let (tuner, outline) = (tune(planner, found.filter.as_ref(), false, input, from), Outline::of(&found));
         Self {
             tracker: track(input, &found.acquisition, found.tuning, tuner.as_ref(), from, true),
             filter: found.filter,
+            in_place: false,
             tuner,
             outline,
             power,
@@ -78,10 +85,35 @@ impl Track {
 
     /// Goes on where `input` starts again after a gap, which was `counted` or not.
     pub fn resume(&mut self, planner: &mut FftPlanner<f32>, input: &Timeline, counted: bool) {
-        let (before, from) = (self.tuning(), input.start());
-        self.tuner = tune(planner, self.filter.as_ref(), input, from);
-        self.tracker = track(input, self.tracker.acquisition(), before, self.tuner.as_ref(), from, counted);
-        (self.state, self.confirmed, self.reported) = (State::Running, false, from);
+        self.restart(planner, input, input.start(), counted);
+        (self.state, self.confirmed, self.reported) = (State::Running, false, input.start());
+    }
+
+    fn restart(&mut self, planner: &mut FftPlanner<f32>, input: &Timeline, from: i64, timed: bool) {
+        let before = self.tuning();
+        self.tuner = tune(planner, self.filter.as_ref(), self.in_place, input, from);
+        self.tracker = track(input, self.tracker.acquisition(), before, self.tuner.as_ref(), from, timed);
+    }
+
+    /// No filter keeps out what may come up beside it, and there is room for that.
+    pub fn is_exposed(&self) -> bool {
+        let Outline { band, .. } = &self.outline;
+        self.filter.as_ref().is_none_or(|filter| filter.width >= 1.0) && band.end - band.start < WHOLE_BAND
+    }
+
+    /// Gives an exposed signal a filter if any of the `others` lies beside it, and goes on from its latest window.
+    pub fn shield(&mut self, planner: &mut FftPlanner<f32>, input: &Timeline, others: &[Outline]) {
+        let Outline { fft, prefix, ref band } = self.outline;
+        let apart = |other: &Outline| (other.band.start - band.end).max(band.start - other.band.end);
+        let beside = others.iter().filter(|other| self.outline.overlap(other) < 0.5);
+        let Some(room) = beside.map(apart).reduce(f64::min).filter(|_| self.is_exposed()) else { return };
+        // A steep filter rings for longer than the prefix, so its slopes take what room there is.
+        let (centre, width) = ((band.start + band.end) / 2.0, band.end - band.start + 2.0 * MARGIN / fft);
+        let slope = (room - MARGIN / fft).min(prefix.recip()).max(2.0 / fft);
+        let notches = self.filter.take().map(|filter| filter.notches).unwrap_or_default();
+        (self.filter, self.in_place) =
+            (Some(Band { centre, width: width.min(WHOLE_BAND), slope, notches, max_decimation: 1 }), true);
+        self.restart(planner, input, self.reported.max(input.start()), true);
     }
 
     pub fn tuning(&self) -> Tuning {
@@ -138,8 +170,15 @@ fn most_symbols(period: f64, antennas: usize, decimation: usize, sharers: usize)
     (spanning.min(fitting / sharers as f64) as usize).max(LEAST_SYMBOLS)
 }
 
-fn tune(planner: &mut FftPlanner<f32>, filter: Option<&Band>, input: &Timeline, from: i64) -> Option<Tuner> {
-    filter.map(|band| Tuner::new(planner, band, input, Tuner::aligned_origin(input, from)))
+fn tune(
+    planner: &mut FftPlanner<f32>,
+    filter: Option<&Band>,
+    in_place: bool,
+    input: &Timeline,
+    from: i64,
+) -> Option<Tuner> {
+    let make = if in_place { Tuner::in_place } else { Tuner::new };
+    filter.map(|band| make(planner, band, input, Tuner::aligned_origin(input, from)))
 }
 
 /// A tracker on `tuner`'s output from the input position `from` on, given what was `known` under another tuning.

@@ -89,8 +89,24 @@ impl Tuner {
     pub fn new(planner: &mut FftPlanner<f32>, band: &Band, input: &Timeline, origin: i64) -> Self {
         let room = (band.width + 2.0 * band.slope).recip().min(band.max_decimation as f64);
         let decimation = (1_usize << room.max(1.0).log2() as u32).min(MAX_DECIMATION);
-        let bins = FRAME / decimation;
         let shift = SHIFT_STEP as i64 * (band.centre * (FRAME / SHIFT_STEP) as f64).round() as i64;
+        Self::with(planner, band, input, origin, decimation, shift)
+    }
+
+    /// One that only filters, so that what is known of a signal in the input holds in its output too.
+    pub fn in_place(planner: &mut FftPlanner<f32>, band: &Band, input: &Timeline, origin: i64) -> Self {
+        Self::with(planner, band, input, origin, 1, 0)
+    }
+
+    fn with(
+        planner: &mut FftPlanner<f32>,
+        band: &Band,
+        input: &Timeline,
+        origin: i64,
+        decimation: usize,
+        shift: i64,
+    ) -> Self {
+        let bins = FRAME / decimation;
         let gain = |bin: usize| {
             let input = shift + if bin < bins / 2 { bin as i64 } else { bin as i64 - bins as i64 };
             (band.gain(input as f64 / FRAME as f64) / FRAME as f64) as f32

@@ -59,23 +59,37 @@ fn a_limit_takes_the_strongest_and_one_event_names_the_others_and_the_flag() {
 #[test]
 fn one_that_comes_and_goes_is_found_from_its_start_while_another_is_followed() {
     let passing = Signal { during: 0.4..0.7, ..quarter("SM2", (64, 16), 15.0, 0.3) };
-    let samples = rendered(vec![quarter("AL", (128, 10), 15.0, -0.3), passing], 3, 1_000_000);
+    let samples = rendered(vec![quarter("AL", (128, 10), 15.0, -0.3), passing], 3, 700_000);
     let reports = receive(&config(&[("sync.signals", "all")]), &samples);
     let [steady, passing] = &summary(&reports).signals[..] else { panic!("{:?}", found(&reports)) };
-    assert!(steady.label == "AL" && steady.sample_count > 980_000, "{steady:?}");
-    assert!(passing.label == "SM2" && passing.start_sample.abs_diff(400_000) < 10_000, "{passing:?}");
-    assert!(passing.sample_count.abs_diff(300_000) < 20_000, "{passing:?}");
+    assert!(steady.label == "AL" && steady.sample_count > 680_000, "{steady:?}");
+    assert!(passing.label == "SM2" && passing.start_sample.abs_diff(280_000) < 10_000, "{passing:?}");
+    assert!(passing.sample_count.abs_diff(210_000) < 20_000, "{passing:?}");
     assert!(events(&reports, "unlock").iter().map(|event| event.signal).eq([Some(passing.signal)]));
+}
+
+#[test]
+fn a_wide_signal_is_filtered_as_soon_as_a_neighbour_comes_up_beside_it() {
+    let wide = Signal::at(-0.2, Scenario { fft: 256, cp: 32, used: Some(128), snr_db: 15.0, ..Scenario::of("AL") });
+    let neighbour = Signal { during: 0.5..1.0, ..quarter("SM2", (64, 16), 20.0, 0.3) };
+    let samples = rendered(vec![wide, neighbour], 3, 600_000);
+    for (limit, locks) in [("1", 1), ("all", 2)] {
+        let reports = receive(&config(&[("sync.signals", limit)]), &samples);
+        let own: Vec<_> = decisions(&reports).into_iter().filter(|each| each.signal == Some(1)).collect();
+        assert!(own.iter().all(|each| each.label == "AL" && each.snr_db > Some(12.0)), "{own:?}");
+        assert!(own.iter().map(|each| each.sample_count).sum::<u64>() > 590_000);
+        assert_eq!([events(&reports, "lock").len(), events(&reports, "other_signals").len()], [locks, 2 - locks]);
+    }
 }
 
 #[test]
 fn sixteen_signals_are_followed_at_once() {
     let signal = |place: usize| {
-        let (code, timing_offset) = (["AL", "SA"][place % 2], -5 * place as i64);
+        let (code, timing_offset) = (["AL", "SA"][place % 2], -(37 * place as i64 % 80));
         let link = Scenario { fft: 64, cp: 16, snr_db: 15.0, oversample: 16.0, timing_offset, ..Scenario::of(code) };
         Signal::at((place as f64 - 7.5) / 17.0, link.with_guard_bands())
     };
-    let reports = receive(&config(&[("sync.signals", "all")]), &rendered((0..16).map(signal).collect(), 3, 150_000));
+    let reports = receive(&config(&[("sync.signals", "all")]), &rendered((0..16).map(signal).collect(), 2, 100_000));
     let mut signals = summary(&reports).signals;
     signals.sort_by(|a, b| a.ofdm.relative_offset.unwrap().total_cmp(&b.ofdm.relative_offset.unwrap()));
     assert_eq!(signals.iter().map(|one| &*one.label).collect::<Vec<_>>(), ["AL", "SA"].repeat(8));
