@@ -19,6 +19,12 @@ impl LaneFft {
         Self { twiddles: turns.take(len).map(|turn| Complex32::new(turn.re as f32, turn.im as f32)).collect() }
     }
 
+    /// `exp(-2 pi j index / len)`.
+    #[inline(always)]
+    pub fn twiddle(&self, index: usize) -> Complex32 {
+        self.twiddles[index]
+    }
+
     /// Where [`run`](Self::run) leaves a bin.
     #[inline(always)]
     pub fn place(&self, bin: usize) -> usize {

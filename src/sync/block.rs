@@ -112,6 +112,12 @@ impl Block {
         (self.len, self.rows[antenna]) = (len, Row { step: CI16_STEP, dc: levels.dc, power: levels.power, quantum });
     }
 
+    /// Every antenna's [`padded`](Self::padded) values, and the distance from one's to the next's.
+    #[inline(always)]
+    pub(super) fn all_values(&self) -> (&[Ci16], usize) {
+        (cast_slice(&self.lines), self.pool.stride())
+    }
+
     /// An antenna's values, followed by at least [`LANES`] that mean nothing.
     #[inline(always)]
     pub(super) fn padded(&self, antenna: usize) -> &[Ci16] {

@@ -4,7 +4,10 @@ use std::f64::consts::PI;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::{block::Block, timeline::Timeline};
+use super::{
+    block::{Block, Row},
+    timeline::Timeline,
+};
 use crate::{
     Ci16, Sample,
     simd::{ComplexLanes, ComplexVector, Isa, LANES, Simd, Vector, dispatch},
@@ -117,9 +120,10 @@ impl LagProduct {
     }
 
     /// The product and the power at each position.
+    #[inline]
     pub fn values(&self) -> impl Iterator<Item = (Sample, f32)> {
         let powers = self.squares.iter().map(|halves| 0.5 * (halves.re + halves.im));
-        self.products.iter().copied().zip(powers).take(self.len)
+        self.products[..self.len].iter().copied().zip(powers)
     }
 
     /// Their sums over `len` positions from `skip` on.
@@ -140,11 +144,14 @@ fn correlate_stored<S: Simd>(
     squares: &mut [Sample],
 ) {
     let outputs = products.as_chunks_mut::<LANES>().0.iter_mut().zip(squares.as_chunks_mut::<LANES>().0);
+    let ((early_values, stride), (late_values, _)) = (early.0.all_values(), late.0.all_values());
+    let rows = weights.iter().zip(&early.0.rows).zip(&late.0.rows);
     for (index, (products, squares)) in outputs.enumerate() {
         let (mut product, mut square) = (ComplexVector::zero(simd), Vector::zero(simd));
-        for (antenna, &weight) in weights.iter().enumerate() {
-            let early = restored(simd, early.0, antenna, early.1 + index * LANES);
-            let late = restored(simd, late.0, antenna, late.1 + index * LANES);
+        for (antenna, ((&weight, early_row), late_row)) in rows.clone().enumerate() {
+            let at = antenna * stride + index * LANES;
+            let early = restored(simd, &early_values[at + early.1..][..LANES], early_row);
+            let late = restored(simd, &late_values[at + late.1..][..LANES], late_row);
             let weight = Vector::splat(simd, weight);
             product = product.plus_conj_product(late, early.scale(weight));
             square = square.plus_product(early.norm_sqr() + late.norm_sqr(), weight);
@@ -158,9 +165,8 @@ fn correlate_stored<S: Simd>(
 
 /// Sixteen samples of a block, of which those past its end mean nothing.
 #[inline(always)]
-fn restored<S: Simd>(simd: S, block: &Block, antenna: usize, skip: usize) -> ComplexVector<S> {
-    let (values, row, mut parts) =
-        (&block.padded(antenna)[skip..][..LANES], &block.rows[antenna], ComplexLanes::default());
+fn restored<S: Simd>(simd: S, values: &[Ci16], row: &Row) -> ComplexVector<S> {
+    let mut parts = ComplexLanes::default();
     for (lane, &value) in values.iter().enumerate() {
         (parts.re.0[lane], parts.im.0[lane]) = split(value);
     }

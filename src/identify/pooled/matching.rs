@@ -189,16 +189,21 @@ impl<'a> Matcher<'a> {
         let mut merits = vec![start.prior; len];
         // A null carrier often moves the codewords; elsewhere only a pilot can.
         let changes = [start.prior - 2.0 - (pieces as f32).ln(), start.prior];
+        // What `against` multiplies by, twice over so that any shift is a slice.
+        let factor = |expected: f32| Estimate { measured: expected, information: expected * expected };
+        let factors: Vec<_> = expected.iter().chain(expected).map(|expected| expected.map(factor)).collect();
         for (sums, &(_, after_null)) in self.folded[index].1.chunks_exact(len).zip(&self.pieces) {
+            let switching = sums.iter().map(|sums| sums[SWITCHING]).sum();
             let ((leader, lead), change) = (peak(merits.iter().copied()), changes[usize::from(after_null)]);
             let changed = Tally { prior: paths[leader].prior + change, ..paths[leader] };
             for shift in 0..len {
-                let mut tally = Tally::default();
-                for (sums, expected) in sums.iter().zip(expected[shift..].iter().chain(expected)) {
-                    (0..FEATURES)
-                        .for_each(|feature| tally.features[feature] += sums[feature].against(expected[feature]));
-                    tally.switching += sums[SWITCHING];
-                    tally.overlap += sums[SWITCHING].information * expected[SWITCHING];
+                let mut tally = Tally { switching, ..Tally::default() };
+                for (sums, factors) in sums.iter().zip(&factors[shift..]) {
+                    for ((total, sum), factor) in tally.features.iter_mut().zip(sums).zip(factors) {
+                        total.measured += sum.measured * factor.measured;
+                        total.information += sum.information * factor.information;
+                    }
+                    tally.overlap += sums[SWITCHING].information * factors[SWITCHING].measured;
                 }
                 let changes = lead + change > merits[shift];
                 came_from.push(if changes { leader } else { shift });

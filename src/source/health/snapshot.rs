@@ -77,11 +77,14 @@ impl Normalised {
     fn of(mut samples: Vec<Sample>) -> Option<Self> {
         // About the first sample, a constant has exactly no power and an integer's midpoint drops out.
         let (origin, count) = (widened(samples[0]), samples.len() as f64);
-        let (mut sum, mut energy, mut step) = (Complex64::default(), 0.0, f64::INFINITY);
-        for offset in samples.iter().map(|&sample| widened(sample) - origin) {
+        let offsets = || samples.iter().map(|&sample| widened(sample) - origin);
+        let (mut sum, mut energy) = (Complex64::default(), 0.0);
+        for offset in offsets() {
             (sum, energy) = (sum + offset, energy + offset.norm_sqr());
-            step = step.min(lowest_bit(offset.re)).min(lowest_bit(offset.im));
         }
+        // Each value that is not zero shows the converter's lowest bit half of the time, so a few are enough.
+        let parts = offsets().flat_map(|offset| [offset.re, offset.im]).filter(|&part| part != 0.0);
+        let step = parts.take(256).map(lowest_bit).fold(f64::INFINITY, f64::min);
         let power = Some(energy / count - (sum / count).norm_sqr()).filter(|&power| power > 0.0)?;
         let (mean, scale) = (origin + sum / count, power.sqrt().recip());
         for sample in &mut samples {
@@ -96,11 +99,10 @@ pub(super) fn widened(sample: Sample) -> Complex64 {
     Complex64::new(sample.re.into(), sample.im.into())
 }
 
-/// The largest power of two that divides `value`.
+/// The largest power of two that divides `value`, which is not zero.
 fn lowest_bit(value: f64) -> f64 {
     const FRACTION: u64 = (1 << 52) - 1;
     match value.abs().to_bits() {
-        0 => f64::INFINITY,
         bits if bits & FRACTION == 0 => value.abs(),
         bits => value.abs() - f64::from_bits(bits & (bits - 1)),
     }

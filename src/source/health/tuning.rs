@@ -44,8 +44,8 @@ impl OffsetMeter {
     /// Each antenna's offset from the one that most others agree with, where a common signal shows it.
     pub fn measure(&self, mut antennas: Vec<Option<Normalised>>) -> Vec<Option<Offset>> {
         // Phases alone keep an impulse or a burst from outweighing the rest.
-        for sample in antennas.iter_mut().flatten().flat_map(|antenna| &mut antenna.samples) {
-            *sample /= (sample.norm_sqr() + 1e-12).sqrt();
+        for antenna in antennas.iter_mut().flatten() {
+            antenna.samples.iter_mut().for_each(|sample| *sample *= (sample.norm_sqr() + 1e-12).sqrt().recip());
         }
         let alive: Vec<_> = antennas
             .iter()
@@ -87,7 +87,9 @@ impl OffsetMeter {
         let spectrum = self.spectrum(x, y, 0);
         let at = |spectrum: &[Sample], bin: isize| spectrum[bin as usize % SNAPSHOT_LEN];
         let power = |bin: isize| at(&spectrum, bin).norm_sqr();
-        let peak = (-HALF..HALF).max_by_key(|&bin| power(bin).to_bits())?;
+        let highest = spectrum.iter().map(|bin| bin.norm_sqr().to_bits()).fold(0, u32::max);
+        let peak = spectrum.iter().position(|bin| bin.norm_sqr().to_bits() == highest)? as isize;
+        let peak = (peak + HALF) % (2 * HALF) - HALF;
         // A narrow signal colours the product, so the floor is taken near the peak. An exponential's median is ln 2.
         let mut near: Vec<f32> = (peak - 64..=peak + 64).map(power).collect();
         near.sort_by(f32::total_cmp);

@@ -17,7 +17,7 @@ use crate::{
 };
 
 /// Read with one system call: enough to make the call's own cost small, and well inside the second-level cache.
-const READ_BYTES: usize = 256 << 10;
+const READ_BYTES: usize = 64 << 10;
 
 /// An antenna of a track, and the receiver's antenna that it becomes.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -49,8 +49,13 @@ impl<'a> Differences<'a> {
         if let (0, Some((early, first)), Some((late, second))) = (self.reach, stored(start), stored(start + self.whole))
         {
             let value = |[re, im]: Ci16, row: Row| Sample::new(re.into(), im.into()) * row.step - row.dc;
-            for (out, &offset) in out.iter_mut().zip(offsets) {
-                *out = value(late[offset], second) * self.derotation - value(early[offset], first);
+            let derotation = self.derotation;
+            let difference = |early: Ci16, late: Ci16| value(late, second) * derotation - value(early, first);
+            if offsets.len() == span {
+                // They are adjacent, which lets the loop be vectorised.
+                out.iter_mut().zip(early.iter().zip(late)).for_each(|(out, (&a, &b))| *out = difference(a, b));
+            } else {
+                out.iter_mut().zip(offsets).for_each(|(out, &offset)| *out = difference(early[offset], late[offset]));
             }
             return;
         }
@@ -85,10 +90,10 @@ mod tests {
                 offset: 0.2,
                 ..Segment::synchronised(isa, &[&[Sample::ONE]], 128, 9)
             };
-            let mut out = [Sample::ZERO; 3];
-            Differences::of(&segment).fill(0, start, &[0, 2, 7], &mut out);
-            for (got, offset) in out.into_iter().zip([0, 2, 7]) {
-                let expected = tone(start + offset) * (3.0 * phasor(0.11 * fft - 0.2) - 1.0);
+            let (mut out, offsets) = ([Sample::ZERO; 3], [[0, 2, 7], [0, 1, 2]][start as usize % 2]);
+            Differences::of(&segment).fill(0, start, &offsets, &mut out);
+            for (got, offset) in out.into_iter().zip(offsets) {
+                let expected = tone(start + offset as i64) * (3.0 * phasor(0.11 * fft - 0.2) - 1.0);
                 assert!((got - expected).norm() < 0.02, "{got} for {expected} from {start} at {fft}");
             }
         }

@@ -22,7 +22,7 @@ use super::{
 use crate::{
     Ci16, Sample,
     simd::{
-        Isa, LANES, Lanes,
+        Isa, LANES,
         avx2::{WIDTH, transpose},
         vectorize,
     },
@@ -41,8 +41,8 @@ pub(super) struct FourStep {
     /// For each row between the two transforms, `W(N)^(l (a + d)) / sqrt(N)`.
     twiddles: Vec<Row>,
     work: Vec<Row>,
-    /// Each carrier's power, summed over the antennas so far.
-    energy: Vec<Lanes>,
+    /// Each carrier's power, summed over the antennas so far, in the order in which [`finish`] comes to them.
+    energy: Vec<[f32x8; WIDTH]>,
 }
 
 impl FourStep {
@@ -62,7 +62,7 @@ impl FourStep {
             columns: Columns::new(len / WIDTH, lowest)?,
             twiddles: (0..len / WIDTH).map(twiddle).collect(),
             work: vec![Row::zeroed(); len / WIDTH],
-            energy: vec![Lanes::default(); len / LANES],
+            energy: vec![Zeroable::zeroed(); len / WIDTH / WIDTH],
         })
     }
 
@@ -83,17 +83,19 @@ fn transform_symbol(
     grid: &mut Grid,
 ) {
     let (count, symbols) = (antennas.len(), grid.symbols());
-    plan.energy.fill(Lanes::default());
     for (row, &antenna) in antennas.iter().enumerate() {
         load(simd, plan, samples, antenna, start, grid.gains[row]);
         plan.columns.run(simd, &mut plan.work);
         let next = antennas.get(row + 1).map_or(&[][..], |&next| samples.stored(next, start));
         finish(simd, plan, cast_slice_mut(&mut grid.cells[symbol * count + row..]), 2 * symbols * count, next);
     }
-    let share = (count as f32).recip();
-    for (tile, sum) in plan.energy.iter().enumerate() {
-        for (energy, sum) in grid.energy[tile * symbols + symbol].0.iter_mut().zip(sum.0) {
-            *energy = sum * share;
+    let (share, groups) = (simd.splat_f32x8((count as f32).recip()), plan.energy.len());
+    let energy = cast_slice_mut::<_, f32x8>(&mut grid.energy[symbol..]);
+    for bin in 0..WIDTH {
+        for (group, sums) in plan.energy.iter_mut().enumerate() {
+            let half = bin * groups + group;
+            energy[half / 2 * 2 * symbols + half % 2] = simd.mul_f32x8(sums[bin], share);
+            sums[bin] = f32x8::zeroed();
         }
     }
 }
@@ -135,15 +137,17 @@ fn straddling(samples: &Timeline, antenna: usize, start: i64, gain: f32) -> Row 
     Row::of(values.map(|value| value * gain))
 }
 
-/// The last three steps. Each tile's cell lies `stride` halves after the one before. The `next` samples are fetched.
+/// The last three steps. Each tile's cell lies `stride` halves after the one before. Meanwhile the `next`
+/// samples are fetched, and the cells that they will go to.
 #[inline(always)]
 fn finish(simd: V3, plan: &mut FourStep, cells: &mut [HalfCell], stride: usize, next: &[Ci16]) {
-    let (groups, energy) = (plan.work.len() / WIDTH, cast_slice_mut::<_, f32x8>(&mut plan.energy));
+    let groups = plan.energy.len();
     let pairs = plan.work.as_chunks::<WIDTH>().0.iter().zip(plan.twiddles.as_chunks::<WIDTH>().0);
-    for (group, (rows, twiddles)) in pairs.enumerate() {
+    for (group, ((rows, twiddles), energy)) in pairs.zip(&mut plan.energy).enumerate() {
         for line in 0..WIDTH * WIDTH / LANES {
-            let ahead = next.as_ptr().wrapping_add(group * WIDTH * WIDTH + line * LANES);
-            simd.sse._mm_prefetch::<_MM_HINT_T1>(ahead.cast());
+            let tile = group * WIDTH * WIDTH / LANES + line;
+            simd.sse._mm_prefetch::<_MM_HINT_T1>(next.as_ptr().wrapping_add(tile * LANES).cast());
+            simd.sse._mm_prefetch::<_MM_HINT_T1>(cells.as_ptr().wrapping_add(tile * stride + 2).cast());
         }
         let [mut re, mut im] = [[f32x8::zeroed(); WIDTH]; 2];
         for row in 0..WIDTH {
@@ -156,7 +160,7 @@ fn finish(simd: V3, plan: &mut FourStep, cells: &mut [HalfCell], stride: usize, 
         }
         for (bin, value) in Row::dft8(simd, lanes).into_iter().enumerate() {
             let half = bin * groups + group;
-            energy[half] = simd.mul_add_f32x8(value.re, value.re, simd.mul_add_f32x8(value.im, value.im, energy[half]));
+            energy[bin] = simd.mul_add_f32x8(value.re, value.re, simd.mul_add_f32x8(value.im, value.im, energy[bin]));
             cells[half / 2 * stride + half % 2] = pack(simd, value);
         }
     }

@@ -2,8 +2,12 @@
 //!
 //! That is one FFT for each pair of beams. Few symbols are cheaper by the Wiener-Khinchin theorem: the autocorrelation
 //! of all the products together is `(a(t) . a(s)*) (b(t) . b(s)*)`, and it takes a single FFT.
+//! Only sums over every fourth lane are wanted, so the lanes that this frees take the first radix-4 step of that FFT.
 
-use crate::simd::{ComplexLanes, ComplexVector, LaneFft, Lanes, Simd, Vector};
+use crate::{
+    Sample,
+    simd::{ComplexLanes, ComplexVector, LANES, LaneFft, Lanes, Simd, Vector},
+};
 
 /// What one bin of one FFT costs, in complex products. It sets only which way is taken.
 const PRODUCTS_PER_BIN: usize = 6;
@@ -18,23 +22,26 @@ pub(super) struct Factors {
 }
 
 pub(super) struct Periodogram {
+    bins: usize,
     fft: LaneFft,
+    quarter_fft: LaneFft,
     values: Vec<ComplexLanes>,
-    /// The autocorrelation at lags from 1 on, which `energy` does not hold yet. Empty if there is none.
+    /// What each way has added, or nothing: the autocorrelation by lag, and the energy in the FFT's order of bins.
     lags: Vec<ComplexLanes>,
-    /// In the order in which the FFT leaves its bins.
     energy: Vec<Lanes>,
 }
 
 impl Periodogram {
+    /// `bins` is a power of two.
     pub fn new(bins: usize) -> Self {
-        Self { fft: LaneFft::new(bins), values: Vec::new(), lags: Vec::new(), energy: vec![Lanes::default(); bins] }
+        let (values, lags, energy) = Default::default();
+        Self { bins, fft: LaneFft::new(bins), quarter_fft: LaneFft::new(bins / 4), values, lags, energy }
     }
 
     #[inline(always)]
     pub fn add<S: Simd>(&mut self, simd: S, factors: &Factors, weight: Vector<S>) {
         let (symbols, beams) = (factors.times.len(), factors.lower.len() / factors.times.len());
-        if symbols * symbols * (beams + 1) < beams * beams * self.energy.len() * PRODUCTS_PER_BIN {
+        if symbols * symbols * (beams + 1) < beams * beams * self.bins * PRODUCTS_PER_BIN {
             self.correlate(simd, factors, beams, weight);
         } else {
             self.transform(simd, factors, beams, weight);
@@ -43,9 +50,10 @@ impl Periodogram {
 
     #[inline(always)]
     fn transform<S: Simd>(&mut self, simd: S, factors: &Factors, beams: usize, weight: Vector<S>) {
+        self.energy.resize(self.bins, Lanes::default());
         for entry in 0..beams * beams {
             self.values.clear();
-            self.values.resize(self.energy.len(), ComplexLanes::default());
+            self.values.resize(self.bins, ComplexLanes::default());
             for (row, &time) in factors.times.iter().enumerate() {
                 let (lower, upper) = (&factors.lower[row * beams..], &factors.upper[row * beams..]);
                 self.values[time] = (lower[entry / beams].load(simd) * upper[entry % beams].load(simd)).lanes();
@@ -60,7 +68,7 @@ impl Periodogram {
     #[inline(always)]
     fn correlate<S: Simd>(&mut self, simd: S, factors: &Factors, beams: usize, weight: Vector<S>) {
         let Factors { lower, upper, times } = factors;
-        self.lags.resize(self.energy.len(), ComplexLanes::default());
+        self.lags.resize(self.bins / 2, ComplexLanes::default());
         for late in 1..times.len() {
             for early in 0..late {
                 let (mut a, mut b) = (ComplexVector::zero(simd), ComplexVector::zero(simd));
@@ -78,28 +86,55 @@ impl Periodogram {
     /// Sets each bin's sums over every fourth lane, but for a constant, and starts again.
     #[inline(always)]
     pub fn take<S: Simd>(&mut self, simd: S, sums: &mut [[f32; 4]]) {
-        if !self.lags.is_empty() {
-            self.fft.run(simd, &mut self.lags);
-            for (energy, value) in self.energy.iter_mut().zip(&self.lags) {
-                *energy = energy.load(simd).plus_product(value.re.load(simd), Vector::splat(simd, 2.0)).lanes;
-            }
-            self.lags.clear();
+        sums.fill([0.0; 4]);
+        for (bin, sums) in sums.iter_mut().enumerate().take(self.energy.len()) {
+            *sums = by_place(&self.energy[self.fft.place(bin)]);
         }
-        for (bin, sums) in sums.iter_mut().enumerate() {
-            let lanes = std::mem::take(&mut self.energy[self.fft.place(bin)]).0;
-            for place in 0..4 {
-                sums[place] = lanes[place] + lanes[place + 4] + lanes[place + 8] + lanes[place + 12];
+        if !self.lags.is_empty() {
+            self.transform_lags(simd, sums);
+        }
+        self.energy.clear();
+        self.lags.clear();
+    }
+
+    /// Bin `4 m + r` is bin `m` of a transform a quarter as long, of the lags `l` turned by `w^(r l)`.
+    #[inline(always)]
+    fn transform_lags<S: Simd>(&mut self, simd: S, sums: &mut [[f32; 4]]) {
+        let quarter = self.bins / 4;
+        self.values.clear();
+        self.values.resize(quarter, ComplexLanes::default());
+        for (lag, lanes) in self.lags.iter().enumerate() {
+            let (re, im, mut turn) = (by_place(&lanes.re), by_place(&lanes.im), Sample::from(2.0));
+            let value = &mut self.values[lag & (quarter - 1)];
+            for first in (0..LANES).step_by(4) {
+                for place in 0..4 {
+                    value.re.0[first + place] += re[place] * turn.re - im[place] * turn.im;
+                    value.im.0[first + place] += re[place] * turn.im + im[place] * turn.re;
+                }
+                turn *= self.fft.twiddle(lag);
             }
+        }
+        self.quarter_fft.run(simd, &mut self.values);
+        for (bin, sums) in sums.as_flattened_mut().as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+            (Vector::read(simd, sums) + self.values[self.quarter_fft.place(bin)].re.load(simd)).write(sums);
         }
     }
+}
+
+#[inline(always)]
+fn by_place(Lanes(lanes): &Lanes) -> [f32; 4] {
+    let mut sums = [0.0; 4];
+    for place in 0..4 {
+        sums[place] = lanes[place] + lanes[place + 4] + lanes[place + 8] + lanes[place + 12];
+    }
+    sums
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::{
-        Sample,
-        simd::{Isa, LANES, dispatch},
+        simd::{Isa, dispatch},
         stats::{gaussian, phasor},
     };
 

@@ -89,7 +89,7 @@ pub(super) fn search(isa: Isa, pairs: Pairs, drift: Drift, effort: Effort) -> Fo
     let (Pairs { occupancy, spans, .. }, symbols) = (pairs, &pairs.projection.symbols);
     let extent = |span: &Range<usize>| symbols[span.end - 1] + 1 - symbols[span.start];
     let len = spans.iter().filter(|span| !span.is_empty()).map(extent).max().unwrap_or(1);
-    let bins = (2 * len).next_power_of_two();
+    let bins = (2 * len).next_power_of_two().max(8);
     let step = SLOPE_STEP / (len * occupancy.band.len()) as f64;
     let steps = ((2.0 * drift.bound / step).round() as i32).min(MOST_SLOPE_STEPS);
     let (spectra, information) =
@@ -164,11 +164,14 @@ fn spectra(isa: Isa, pairs: Pairs, bins: usize, effort: Effort) -> (Vec<TileSpec
             }
         }
         if information > before {
-            let energy = energy.map(|mut energy| {
-                let mean = energy.iter().sum::<f32>() / bins as f32;
+            for energy in &mut energy {
+                // Four sums side by side are four times as quick as one.
+                let add = |sums: [f32; 4], next: &[f32; 4]| std::array::from_fn(|lane| sums[lane] + next[lane]);
+                let mean = energy.as_chunks().0.iter().fold([0.0; 4], add).iter().sum::<f32>() / bins as f32;
                 energy.iter_mut().for_each(|value| *value -= mean);
-                [&energy[..], &energy, &energy[..2]].concat()
-            });
+                energy.extend_from_within(..);
+                energy.extend_from_within(..2);
+            }
             let place = (tile * LANES + LANES / 2) as f64 - occupancy.centre() as f64;
             let plain = PLAIN * (information - before).sqrt();
             let is_plain = effort == Effort::Quick

@@ -107,11 +107,16 @@ impl Run {
         let reading = self.gate.read(timeline, lag_product, self.next());
         // The likelihood of a prefix at each position (van de Beek, Sandell and Borjesson, 1997).
         let (back, correlation, mut sum) = (detector.cfo_phasor.conj(), detector.correlation, 0.0);
-        self.rows.push(sum);
-        self.rows.extend(lag_product.values().map(|(product, power)| {
-            sum += (product * back).re - correlation * power;
-            sum
-        }));
+        let first = self.rows.len() + 1;
+        self.rows.resize(self.rows.len() + self.row_len(), 0.0);
+        // Two loops, since only the first can be vectorised.
+        let row = &mut self.rows[first..];
+        let metrics = lag_product.values().map(|(product, power)| (product * back).re - correlation * power);
+        row.iter_mut().zip(metrics).for_each(|(value, metric)| *value = metric);
+        for value in row {
+            sum += *value;
+            *value = sum;
+        }
         let weight = detector.log_likelihood_ratio(reading);
         self.symbols.push(Symbol { origin, reading, busy: weight.is_some_and(|weight| weight > -2.0) });
         self.quiet = if weight.is_some() { 0 } else { self.quiet + 1 };
