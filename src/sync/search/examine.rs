@@ -22,7 +22,7 @@ const LEAST_CARRIERS: f64 = 8.0;
 /// A signal that fills this part of a view needs no view of its own.
 const FILLS: f64 = 0.85;
 /// A signal is plain with this coherence in its own band and this significance.
-const PLAIN: (f64, f64) = (0.7, 500.0);
+pub(super) const PLAIN: (f64, f64) = (0.7, 500.0);
 /// A weak signal with this part of a view loses little by taking all of it.
 const MOST_OF_VIEW: f64 = 0.7;
 /// A spectrum whose top is this far over its floor holds more than a weak signal, so power cannot place that one's edges.

@@ -130,7 +130,7 @@ impl<'a> Search<'a> {
             candidates.extend(trains::find(self.isa, self.planner, self.hints, &view, products, trials.len()));
             examined = examined.min(MOST_EXAMINED / 2);
             while examined < MOST_EXAMINED
-                && (is_last || candidates.iter().any(|candidate| candidate.score > trains::CLEAR_SCORE))
+                && (is_last || candidates.iter().any(trains::is_clear))
                 && let Some(candidate) = trains::take_likeliest(&mut candidates)
             {
                 if self.examine(&view, &candidate, least_coherence) {

@@ -41,6 +41,8 @@ const DEEP: f32 = 5.0;
 const CLIFF_PART: f32 = 0.6;
 /// How far from the end of a run an edge is looked for, if none is near: in blocks, or as a part of the run.
 const FAR: (usize, f32) = (8, 0.2);
+/// A stranger at a signal's edge has this many times the power further in.
+const STRANGER: f32 = 8.0;
 /// Carriers beside a gap whose power is compared with it: one resource block.
 const BESIDE: usize = 12;
 
@@ -128,20 +130,20 @@ fn runs(profile: &Profile, block: usize) -> Vec<Range<usize>> {
 fn are_far_apart(profile: &Profile, lower: &Range<usize>, upper: &Range<usize>) -> bool {
     let (gap, wider, narrower) = (lower.end..upper.start, lower.len().max(upper.len()), lower.len().min(upper.len()));
     let is_cut = lower.start == 0 || upper.end == profile.len();
-    let is_occupied = mean(&profile.power[gap.clone()])
-        > 0.5 * mean(&profile.power[lower.clone()]).min(mean(&profile.power[upper.clone()]));
+    // Echoes beyond a short prefix can leave only patches of a small signal that share it.
+    let is_occupied = narrower >= LEAST_PARTED
+        && mean(&profile.power[gap.clone()])
+            > 0.5 * mean(&profile.power[lower.clone()]).min(mean(&profile.power[upper.clone()]));
     (gap.len() > wider && (narrower >= LEAST_PARTED || is_cut))
-        || (3 * gap.len() > wider && (is_occupied || is_lasting(profile, &gap, narrower)))
+        || (3 * gap.len() > wider
+            && (is_occupied || [lower, upper].iter().all(|&side| is_lasting(profile, side.clone(), &gap))))
 }
 
-/// Whether so many carriers on both sides of a gap are in use at nearly all times.
-fn is_lasting(profile: &Profile, gap: &Range<usize>, beside: usize) -> bool {
-    let sides = [gap.start.saturating_sub(beside)..gap.start, gap.end..profile.len().min(gap.end + beside)];
-    let lasts = |side: &Range<usize>| {
-        let over_gap = |group: &Vec<f32>| mean(&group[side.clone()]) / quantile(&mut group[gap.clone()].to_vec(), 0.5);
-        quantile(&mut profile.groups.iter().map(over_gap).collect::<Vec<_>>(), 0.1) > OVER_GUARD
-    };
-    profile.groups.len() >= 3 && sides.iter().all(lasts)
+/// Whether the carriers of a `side` are in use at nearly all times, by their power over that of a `gap`.
+fn is_lasting(profile: &Profile, side: Range<usize>, gap: &Range<usize>) -> bool {
+    let over_gap = |group: &Vec<f32>| mean(&group[side.clone()]) / quantile(&mut group[gap.clone()].to_vec(), 0.5);
+    profile.groups.len() >= 3
+        && quantile(&mut profile.groups.iter().map(over_gap).collect::<Vec<_>>(), 0.1) > OVER_GUARD
 }
 
 /// `hull` without its guard bands: gaps with sharp edges, which a fade lacks, that hold no pilots and last.
@@ -154,7 +156,7 @@ fn part_at_guard_bands(profile: &Profile, hull: Range<usize>, density: f32) -> V
         let inward = if sign > 0.0 { at - 3 } else { at + 3 };
         step(at) > least.ln().max(2.0 * step(inward)) && step(at) >= step(at - 1).max(step(at + 1))
     };
-    let inner = hull.start + BESIDE..hull.end.saturating_sub(BESIDE);
+    let inner = BESIDE.max(hull.start + 3)..hull.end.saturating_sub(3).min(power.len().saturating_sub(BESIDE));
     // The first rise that lasts, unlike that out of a notch or up to a tone.
     let rise_after = |fall: usize| {
         let lasts = |at: usize| {
@@ -177,6 +179,11 @@ fn part_at_guard_bands(profile: &Profile, hull: Range<usize>, density: f32) -> V
         let level = |carriers: Range<usize>| quantile(&mut profile.level[carriers].to_vec(), 0.8);
         let is_deep =
             DEEP * level(gap.clone()) < level(gap.start - BESIDE..gap.start).min(level(gap.end..gap.end + BESIDE));
+        // NB-IoT beside a cell pauses. What a scheduler leaves empty has no such wide side that is always in use.
+        let lasts = || {
+            let sides = [(lower, gap.start - BESIDE..gap.start), (upper, gap.end..gap.end + BESIDE)];
+            sides.into_iter().all(|(width, side)| width < LEAST_PARTED || is_lasting(profile, side, gap))
+        };
         // Noise can make a fade's flank look sharp, but the power has then done most of its falling elsewhere.
         let floor = quantile(&mut power[gap.clone()].to_vec(), 0.5).ln();
         let is_cliff = |inside: usize, outside: usize, side: Range<usize>| {
@@ -184,15 +191,11 @@ fn part_at_guard_bands(profile: &Profile, hull: Range<usize>, density: f32) -> V
         };
         let has_cliff = is_cliff(gap.start - 3, gap.start, gap.start - BESIDE..gap.start)
             || is_cliff(gap.end, gap.end - 3, gap.end..gap.end + BESIDE);
-        lower.max(upper) >= LEAST_PARTED
-            && is_wide
-            && has_cliff
-            && (is_deep || is_empty())
-            && is_lasting(profile, gap, 2 * BESIDE)
+        lower.max(upper) >= LEAST_PARTED && is_wide && has_cliff && (is_deep || is_empty()) && lasts()
     };
     let (mut parts, mut start) = (Vec::new(), hull.start);
     for fall in inner.clone().filter(|&at| is_sharp(at, 1.0)) {
-        if fall >= start + BESIDE
+        if fall > start
             && let Some(rise) = rise_after(fall).filter(|&rise| is_guard_band(start, &(fall..rise)))
         {
             parts.push(start..fall);
@@ -251,7 +254,8 @@ impl Side<'_> {
         };
         if height > CLEAR_STEP {
             let outermost = near.clone().find(is_top).filter(|_| height < CLIFF);
-            return (self.past_leakage(outermost.unwrap_or(near.start + best), width), SHARP_SLACK);
+            let edge = self.past_leakage(outermost.unwrap_or(near.start + best), width);
+            return self.past_stranger(edge, end).map_or((edge, SHARP_SLACK), |past| (past, BESIDE));
         }
         let far = (FAR.0 * block).max((FAR.1 * part.len() as f32) as usize);
         let far = rough.saturating_sub(far).max(width)..(rough + far).min(end);
@@ -283,6 +287,15 @@ impl Side<'_> {
         };
         let (best, height) = peak(range.clone().map(height));
         (height > 0.0).then_some(range.start + best)
+    }
+
+    /// Where a narrow, strong neighbour ends, if the step at `edge` is its own: it shares little with the prefix.
+    fn past_stranger(&self, edge: usize, end: usize) -> Option<usize> {
+        let inner = self.above(edge + 2 * BESIDE, 2 * BESIDE);
+        let is_stranger = edge + 4 * BESIDE < end
+            && self.above(edge, BESIDE) > STRANGER * inner
+            && (self.score)(edge..edge + BESIDE) < 0.25 * self.density * BESIDE as f32;
+        (edge..edge + 3 * BESIDE).filter(|_| is_stranger).find(|&at| self.above(at, 3) < 2.0 * inner)
     }
 
     /// Leakage draws a step outwards. An edge carrier has a good part of what lies further in.
@@ -324,6 +337,14 @@ mod tests {
     fn carriers_with_one_timing_are_parted_at_their_guard_bands() {
         let bands = [0..100, 133..433, 466..766];
         assert_eq!(edges(|k, _| bands.iter().map(|band| level(band.clone(), 20.0, k)).sum(), |_| 0.0), bands);
+    }
+
+    #[test]
+    fn nb_iot_in_a_guard_band_is_a_signal_of_its_own_with_either_timing() {
+        let bands = [100..112, 131..731];
+        assert_eq!(edges(|k, _| bands.iter().map(|band| level(band.clone(), 20.0, k)).sum(), |_| 0.0), bands);
+        let found = edges(|k, _| level(131..731, 3.0, k), |k| level(731..743, 300.0, k));
+        assert!(matches!(&found[..], [band] if band.start == 131 && band.end.abs_diff(731) <= 3), "{found:?}");
     }
 
     #[test]

@@ -15,6 +15,7 @@ mod lags;
 mod probe;
 mod profile;
 mod proof;
+mod recurrence;
 mod size;
 mod span;
 mod spectrum;
@@ -39,6 +40,8 @@ const LEAST_LAG: usize = 24;
 const MOST_SAMPLES: usize = 1 << 19;
 /// A quick search's signals must hold this part of the power. Otherwise a stronger one may have too long a symbol for it.
 const QUICK_SHARE: f32 = 0.35;
+/// Half an excerpt is enough if plain signals in it hold this part of the power.
+const PLAIN_SHARE: f32 = 0.7;
 
 /// What the user told, and how often noise may pass for OFDM. Sizes are in input samples.
 #[derive(Debug, Clone, Default)]
@@ -149,12 +152,20 @@ impl Detector {
             return Findings { signals: Vec::new(), unexplained: !probe.flat };
         }
         // Weak signals beside a strong one get all rows in the next search, which passes over its band.
-        let rows = if probe.is_strong() { 2 } else { (MOST_SAMPLES / len).max(2) };
-        let raw = Span::of(input, range.clone(), &probe.beams(rows));
+        let beams = probe.beams(if probe.is_strong() { 2 } else { (MOST_SAMPLES / len).max(2) });
         let band = self.band();
-        let mut search = Search::new(self.isa, &mut self.planner, &self.hints, effort, raw, followed);
-        let unexplained = search.run(band, most);
-        let (mut found, spectrum) = search.finish();
+        let mut search = |range: Range<i64>| {
+            let raw = Span::of(input, range, &beams);
+            let mut search = Search::new(self.isa, &mut self.planner, &self.hints, effort, raw, followed);
+            (search.run(band.clone(), most), search.finish())
+        };
+        // Half the excerpt is plenty for a strong, steady signal, and the lock waits for this search.
+        let may_halve = effort == Effort::Regular && followed.is_empty() && probe.is_strong() && probe.steady;
+        let half = may_halve.then(|| search(range.start..range.start + len as i64 / 2)).filter(|(_, (found, _))| {
+            let plain = found.iter().filter(|signal| signal.train.significance > examine::PLAIN.1);
+            plain.map(|signal| signal.power).sum::<f32>() > PLAIN_SHARE
+        });
+        let (unexplained, (mut found, spectrum)) = half.unwrap_or_else(|| search(range.clone()));
         let explained: f32 = found.iter().map(|signal| signal.power).sum();
         if effort == Effort::Quick && followed.is_empty() && explained < QUICK_SHARE * spectrum.share(&self.band()) {
             return Findings { signals: Vec::new(), unexplained: true };

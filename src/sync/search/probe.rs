@@ -42,8 +42,9 @@ pub(super) struct Probe {
     likeness: f32,
     /// The antennas have nothing in common, no lag repeats, and the power is steady.
     pub featureless: bool,
-    /// The spectrum is flat.
+    /// The spectrum is flat, and the power is steady.
     pub flat: bool,
+    pub steady: bool,
 }
 
 impl Probe {
@@ -93,12 +94,14 @@ impl Probe {
                 && is_chance(departure_from_white(&covariance, count), freedom));
         let mean = levels.iter().sum::<f32>() / levels.len() as f32;
         let unevenness: f32 = levels.iter().map(|level| (level / mean - 1.0).powi(2) * (rows * bins) as f32).sum();
-        let featureless = white && is_steady(input, range) && !repeats(planner, power);
+        let steady = is_steady(input, range);
+        let featureless = white && steady && !repeats(planner, power);
         Some(Self {
             antennas,
             covariance,
             count,
             likeness,
+            steady,
             featureless,
             flat: is_chance(unevenness, levels.len() as f32),
         })

@@ -183,6 +183,11 @@ fn standard_prefixes(
     others.into_iter().flatten().map(around)
 }
 
+/// Whether a candidate is worth examining before other sizes are folded. One with a very long prefix may be a comb.
+pub(super) fn is_clear(candidate: &Candidate) -> bool {
+    candidate.score > CLEAR_SCORE && candidate.period < 1.27 * candidate.lag as f64
+}
+
 /// Removes the candidate that should be examined next: the best, unless another explains it.
 ///
 /// Pilots repeat at a part of the true size and frames at many times it, and either can outscore the prefix. So can a
@@ -190,9 +195,14 @@ fn standard_prefixes(
 pub(super) fn take_likeliest(candidates: &mut Vec<Candidate>) -> Option<Candidate> {
     let first = peak(candidates.iter().map(Candidate::margin)).0;
     let best = candidates.get(first)?;
+    // Within one period, an echo recurs at a longer lag too, but less coherently.
+    let coherence = |own: &Candidate| own.score / own.range.len() as f64 / (own.period - own.lag as f64);
+    let is_echo = |other: &Candidate| {
+        (other.period / best.period - 1.0).abs() < 0.005 && coherence(other) < 0.7 * coherence(best)
+    };
     let explains = |other: &Candidate| {
         (FRAME_RATIO * other.lag < best.lag
-            || is_comb_of(best.lag, other.lag)
+            || (is_comb_of(best.lag, other.lag) && !is_echo(other))
             || (other.lag == best.lag && other.period < best.period))
             && other.score > EXPLAINS * best.score
     };

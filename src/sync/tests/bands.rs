@@ -72,6 +72,13 @@ fn an_echo_late_in_the_prefix_changes_nothing() {
 }
 
 #[test]
+fn carriers_whose_power_repeats_in_fours_give_the_whole_size() {
+    let switched = |carrier: usize, symbol| qpsk([carrier, symbol, 0]) * [1.0, 1.0, 0.1, 0.1][carrier % 4];
+    let found = locks(&ofdm(512, &[36], (300, 100), switched).amplified(12.0).heard(), hints(7.68e6));
+    assert_found(&found, 512.0, 36.0, &[[-150, 147]]);
+}
+
+#[test]
 fn a_told_size_or_prefix_picks_the_weaker_of_two_numerologies_and_a_wrong_one_finds_nothing() {
     let link =
         |fft, prefix, id| ofdm(fft, &[prefix], (fft / 4, 70_000 / fft), |k, s| qpsk([k, s, id])).placed(0, 70_000);
