@@ -29,6 +29,8 @@ const MOST_OF_VIEW: f64 = 0.7;
 const UNEVEN: f32 = 4.0;
 /// After more refusals than this the excerpt is plainly not noise, and a weak, faint train proves nothing.
 const MOST_REFUSED: usize = 2;
+/// A prefix of fewer samples than this, with less than this coherence in a strong signal, is shorter than the channel.
+const SHORT_PREFIX: (f64, f32) = (8.0, 0.5);
 /// Under this coherence a signal is too weak for edges of its own. The grid's powers then place them.
 const WEAK: f32 = 0.25;
 /// A band with this much of a stronger one's mirror image in it is that image.
@@ -42,14 +44,16 @@ impl Search<'_> {
         if train.is_faint() && (is_doubtful || proof::recurs_elsewhere(&train)) {
             return false;
         }
-        let (known, rough) = (self.found.len(), self.signals_of(view, &train));
+        let (known, by_power) = (self.found.len(), self.drawn_by_power(view, &train));
+        let rough = by_power.clone().map_or_else(|| self.signals_of(view, &train), |signal| vec![signal]);
         let alone = rough.len() == 1;
         for signal in rough {
             if !self.is_new(&signal) {
                 continue;
             }
             let (seen, width) = (overlap(&signal.band, &view.passband.band), signal.band.end - signal.band.start);
-            let fills = !signal.resolved || (alone && seen > FILLS * view.passband.open.max(width));
+            let fills =
+                (!signal.resolved && by_power.is_none()) || (alone && seen > FILLS * view.passband.open.max(width));
             let proved = if fills {
                 proof::flaw(self.isa, view, &train).is_none().then_some(signal)
             } else if alone
@@ -80,6 +84,16 @@ impl Search<'_> {
         self.found.len() > known
     }
 
+    /// The band of a lone, strong signal whose echoes outlast a very short prefix. Only patches of it share that prefix.
+    fn drawn_by_power(&self, view: &View, train: &Train) -> Option<Signal> {
+        let is_outlasted = train.prefix() < SHORT_PREFIX.0 && train.coherence < SHORT_PREFIX.1 && !train.is_faint();
+        let band = self.spectrum.occupied().filter(|_| is_outlasted && self.masks.is_empty())?;
+        let (width, power) = (band.end - band.start, self.spectrum.share(&band) * train.coherence);
+        let fits =
+            width > WIDEST && overlap(&band, &view.passband.band) >= width && self.spectrum.contrast(&band) > UNEVEN;
+        fits.then(|| Signal { train: train.clone(), band, resolved: false, slack: [0.0; 2], power })
+    }
+
     /// Measures and proves a signal in a view of its own band. Its edges are drawn again if it was not `alone` in
     /// its train, or its timing turns out to be another.
     fn prove_alone(&mut self, rough: Signal, alone: bool) -> Option<Signal> {
@@ -106,7 +120,7 @@ impl Search<'_> {
         let is_same = (moved * train.period).abs() < 0.1 * train.prefix()
             && train.size.samples == first.size.samples
             && train.score < 2.0 * first.score;
-        if alone && is_same {
+        if !rough.resolved || (alone && is_same) {
             return Some(Signal { power: self.spectrum.share(&rough.band) * train.coherence, train, ..rough });
         }
         let mut signals = self.signals_of(&view, &train);

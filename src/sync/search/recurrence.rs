@@ -94,8 +94,12 @@ impl Recurrence {
     pub fn elsewhere(&self, lag: usize, noise: f32, blur: f64) -> f32 {
         let height = |other: usize| (self.power(other) / self.power(lag)).sqrt();
         let echo = |other: usize| if other - lag < lag / 2 { height(other - lag) } else { 0.0 };
+        // Many echoes, some beyond a short prefix, make peaks all around the size.
+        let weight = |other: usize| if 6 * other.abs_diff(lag) < lag { 0.4 } else { 1.0 };
         let from = self.period.max(lag as f64 + 1.5 * blur) as usize;
-        let later = self.standing_out(from..self.values.len(), noise).map(|other| height(other) - echo(other));
+        let later = self
+            .standing_out(from..self.values.len(), noise)
+            .map(|other| weight(other) * (height(other) - echo(other)));
         let is_near = |other: usize, steps: usize, slack: usize| (other + slack) * steps % lag <= 2 * slack * steps;
         let spread = (0.2 * (self.period - lag as f64)).min(lag as f64 / 50.0).max(blur) as usize;
         // Only an idle cell's pilots and a code that switches antennas recur as well as the prefix does.
@@ -107,7 +111,7 @@ impl Recurrence {
         let echoed = |other: usize, own: f32| {
             if own < 0.9 && (lag - other) as f64 <= self.period - lag as f64 { height(lag - other) } else { 0.0 }
         };
-        let earlier = earlier.map(|(other, own)| 0.5 * (own - echoed(other, own)));
+        let earlier = earlier.map(|(other, own)| weight(other).min(0.5) * (own - echoed(other, own)));
         peak(later.chain(earlier)).1.max(0.0)
     }
 

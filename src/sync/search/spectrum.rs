@@ -222,6 +222,16 @@ impl Spectrum {
         mean(&self.envelope[bins_of(band, self.envelope.len())]) / quantile(&mut self.envelope.clone(), 0.2)
     }
 
+    /// The one band that lies within 13 dB of the usual level, unless it has a gap.
+    pub fn occupied(&self) -> Option<Range<f64>> {
+        let least = 0.05 * crate::stats::dominant(self.envelope.iter().copied());
+        let is_over = |level: &f32| *level > least;
+        let bins = self.envelope.iter().position(is_over)?..self.envelope.iter().rposition(is_over)? + 1;
+        let frequency = |bin: usize| bin as f64 / self.envelope.len() as f64 - 0.5;
+        let is_whole = self.envelope[bins.clone()].iter().all(|&level| level > 0.3 * least);
+        is_whole.then(|| frequency(bins.start)..frequency(bins.end))
+    }
+
     /// The highest level, tones aside, over that of the quietest fifth.
     pub fn unevenness(&self) -> f32 {
         crate::stats::peak(self.envelope.iter().copied()).1 / quantile(&mut self.envelope.clone(), 0.2)
