@@ -11,6 +11,7 @@ use super::{
     fold::Candidate,
     profile::Profile,
     proof,
+    recurrence::SHORT_PREFIX,
     size::{self, Train},
     spectrum::View,
     take_best,
@@ -29,8 +30,8 @@ const MOST_OF_VIEW: f64 = 0.7;
 const UNEVEN: f32 = 4.0;
 /// After more refusals than this the excerpt is plainly not noise, and a weak, faint train proves nothing.
 const MOST_REFUSED: usize = 2;
-/// A prefix of fewer samples than this, with less than this coherence in a strong signal, is shorter than the channel.
-const SHORT_PREFIX: (f64, f32) = (8.0, 0.5);
+/// A short prefix with less than this coherence, in a strong signal of so many carriers, is shorter than the channel.
+const OUTLASTED: (f32, f64) = (0.5, 32.0);
 /// Under this coherence a signal is too weak for edges of its own. The grid's powers then place them.
 const WEAK: f32 = 0.25;
 /// A band with this much of a stronger one's mirror image in it is that image.
@@ -86,12 +87,18 @@ impl Search<'_> {
 
     /// The band of a lone, strong signal whose echoes outlast a very short prefix. Only patches of it share that prefix.
     fn drawn_by_power(&self, view: &View, train: &Train) -> Option<Signal> {
-        let is_outlasted = train.prefix() < SHORT_PREFIX.0 && train.coherence < SHORT_PREFIX.1 && !train.is_faint();
+        let is_outlasted = train.prefix() < SHORT_PREFIX && train.coherence < OUTLASTED.0 && !train.is_faint();
         let band = self.spectrum.occupied().filter(|_| is_outlasted && self.masks.is_empty())?;
         let (width, power) = (band.end - band.start, self.spectrum.share(&band) * train.coherence);
         let fits =
             width > WIDEST && overlap(&band, &view.passband.band) >= width && self.spectrum.contrast(&band) > UNEVEN;
-        fits.then(|| Signal { train: train.clone(), band, resolved: false, slack: [0.0; 2], power })
+        (fits && width * train.size.samples > OUTLASTED.1).then(|| Signal {
+            train: train.clone(),
+            band,
+            resolved: false,
+            slack: [0.0; 2],
+            power,
+        })
     }
 
     /// Measures and proves a signal in a view of its own band. Its edges are drawn again if it was not `alone` in

@@ -23,6 +23,8 @@ use crate::{
     },
 };
 
+/// Echoes may outlast a prefix of fewer samples than this.
+pub(super) const SHORT_PREFIX: f64 = 8.0;
 /// Pilots repeat at multiples of this part of the FFT size.
 const COMB_STEPS: usize = 24;
 /// The part of a prefix that is left out at either end, where echoes and filters mix it with its neighbours.
@@ -95,7 +97,8 @@ impl Recurrence {
         let height = |other: usize| (self.power(other) / self.power(lag)).sqrt();
         let echo = |other: usize| if other - lag < lag / 2 { height(other - lag) } else { 0.0 };
         // Many echoes, some beyond a short prefix, make peaks all around the size.
-        let weight = |other: usize| if 6 * other.abs_diff(lag) < lag { 0.4 } else { 1.0 };
+        let is_short = self.period - (lag as f64) < SHORT_PREFIX;
+        let weight = |other: usize| if is_short && 6 * other.abs_diff(lag) < lag { 0.4 } else { 1.0 };
         let from = self.period.max(lag as f64 + 1.5 * blur) as usize;
         let later = self
             .standing_out(from..self.values.len(), noise)
