@@ -114,7 +114,7 @@ pub(crate) struct Couplings {
     pub path_gains: [PathGains; DIMENSIONS],
     /// The powers were measured too.
     pub has_powers: bool,
-    is_even: bool,
+    pub(super) is_even: bool,
 }
 
 /// One tile's sums over spans.
@@ -170,7 +170,7 @@ impl Couplings {
         let mut couplings =
             Self { is_even, pairing, pairs, runs, rivals: fine.rivals, sharpness: 1.0, path_gains, has_powers: false };
         couplings.remove_steady_carriers();
-        couplings.clip_edges();
+        couplings.settle_switching();
         couplings.allow_for_model_error();
         couplings
     }
@@ -204,8 +204,8 @@ impl Couplings {
         }
     }
 
-    /// The edge of an allocation gives a few pairs a large D.
-    fn clip_edges(&mut self) {
+    /// Clips the few large values of D that the edges of allocations give, and allows for its error.
+    pub(super) fn settle_switching(&mut self) {
         let measured = self.pairs.iter().map(|pair| pair[SWITCHING]).filter(|estimate| estimate.information > 0.0);
         // A step of 7 meets every position of a codeword, and saves most of the sorting.
         let step = if self.pairs.len() > 400 { 7 } else { 1 };
@@ -213,14 +213,13 @@ impl Couplings {
         for Estimate { measured, information } in self.pairs.iter_mut().map(|pair| &mut pair[SWITCHING]) {
             *measured = measured.min(1.5 * usual * *information + 2.5 * information.sqrt());
         }
+        let error = SWITCHING_ERROR.0 / self.evenness() + SWITCHING_ERROR.1 * self.mean(SWITCHING).value().max(0.0);
+        self.pairs.iter_mut().for_each(|pair| pair[SWITCHING] = pair[SWITCHING].blurred(error * error));
     }
 
     fn allow_for_model_error(&mut self) {
-        let switching = SWITCHING_ERROR.0 / self.evenness() + SWITCHING_ERROR.1 * self.mean(SWITCHING).value().max(0.0);
-        for pair in &mut self.pairs {
-            for (estimate, error) in pair.iter_mut().zip([MODEL_ERROR, MODEL_ERROR, switching]) {
-                *estimate = estimate.blurred(error * error);
-            }
+        for estimate in self.pairs.iter_mut().flat_map(|pair| &mut pair[ALIKE..=CONJUGATE]) {
+            *estimate = estimate.blurred(MODEL_ERROR * MODEL_ERROR);
         }
         // A pair's variance is 1 / I = v + e^2, with e the model's error, so chance's part of it is v I = 1 - I e^2.
         let informations = || self.pairs.iter().map(|pair| pair[CONJUGATE].information);

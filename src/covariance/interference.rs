@@ -20,6 +20,9 @@ const SIGNIFICANT: f32 = 5.0;
 const WORTH_WHITENING: f32 = 0.6;
 /// A source 5 dB under the noise has this part of the two together.
 const WORTH_REPORTING: f32 = 0.24;
+/// What costs the signal 6 dB more than another direction comes from its own direction, as its own distortion does. It adds
+/// no stream, and whitening would only hide the signal.
+const MOST_COMPRESSION: f32 = 4.0;
 /// Bins are averaged until they hold this many samples per antenna. Noise then spreads Q's eigenvalues by under 2.5 dB.
 const SAMPLES_PER_ANTENNA: f32 = 16.0;
 /// No direction is taken to be quieter than this part of the mean noise.
@@ -92,10 +95,6 @@ impl Interference {
         Some(Self { residual, matrices, first: bins.start, count, total_count, correlation })
     }
 
-    pub fn is_strong(&self) -> bool {
-        self.correlation > WORTH_WHITENING
-    }
-
     /// The interference's power per antenna over the noise and interference together, unless it is well under the noise.
     ///
     /// One source with this part `p` of the power correlates each of the `M (M - 1)` pairs by about `p`.
@@ -118,8 +117,12 @@ impl Interference {
         (0..vector.len()).map(row).sum()
     }
 
-    /// The grid times `Q(k)^(-1/2)`, which leaves noise and interference white and of unit power.
-    pub fn whiten(&self, isa: Isa, grid: Grid, occupancy: &Occupancy) -> (Grid, Occupancy, Whitening) {
+    /// The grid times `Q(k)^(-1/2)`, which leaves noise and interference white and of unit power. `None` if that would do
+    /// more harm than good.
+    pub fn whiten(&self, isa: Isa, grid: &Grid, occupancy: &Occupancy) -> Option<(Grid, Occupancy, Whitening)> {
+        if self.correlation <= WORTH_WHITENING {
+            return None;
+        }
         let (size, levels) =
             (grid.antennas(), occupancy.noise.power.iter().map(|noise| noise.sqrt().recip()).collect::<Vec<_>>());
         let (roots, mean_gain) = self.inverse_roots(isa, &levels);
@@ -132,10 +135,10 @@ impl Interference {
                 *out = below + (above - below) * place.fract() as f32;
             }
         };
-        let grid = whiten(isa, grid, occupancy.tiles(), &matrix);
+        let grid = whiten(isa, grid.clone(), occupancy.tiles(), &matrix);
         let after = occupancy.whitened(isa, &grid);
         let compression = (mean_gain * occupancy.snr / after.snr.max(1e-3)).max(1.0);
-        (grid, after, Whitening { count: self.count, compression })
+        (compression < MOST_COMPRESSION).then_some((grid, after, Whitening { count: self.count, compression }))
     }
 
     /// `(L Q L)^(-1/2) L` for each bin, row by row, where `L` levels the noise; and the mean eigenvalue of `(L Q L)^-1`.

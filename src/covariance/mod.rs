@@ -64,6 +64,8 @@ pub(crate) struct Statistics {
     pub symbols: usize,
     /// Those of them whose prefix is not where the others have it.
     pub off_grid: usize,
+    /// The part of the cells that are busy.
+    pub load: f32,
     pub antennas: usize,
     /// As in [`BlockCovariance`].
     pub live_antennas: usize,
@@ -119,6 +121,7 @@ impl Statistics {
         Self {
             symbols: grid.symbols(),
             off_grid: occupancy.noise.off_grid.len(),
+            load: occupancy.load(),
             antennas: grid.antennas(),
             live_antennas: covariance.live_antennas,
             imbalance: covariance.imbalance,

@@ -127,6 +127,11 @@ impl Signature {
         signature
     }
 
+    /// With any constellation, some adjacent cells carry a symbol alike. One beam then still shows C.
+    pub fn has_alike(&self) -> bool {
+        self.variants.iter().all(|variant| variant.positions.iter().any(|norms| norms.totals()[0] > 1e-3))
+    }
+
     pub fn is_coded(&self) -> bool {
         !self.variants.is_empty()
     }

@@ -52,10 +52,9 @@ impl CleanGrid {
     ) -> Self {
         let mut interference = residual.and_then(|residual| Interference::measure(isa, residual, &occupancy));
         let (interference_share, mut whitening) = (interference.as_ref().and_then(Interference::share), None);
-        if let Some(strong) = interference.take_if(|interference| interference.is_strong()) {
-            let effect;
-            (grid, occupancy, effect) = strong.whiten(isa, grid, &occupancy);
-            whitening = Some(effect);
+        if let Some(white) = interference.as_ref().and_then(|interference| interference.whiten(isa, &grid, &occupancy))
+        {
+            (grid, occupancy, whitening, interference) = (white.0, white.1, Some(white.2), None);
         }
         Self { isa, grid, occupancy, interference, whitening, interference_share, prefix, drift }
     }

@@ -85,8 +85,10 @@ impl Fit {
     /// The log Bayes factors for the code in a few of the cells: through one beam, and beside several streams.
     pub fn as_minority(&self) -> [f64; 2] {
         let (weight, powers) = (self.weight(), self.of_powers(&strength::POWERS_MINORITY));
-        let shared = self.fading.shared.marginal(&strength::MINORITY, weight) - weight * self.misfit;
-        [shared + powers, shared + beside_second_order(powers)]
+        let [one_beam, fading] = [&self.one_beam, &self.fading]
+            .map(|order| order.shared.marginal(&strength::MINORITY, weight) - weight * self.misfit);
+        let beside = fading + beside_second_order(powers);
+        [beside.max(one_beam + powers), beside]
     }
 
     /// D plainly follows the code's pattern too.

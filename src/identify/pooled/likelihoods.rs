@@ -26,7 +26,7 @@ pub(crate) struct Likelihoods {
     pub symbols: usize,
     /// The fewest antennas that heard the signal.
     pub live_antennas: usize,
-    /// The symbols of segments that had data to measure. The four counts below are parts of them.
+    /// The symbols of segments that had data to measure. The five counts below are parts of them.
     pub(super) measured: usize,
     /// The coupling fits no code.
     pub(super) unknown_code: usize,
@@ -34,6 +34,8 @@ pub(crate) struct Likelihoods {
     pub(super) disturbed: usize,
     /// Many symbols repeat each other, or are off the grid of the rest.
     pub(super) preamble: usize,
+    /// Most cells are idle, so pilots hold much of the energy.
+    pub(super) mostly_idle: usize,
     /// The covariance changes within the segment.
     pub(super) varying: usize,
     /// Nothing showed that it does not.
@@ -67,6 +69,7 @@ impl Likelihoods {
         self.unknown_code += other.unknown_code;
         self.disturbed += other.disturbed;
         self.preamble += other.preamble;
+        self.mostly_idle += other.mostly_idle;
         self.varying += other.varying;
         self.may_vary |= other.may_vary;
         self.chance_shape += other.chance_shape;

@@ -127,8 +127,17 @@ impl<'a> Matcher<'a> {
         let (mut shared, mut powers, mut switching) = (Curve::IMPOSSIBLE, Curve::IMPOSSIBLE, Curve::default());
         for variant in &signature.variants {
             let expected: Vec<_> = variant.positions.iter().map(|norms| norms.through(gains, signature.rank)).collect();
-            let (mut tallies, best, shifts) = self.align(&expected);
-            let faint = self.faint(&expected);
+            // Shifts that give the same pattern are one alignment.
+            let repeats = |&len: &usize| {
+                expected.len() % len == 0
+                    && expected
+                        .iter()
+                        .zip(&expected[len..])
+                        .all(|(a, b)| a.iter().zip(b).all(|(a, b)| (a - b).abs() < 1e-4))
+            };
+            let pattern = &expected[..(1..=expected.len()).find(repeats).unwrap_or(0)];
+            let (mut tallies, best, shifts) = self.align(pattern);
+            let faint = self.faint(pattern);
             if faint.z_score() > fit.faint.z_score() {
                 fit.faint = faint;
             }
@@ -155,7 +164,7 @@ impl<'a> Matcher<'a> {
             }
             let explained: f32 = [best.shared(), best.switching(), best.features[POWERS]].map(nats).iter().sum();
             let merit = explained + best.prior + prior as f32;
-            let misfit = if merit > most_fitting { self.misfit(variant, &expected, &shifts) } else { 0.0 };
+            let misfit = if merit > most_fitting { self.misfit(variant, pattern, &shifts) } else { 0.0 };
             most_fitting = most_fitting.max(merit - misfit);
             if merit > most {
                 (most, alignment, switching) = (merit, Alignment { expected, shifts }, Curve::of(best.switching()));

@@ -36,6 +36,9 @@ const MOSTLY_REPEATED: f32 = 0.2;
 /// or if this part of them is off the grid of the rest.
 const MOSTLY_OFF_GRID: f32 = 0.3;
 
+/// LTE's pilots, synchronisation and control alone can fill up to this part of the cells.
+const MOSTLY_IDLE: f32 = 0.6;
+
 /// What one segment says.
 pub(crate) struct Examined {
     pub likelihoods: Likelihoods,
@@ -71,6 +74,7 @@ pub(crate) fn examine(statistics: &Statistics, codebook: &Codebook, with_profile
         measured: symbols,
         disturbed: all_if(statistics.disturbed),
         preamble: all_if(repeats || statistics.off_grid as f32 > MOSTLY_OFF_GRID * symbols as f32),
+        mostly_idle: all_if(statistics.load < MOSTLY_IDLE),
         varying: all_if(statistics.varies_in_time),
         may_vary: !statistics.is_steady,
         fits: vec![None; codebook.codes.len()],

@@ -20,7 +20,8 @@ const MOST_RANK_PENALTY: f64 = 9.0;
 const UNFORESEEN: f64 = 0.001;
 /// How often one beam gives a code's C and P the shape of another's. Fitted to `sweep mix`.
 const CHANCE_SHAPE: f64 = 0.1;
-/// One antenna names a code only if its powers show it by this many deviations. Pilots that repeat can fake the second order.
+/// One antenna names a code only if its powers show it by this many deviations, and so does any C that it has. Pilots can
+/// fake either alone.
 const ONE_ANTENNA_Z_SCORE: f32 = 4.0;
 /// From this probability on, no more symbols of a window and no earlier windows are needed.
 const SURE: f64 = 0.99;
@@ -65,8 +66,14 @@ impl Posterior {
         }
         let best = peak(probabilities.iter().map(|&probability| probability as f32)).0;
         let (confidence, is_coded) = (probabilities[best], codebook.signatures[best].is_coded());
-        let is_shown =
-            live > 1 || likelihoods.fits[best].is_some_and(|fit| fit.best_powers.z_score() >= ONE_ANTENNA_Z_SCORE);
+        let is_shown = live > 1
+            || likelihoods.fits[best].is_some_and(|fit| {
+                let shared = if codebook.signatures[best].has_alike() { fit.best.z_score() } else { f32::INFINITY };
+                // More than two transmit antennas are told by C or D, which the pilots of an idle cell also give.
+                let may_be_pilots =
+                    codebook.signatures[best].rank > 2 && 2 * likelihoods.mostly_idle > likelihoods.measured;
+                fit.best_powers.z_score().min(shared) >= ONE_ANTENNA_Z_SCORE && !may_be_pilots
+            });
         let mut posterior = Self {
             probabilities,
             best,

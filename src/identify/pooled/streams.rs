@@ -27,6 +27,8 @@ const NEIGHBOUR: f64 = 0.12;
 const POOLING: f64 = 0.01;
 /// Where the covariance changes in time, the prior that this is also all that the main blocks leak.
 const LEAK_IN_TIME: f64 = 0.95;
+/// There, how often a steady stream fades enough to seem to come and go.
+const FADES_OUT: f64 = 0.002;
 /// The part of a further eigenvalue that Q has too, and its spread: for a stream, and for a neighbour, which Q smears.
 const OWN_PART: (f64, f64) = (0.03, 0.12);
 const FOREIGN_PART: (f64, f64) = (0.8, 0.25);
@@ -143,7 +145,10 @@ impl FurtherStream {
             .map_or(1.0, |real| 1.0 - LEAK_IN_TIME * (2.0 * real - 1.0).max(0.0));
         let (steady, passing) = if self.duty.information > 0.0 {
             let margin = f64::from((self.duty.value() - LEAST_DUTY) * self.duty.information.min(400.0).sqrt());
-            let [steady, passing] = [log_normal_cdf(margin), log_normal_cdf(-margin) + PILOTS.ln()];
+            let [steady, passing] = [
+                log_normal_cdf(margin).max(if varies_in_time { FADES_OUT.ln() } else { f64::MIN }),
+                log_normal_cdf(-margin) + PILOTS.ln(),
+            ];
             [steady, passing].map(|part| (part - log_sum([steady, passing])).exp()).into()
         } else {
             (1.0, 0.0)

@@ -17,7 +17,7 @@ pub(crate) struct Timing {
 }
 
 /// Its buffers only grow, so that a steady signal allocates nothing.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Grid {
     /// What each working antenna was multiplied by to bring its power to 1. Silent antennas are left out.
     pub gains: Vec<f32>,

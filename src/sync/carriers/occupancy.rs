@@ -10,6 +10,9 @@ use crate::{
 
 /// A place with this part of the usual signal on adjacent carriers is idle.
 const IDLE: f32 = 0.2;
+/// A cell gives its users very different powers. So a place is busy all the same if it is this far over the noise, and has
+/// this part of the usual signal, which is more than a busy place leaks.
+const WEAK_TRAFFIC: (f32, f32) = (3.0, 0.012);
 /// A symbol whose signal over noise is this negative lacks even its noise: its samples were lost.
 const UNDER_NOISE: f32 = -0.5;
 
@@ -197,7 +200,8 @@ fn idle_limit(places: &[[f32; 2]], cells: f32) -> f32 {
         return f32::NEG_INFINITY;
     }
     // Where pilots hold nearly all the energy, they set the level.
-    IDLE * weaker.max(0.8 * mean)
+    let usual = weaker.max(0.8 * mean);
+    (IDLE * usual).min(WEAK_TRAFFIC.0.max(WEAK_TRAFFIC.1 * usual))
 }
 
 /// For each symbol, the sums over the pairs in `mask` of the weaker carrier's energy and of the lower one's.
