@@ -79,7 +79,7 @@ impl BeamPowers {
         let fails = |sums: &RowSums| {
             let [sums @ .., count] = sums.map(|lanes| lanes.0.iter().sum::<f32>());
             let squares: f32 = sums.iter().map(|sum| sum * sum).sum();
-            (count > 0.0).then(|| squares > PILOT_TEST.1 * GAUSSIAN_VARIANCE * count)
+            (count > 0.0).then_some(squares > PILOT_TEST.1 * GAUSSIAN_VARIANCE * count)
         };
         let tested: Vec<_> =
             sides.iter().map(|both| both.iter().filter_map(fails).reduce(|before, after| before && after)).collect();
@@ -112,7 +112,7 @@ impl BeamPowers {
             {
                 pairing.rows(projection, occupancy, tile, stretch, phase, &mut rows);
                 both.clear();
-                rows.retain(|&row| !self.patterned[row] && !(along_time && self.patterned[row + 1]));
+                rows.retain(|&row| !(self.patterned[row] || (along_time && self.patterned[row + 1])));
                 match along_time {
                     true => both.extend(rows.iter().map(|&row| (row, row + 1))),
                     false => both.extend(rows.windows(2).map(|two| (two[0], two[1]))),
