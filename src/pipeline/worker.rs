@@ -19,7 +19,7 @@ use crate::{
     simd::Isa,
     sync::{
         Segment, Tuning, Window,
-        carriers::{Demodulator, Grid, Occupancy, Residual, cancel_tones, chain_gains},
+        carriers::{Demodulator, Detuning, Grid, Occupancy, Residual, cancel_tones, chain_gains},
         fine::Drift,
     },
 };
@@ -112,8 +112,13 @@ impl WindowWorker {
             && !settings.map
             && segments.len() == 1;
         let mut whole: Option<Part> = None;
-        for segment in &segments {
-            let gains = &chain_gains(segment, tuning.shift * tuning.decimation as f64);
+        for mut segment in segments {
+            let mut gains = chain_gains(&segment, tuning.shift * tuning.decimation as f64);
+            if let Some(detuning) = told.is_none().then(|| Detuning::of(&segment, &gains)).flatten() {
+                detuning.antennas.iter().for_each(|&antenna| gains[antenna] = 0.0);
+                segment.offset += detuning.shift;
+            }
+            let (segment, gains) = (&segment, &gains);
             let task = Task { segment, tuning, gains, settings: &settings, told };
             let sample = effort::sample(segment).filter(|_| may_skip);
             let part = sample

@@ -2,6 +2,7 @@
 
 mod chains;
 mod demodulate;
+mod detuning;
 mod differences;
 mod edges;
 #[cfg(target_arch = "x86_64")]
@@ -20,6 +21,7 @@ mod whiten;
 pub(crate) use self::{
     chains::chain_gains,
     demodulate::Demodulator,
+    detuning::Detuning,
     grid::{Grid, Timing},
     noise::Noise,
     occupancy::Occupancy,
