@@ -168,7 +168,9 @@ impl Search<'_> {
         let with_tones = signal.train.is_faint() || tones < 2.0 * self.spectrum.share(&signal.band);
         let passband = self.spectrum.flat_passband(signal.band.clone(), signal.train.period as usize / 32, with_tones);
         let view = self.spectrum.view_of_rows(self.planner, passband, 1);
-        proof::accounts_for_power(self.isa, &view, &signal.train, self.spectrum.contrast(&signal.band))
+        // With both sizes told, chance has had one try.
+        let is_told = self.hints.fft.is_some() && self.hints.cp.is_some();
+        (is_told || proof::accounts_for_power(self.isa, &view, &signal.train, self.spectrum.contrast(&signal.band)))
             && proof::has_rayleigh_envelope(&view, &signal.train)
     }
 

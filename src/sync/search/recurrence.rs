@@ -92,16 +92,21 @@ impl Recurrence {
     /// The highest other peak that OFDM does not explain, as a part of that at `lag`.
     ///
     /// An echo with delay `d` gives peaks at `d`, `lag - d` and `lag + d`, and pilots at simple fractions of `lag`, give or take
-    /// an echo. Short lags count by half, since a long echo or a cyclic delay may lie there too.
-    pub fn elsewhere(&self, lag: usize, noise: f32, blur: f64) -> f32 {
+    /// an echo. Short lags count by half, since a long echo or a cyclic delay may lie there too. If the size `is_told`,
+    /// whole symbols may repeat, as in a preamble.
+    pub fn elsewhere(&self, lag: usize, noise: f32, blur: f64, is_told: bool) -> f32 {
         let height = |other: usize| (self.power(other) / self.power(lag)).sqrt();
         let echo = |other: usize| if other - lag < lag / 2 { height(other - lag) } else { 0.0 };
         // Many echoes, some beyond a short prefix, make peaks all around the size.
         let is_short = self.period - (lag as f64) < SHORT_PREFIX;
         let weight = |other: usize| if is_short && 6 * other.abs_diff(lag) < lag { 0.4 } else { 1.0 };
         let from = self.period.max(lag as f64 + 1.5 * blur) as usize;
+        let repeats = [self.period, self.period + lag as f64, 2.0 * self.period];
+        let is_repeat =
+            |other: usize| is_told && repeats.iter().any(|at| (other as f64 - at).abs() <= 1.5 * blur + 1.0);
         let later = self
             .standing_out(from..self.values.len(), noise)
+            .filter(|&other| !is_repeat(other))
             .map(|other| weight(other) * (height(other) - echo(other)));
         let is_near = |other: usize, steps: usize, slack: usize| (other + slack) * steps % lag <= 2 * slack * steps;
         let spread = (0.2 * (self.period - lag as f64)).min(lag as f64 / 50.0).max(blur) as usize;

@@ -30,6 +30,8 @@ const CLEARER: f32 = 0.15;
 const BLUNT: f64 = 4.0;
 /// A prefix that recurs this much at other lags is not worth a closer look, even if neighbours add to it.
 const MOST_ELSEWHERE: f32 = 0.8;
+/// A size's own prefix, less its trimmed ends, holds 0.84 of what recurs at that size.
+const CONFINED: f32 = 0.5;
 /// With this score and these symbols, noise moves the peak less than multipath does.
 const AMPLE_SCORE: f64 = 3000.0;
 const AMPLE_SYMBOLS: usize = 20;
@@ -113,7 +115,12 @@ fn measure_stretch(
     let mut prefix = period - lag as f64;
     let mut recurrence = Recurrence::of(isa, planner, view, &loudest, period, prefix);
     lag = recurrence.climb(lag);
-    lag = recurrence.longer_lag(lag, prefix).map_or(lag, |longer| recurrence.climb(longer));
+    // A longer size recurs only within its own, shorter prefix. An echo with that much delay recurs all along this one.
+    let is_confined = |&longer: &usize| {
+        let own = Recurrence::of(isa, planner, view, &loudest, period, period - longer as f64);
+        own.values[longer].norm() > CONFINED * recurrence.values[longer].norm()
+    };
+    lag = recurrence.longer_lag(lag, prefix).map(|longer| recurrence.climb(longer)).filter(is_confined).unwrap_or(lag);
     if (period - lag as f64 - prefix).abs() > 0.2 * prefix + 0.5 {
         prefix = period - lag as f64;
         recurrence = Recurrence::of(isa, planner, view, &loudest, period, prefix);
@@ -122,7 +129,7 @@ fn measure_stretch(
     let (height, noise) = (recurrence.values[lag].norm(), recurrence.noise(lag));
     let needed = (LEAST_SIGNIFICANCE * candidate.threshold) as f32;
     let blur = view.blur();
-    let elsewhere = recurrence.elsewhere(lag, noise, blur);
+    let elsewhere = recurrence.elsewhere(lag, noise, blur, hints.fft.is_some());
     if !(height * height > needed * noise
         && period - lag as f64 >= 1.0
         && lag > REACH + 1
