@@ -32,6 +32,8 @@ const SHARP_SLACK: usize = 3;
 const LEAST_PARTED: usize = 60;
 /// The narrowest guard band, in carriers and as a part of the two signals together. LTE leaves 5% and DVB-T 2.5%.
 const LEAST_GUARD: (usize, f32) = (12, 0.018);
+/// Signals of 64 points have this many carriers at least, and leave this many between them. They must both be steady.
+const SMALL: (usize, usize) = (40, 8);
 /// The carriers beside a guard band always have this many times its power. An idle cell's pilots add a tenth of the
 /// full load's.
 const OVER_GUARD: f32 = 1.4;
@@ -39,6 +41,9 @@ const OVER_GUARD: f32 = 1.4;
 const DEEP: f32 = 5.0;
 /// On one side at least, this part of the fall into it, in decibels, is one step.
 const CLIFF_PART: f32 = 0.6;
+/// One transmitter has one frequency offset, so what it shares with the prefix has one phase. Two are parted at a gap of this
+/// many carriers if their phases differ by this many radians, or a tenth of a carrier.
+const OFFSET_APART: (usize, f32) = (6, 0.6);
 /// How far from the end of a run an edge is looked for, if none is near: in blocks, or as a part of the run.
 const FAR: (usize, f32) = (8, 0.2);
 /// A stranger at a signal's edge has this many times the power further in.
@@ -177,8 +182,10 @@ fn part_at_guard_bands(profile: &Profile, hull: Range<usize>, density: f32) -> V
             || profile.z_score(gap.start + 2..gap.end - 2).norm_sqr() < (0.15 * density * gap.len() as f32).max(7.0);
         // A neighbour's side lobes and the image of the opposite band share the prefix too, but far under the pilots.
         let level = |carriers: Range<usize>| quantile(&mut profile.level[carriers].to_vec(), 0.8);
-        let is_deep =
-            DEEP * level(gap.clone()) < level(gap.start - BESIDE..gap.start).min(level(gap.end..gap.end + BESIDE));
+        let beside = level(gap.start - BESIDE..gap.start).min(level(gap.end..gap.end + BESIDE));
+        // In a narrow gap the side lobes are much of the whole.
+        let lobes = if gap.len() < LEAST_GUARD.0 { gap.len() / 4 } else { 0 };
+        let is_deep = DEEP * level(gap.start + lobes..gap.end - lobes) < beside;
         // NB-IoT beside a cell pauses. What a scheduler leaves empty has no such wide side that is always in use.
         let lasts = || {
             let sides = [(lower, gap.start - BESIDE..gap.start), (upper, gap.end..gap.end + BESIDE)];
@@ -191,7 +198,15 @@ fn part_at_guard_bands(profile: &Profile, hull: Range<usize>, density: f32) -> V
         };
         let has_cliff = is_cliff(gap.start - 3, gap.start, gap.start - BESIDE..gap.start)
             || is_cliff(gap.end, gap.end - 3, gap.end..gap.end + BESIDE);
-        lower.max(upper) >= LEAST_PARTED && is_wide && has_cliff && (is_deep || is_empty()) && lasts()
+        let are_small = || {
+            let sides = [gap.start - BESIDE..gap.start, gap.end..gap.end + BESIDE];
+            lower.max(upper) >= SMALL.0
+                && gap.len() >= SMALL.1.max((LEAST_GUARD.1 * both as f32) as usize)
+                && is_deep
+                && sides.into_iter().all(|side| is_lasting(profile, side, gap))
+        };
+        let are_two = (lower.max(upper) >= LEAST_PARTED && is_wide) || have_two_offsets(profile, gap) || are_small();
+        are_two && has_cliff && (is_deep || is_empty()) && lasts()
     };
     let (mut parts, mut start) = (Vec::new(), hull.start);
     for fall in inner.clone().filter(|&at| is_sharp(at, 1.0)) {
@@ -204,6 +219,12 @@ fn part_at_guard_bands(profile: &Profile, hull: Range<usize>, density: f32) -> V
     }
     parts.push(start..hull.end);
     parts
+}
+
+fn have_two_offsets(profile: &Profile, gap: &Range<usize>) -> bool {
+    let [lower, upper] = [gap.start - BESIDE..gap.start, gap.end..gap.end + BESIDE].map(|side| profile.z_score(side));
+    let deviation = (0.5 / lower.norm_sqr() + 0.5 / upper.norm_sqr()).sqrt();
+    gap.len() >= OFFSET_APART.0 && (upper * lower.conj()).arg().abs() > OFFSET_APART.1 + 3.0 * deviation
 }
 
 /// The ratio of two powers, each a mean of `count` values, that lies six deviations beyond chance.
@@ -345,6 +366,14 @@ mod tests {
         assert_eq!(edges(|k, _| bands.iter().map(|band| level(band.clone(), 20.0, k)).sum(), |_| 0.0), bands);
         let found = edges(|k, _| level(131..731, 3.0, k), |k| level(731..743, 300.0, k));
         assert!(matches!(&found[..], [band] if band.start == 131 && band.end.abs_diff(731) <= 3), "{found:?}");
+    }
+
+    #[test]
+    fn steady_signals_of_64_points_are_parted_and_nulls_around_dc_part_nothing() {
+        let parted = |bands: [Range<usize>; 2]| {
+            edges(|k, _| bands.iter().map(|band| level(band.clone(), 20.0, k)).sum(), |_| 0.0).len()
+        };
+        assert_eq!([parted([100..153, 164..217]), parted([100..221, 226..347])], [2, 1]);
     }
 
     #[test]
