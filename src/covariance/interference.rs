@@ -95,13 +95,18 @@ impl Interference {
         Some(Self { residual, matrices, first: bins.start, count, total_count, correlation })
     }
 
-    /// The interference's power per antenna over the noise and interference together, unless it is well under the noise.
+    /// The interference's power over the signal's, unless it is well under the noise.
     ///
-    /// One source with this part `p` of the power correlates each of the `M (M - 1)` pairs by about `p`.
-    pub fn share(&self) -> Option<f32> {
-        let antennas = self.residual.antennas as f32;
-        Some((self.correlation / (antennas * (antennas - 1.0)).sqrt()).min(1.0))
-            .filter(|&share| share >= WORTH_REPORTING)
+    /// One source with the part `p` of Q's power correlates each of the `M (M - 1)` pairs by about `p`. Q's power is taken
+    /// within the band, where a neighbour has all of its own.
+    pub fn ratio(&self, occupancy: &Occupancy) -> Option<f32> {
+        let antennas = self.residual.antennas;
+        let share = (self.correlation / ((antennas * (antennas - 1)) as f32).sqrt()).min(1.0);
+        let matrices = || self.matrices.chunks_exact(entry(antennas, 0));
+        let diagonals = matrices().flat_map(|matrix| (0..antennas).map(|a| matrix[entry(a, a)].re));
+        let foreign = diagonals.sum::<f32>() / (matrices().len() * antennas) as f32 / occupancy.noise.mean();
+        let signal = (occupancy.snr + 1.0 - foreign).max(0.5 * occupancy.snr).max(1e-3);
+        (share >= WORTH_REPORTING).then_some(share * foreign / signal)
     }
 
     /// `v^H Q v` at a carrier.

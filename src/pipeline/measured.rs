@@ -23,8 +23,8 @@ pub(super) struct CleanGrid {
     /// One that was too weak to whiten.
     interference: Option<Interference>,
     whitening: Option<Whitening>,
-    /// As [`Interference::share`].
-    pub interference_share: Option<f32>,
+    /// As [`Interference::ratio`].
+    pub interference_ratio: Option<f32>,
     /// In samples.
     prefix: f64,
     /// `None` if synchronisation is perfect.
@@ -51,12 +51,12 @@ impl CleanGrid {
         drift: Option<Drift>,
     ) -> Self {
         let mut interference = residual.and_then(|residual| Interference::measure(isa, residual, &occupancy));
-        let (interference_share, mut whitening) = (interference.as_ref().and_then(Interference::share), None);
+        let (interference_ratio, mut whitening) = (interference.as_ref().and_then(|one| one.ratio(&occupancy)), None);
         if let Some(white) = interference.as_ref().and_then(|interference| interference.whiten(isa, &grid, &occupancy))
         {
             (grid, occupancy, whitening, interference) = (white.0, white.1, Some(white.2), None);
         }
-        Self { isa, grid, occupancy, interference, whitening, interference_share, prefix, drift }
+        Self { isa, grid, occupancy, interference, whitening, interference_ratio, prefix, drift }
     }
 
     /// Of the cells that are busy in `occupancy`, unless they are too few.

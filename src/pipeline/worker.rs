@@ -121,8 +121,9 @@ impl WindowWorker {
             let (segment, gains) = (&segment, &gains);
             let task = Task { segment, tuning, gains, settings: &settings, told };
             let sample = effort::sample(segment).filter(|_| may_skip);
-            let part = sample
-                .and_then(|symbols| self.analyse_symbols(task, &symbols).filter(|part| part.opinion.is_settled()));
+            // A sample has too few prefixes to tell an interferer's direction at each frequency.
+            let settles = |part: &Part| part.interference.is_none() && part.opinion.is_settled(segment.has_slots());
+            let part = sample.and_then(|symbols| self.analyse_symbols(task, &symbols).filter(settles));
             let part = part.or_else(|| self.analyse_symbols(task, &Vec::from_iter(0..segment.symbols())));
             whole = whole.into_iter().chain(part).reduce(|longest, next| longest.joined(next, &settings));
         }
@@ -163,10 +164,7 @@ impl WindowWorker {
         let mut part = Part {
             shape,
             snr,
-            interference: clean
-                .interference_share
-                .map(|share| share / snr.max(1e-3))
-                .filter(|&ratio| ratio > LEAST_INTERFERENCE),
+            interference: clean.interference_ratio.filter(|&ratio| ratio > LEAST_INTERFERENCE),
             ..Part::empty(settings)
         };
         match clean.measure(&clean.occupancy, settings) {

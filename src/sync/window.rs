@@ -50,6 +50,11 @@ impl Segment {
         self.timing_offsets.len()
     }
 
+    /// Some prefixes are longer than others, as at the start of a slot of LTE or NR.
+    pub fn has_slots(&self) -> bool {
+        self.timing_offsets.windows(2).any(|two| (two[1] - two[0]).abs() > 0.3) || !self.alternatives.is_empty()
+    }
+
     /// The mean length of a prefix.
     pub fn prefix(&self) -> f64 {
         self.period - self.fft

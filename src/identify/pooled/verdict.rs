@@ -46,10 +46,11 @@ impl Opinion {
     }
 
     /// More symbols of the same window would change nothing.
-    pub fn is_settled(&self) -> bool {
-        // Fading between the symbols of a sample would hide a code.
+    pub fn is_settled(&self, has_slots: bool) -> bool {
+        // Fading between the symbols of a sample would hide a code, and a sample may miss a slot's coded control symbols.
+        let may_hide = self.likelihoods.may_vary || has_slots;
         let is_coded = |posterior: &Posterior| self.likelihoods.fits[posterior.best].is_some();
-        self.named().is_some_and(|posterior| posterior.is_sure() && (is_coded(posterior) || !self.likelihoods.may_vary))
+        self.named().is_some_and(|posterior| posterior.is_sure() && (is_coded(posterior) || !may_hide))
             && !self.likelihoods.may_be_mixed()
     }
 }
