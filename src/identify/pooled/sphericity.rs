@@ -22,6 +22,10 @@ const SPILL: f64 = 0.03;
 /// The corrections for noise are of the first order in antennas over cells, and in a thin block leave up to this part of it.
 const THIN_BIAS: f64 = 0.3;
 
+/// Equally strong streams on all antennas, as through cables, scatter no more than noise does. They show only in that even
+/// the least eigenvalue is this many times the prefix's noise.
+const FULL_RANK: f32 = 3.0;
+
 /// Weighted sums over blocks. Tests of separate segments add.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct StreamTest {
@@ -110,10 +114,18 @@ impl StreamTest {
     pub fn measure(statistics: &Statistics, spectra: &Eigenspectra, known: usize, trim: bool) -> Self {
         let (&Statistics { antennas, imbalance, whitening, .. }, mut test) = (statistics, Self::default());
         let blocks: Vec<_> = spectra.blocks.iter().filter(|block| block.cells >= (known + 2) as f32).collect();
-        let remainder = |block: &CoherenceBlock, known: usize| {
-            Remainder::of(block, known, antennas, whitening.map(|whitening| whitening.count))
-        };
         let (rest, last) = ((antennas - known) as f32, known + 1 == antennas || whitening.is_some());
+        // The power that every dimension has. Chance lowers the least eigenvalue to the edge of Marchenko and Pastur.
+        let common = |block: &CoherenceBlock| {
+            let (least, edge) = (block.values[antennas - 1], 1.0 - (antennas as f32 / block.cells).sqrt().min(0.3));
+            if least > FULL_RANK && whitening.is_none() { least / (edge * edge) - 1.0 } else { 0.0 }
+        };
+        let remainder = |block: &CoherenceBlock, known: usize| {
+            let own = Remainder::of(block, known, antennas, whitening.map(|whitening| whitening.count));
+            let common = if last { 0.0 } else { common(block) };
+            let excess = if common > 0.0 { own.excess.max(common * common) } else { own.excess };
+            Remainder { excess, previous: own.previous.max(common), ..own }
+        };
         // One block's estimate of the stream before is noisy, so that is taken as a steady part of its whole signal.
         let signal = |block: &CoherenceBlock| {
             block.values[..antennas].iter().map(|value| value - 1.0).sum::<f32>().max(0.0) + STEADYING
@@ -122,12 +134,13 @@ impl StreamTest {
         let part =
             remainders.iter().map(|(block, own)| own.previous / signal(block)).sum::<f32>() / blocks.len() as f32;
         let measure = |&(block, own): &(&CoherenceBlock, Remainder)| {
-            let own = Remainder { previous: part * signal(block), ..own };
+            let (own, common) = (Remainder { previous: part * signal(block), ..own }, common(block));
             let scale = if last { own.previous } else { own.previous.powi(2) };
             let deviation = own.noise * if last { 1.0 } else { (2.0 / (rest * rest - 1.0)).sqrt() };
             let before = remainder(block, known - 1).excess;
             let before =
                 if whitening.is_some() { before * before } else { before - if last { 0.0 } else { own.excess } };
+            let before = if common > 0.0 { before.max(common * common) } else { before };
             let total = block.values[..known].iter().map(|value| (value - 1.0).max(0.0)).sum::<f32>().max(own.previous);
             BlockTerms {
                 ratio: own.excess / scale,

@@ -42,8 +42,9 @@ struct Step {
     neighbour: f64,
 }
 
-/// Half of all streams are as Rayleigh fading makes them, and a quarter somewhat weaker, as on correlated antennas. A line of
-/// sight or a flat fade can put the rest at any depth, ten times less often for each 15 dB.
+/// Half of all streams are as Rayleigh fading makes them, and a quarter somewhat weaker, as on correlated antennas. Cables or
+/// crossed polarisations make a few as strong as the one before. A line of sight or a flat fade can put the rest at any
+/// depth, ten times less often for each 15 dB.
 static STEPS: LazyLock<Vec<Step>> = LazyLock::new(|| {
     let step = |db: f64, width: f64| {
         let normal =
@@ -52,7 +53,8 @@ static STEPS: LazyLock<Vec<Step>> = LazyLock::new(|| {
             // The mean ratio of successive eigenvalues in Rayleigh fading, fitted to simulations of 2 to 16 antennas.
             let usual = 10.0 * (0.63 * spare.max(1) as f64 / (spare.max(1) as f64 + 1.8)).log10();
             let deep = std::f64::consts::LN_10 / 15.0 * power((db - usual) / 1.5) * f64::from(db < usual);
-            width * (0.55 * normal(usual, 0.7) + 0.25 * normal(usual - 1.5, 2.0) + 0.2 * deep)
+            let faded = 0.53 * normal(usual, 0.7) + 0.24 * normal(usual - 1.5, 2.0);
+            width * (faded + 0.03 * normal(-0.5, 1.0) + 0.2 * deep)
         });
         Step { ratio: power(db), stream, neighbour: width * f64::from(db > -25.0) / 26.0 }
     };

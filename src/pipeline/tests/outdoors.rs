@@ -51,6 +51,17 @@ fn a_second_stream_on_a_line_of_sight_is_counted_or_left_open() {
 }
 
 #[test]
+fn equally_strong_streams_through_cables_are_counted() {
+    for (streams, label) in [(2, "SM2"), (4, "SM4")] {
+        let cable = |seed| {
+            let link = Scenario { antennas: 1, taps: 1, rician_db: Some(60.0), snr_db: 20.0, seed, ..cell("SA") };
+            link.render().unwrap().remove(0)
+        };
+        assert_eq!(summary(&receive(&Config::default(), &(1..=streams).map(cable).collect())).label, label);
+    }
+}
+
+#[test]
 fn a_broken_chain_changes_no_label() {
     for code in ["SA", "AL", "SM2"] {
         let broken = [
