@@ -31,6 +31,9 @@ const RATIOS: [(f32, f64); 9] = [
 ];
 /// What a code leaves of the full `agreement`, by pilots, edges and unequal symbols, and the prior of each.
 const AGREEMENTS: [(f32, f64); 5] = [(1.0, 0.25), (0.85, 0.35), (0.7, 0.22), (0.55, 0.12), (0.4, 0.06)];
+/// A tile's powers are worth a fifth of a nat, against which the partition's costs would merge all into one region. Chosen on
+/// scheduled `SA` and `AL` from `synth`, at one antenna.
+const POWERS_GAIN: f32 = 9.0;
 /// A region that straddles a boundary breaks the model. This is spread over the classes.
 const UNFORESEEN: f64 = 0.006;
 
@@ -90,7 +93,8 @@ impl Setting {
         }
         let Some(clarity) = self.clarity else {
             let (value, threshold) = (tile.powers[0] + tile.powers[1], 0.3 * tile.pairs * self.powers_mean(tile));
-            return [0.0, busy, busy - 1.0, busy + step(value, threshold, tile.pairs * GAUSSIAN_VARIANCE, 1.5)];
+            let coupled = POWERS_GAIN * step(value, threshold, tile.pairs * GAUSSIAN_VARIANCE, 1.8);
+            return [0.0, busy, busy - 1.0, busy + coupled];
         };
         let (deviation, squared) = (self.second_deviation(tile), tile.squared.max(0.0));
         let threshold = (FADED_SECOND / 2.0 * squared).min(deviation).max(self.floor * squared);

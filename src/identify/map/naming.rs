@@ -61,11 +61,14 @@ impl Naming {
         ];
         let mut is_open = [false, other_code || dimensions > 2, dimensions > 2];
         let busy: usize = map.areas.iter().map(Area::cells).sum();
+        let sees_coupling = map.areas.iter().any(|area| area.class().0 == Class::Coupled);
         for class in Class::ALL {
             let cells: usize = map.areas.iter().filter(|area| area.class().0 == class).map(Area::cells).sum();
             // Tiles take a code that they cannot see for none, so a coded segment also speaks for a dominant class without one.
             let speaks = |best: usize| {
-                codebook.class_of(best) == class || (codebook.signatures[best].is_coded() && class != Class::Coupled)
+                let is_unseen = codebook.class_of(best) != Class::Coupled || !sees_coupling;
+                codebook.class_of(best) == class
+                    || (codebook.signatures[best].is_coded() && class != Class::Coupled && is_unseen)
             };
             if let Some(posterior) =
                 segment.named().filter(|posterior| speaks(posterior.best) && cells as f32 >= DOMINANT * busy as f32)
