@@ -1,6 +1,6 @@
 //! How one code fits the measured coupling.
 
-use super::strength::{self, Curve};
+use super::strength::{self, Curve, Prior};
 use crate::covariance::coupling::Estimate;
 
 /// Pilots and a block's own edges also change the power between carriers. So D may double the evidence of shared
@@ -31,6 +31,9 @@ pub(super) struct Fit {
     pub faint: Estimate,
     /// The most information that any one segment has.
     pub most_information: f32,
+    /// The part of the log-likelihood that the shared error takes away. All codes must have the same, or the one that
+    /// expects least coupling would win.
+    pub discount: f64,
     /// The nats that it loses to other codes for coupling where it has none.
     pub misfit: f64,
 }
@@ -49,36 +52,41 @@ impl Fit {
         self.most_information = self.most_information.max(other.most_information);
     }
 
+    /// The `discount` that this code's information calls for.
+    pub fn own_discount(&self) -> f64 {
+        let added = (self.best.information + self.best_powers.information - self.most_information).max(0.0);
+        f64::from(added / (added + self.most_information + SHARED_ERROR_INFORMATION))
+    }
+
     fn weight(&self) -> f64 {
-        let added = self.best.information + self.best_powers.information - self.most_information;
-        f64::from(1.0 + added.max(0.0) / (self.most_information + SHARED_ERROR_INFORMATION)).recip()
+        1.0 - self.discount
     }
 
     /// The log Bayes factor for the code in most cells of a channel that has its dimensions.
     pub fn in_fading(&self, blurred: bool) -> f64 {
         let shared = if blurred { &strength::BLURRED } else { &strength::MAJORITY };
-        self.with(
-            &self.fading,
-            shared,
-            beside_second_order(self.of_powers(&strength::POWERS_MAJORITY)),
-            &strength::SWITCHING,
-        )
+        let powers = beside_second_order(self.of_powers(&strength::POWERS_MAJORITY));
+        self.with(&self.fading, shared, powers, &strength::SWITCHING, f64::INFINITY)
     }
 
     /// The same through a single beam, which is an array's on a line of sight or else one antenna.
-    pub fn in_one_beam(&self, of_an_array: bool) -> f64 {
+    ///
+    /// Where most cells are idle, one antenna's D is that of pilots and of blocks' edges. It then speaks only against a code.
+    pub fn in_one_beam(&self, of_an_array: bool, mostly_idle: bool) -> f64 {
         let switching = if of_an_array { &strength::SWITCHING_IN_SIGHT } else { &strength::SWITCHING_ONE_ANTENNA };
-        self.with(&self.one_beam, &strength::ONE_BEAM, self.of_powers(&strength::POWERS_MAJORITY), switching)
+        let most = if mostly_idle && !of_an_array { 0.0 } else { f64::INFINITY };
+        self.with(&self.one_beam, &strength::ONE_BEAM, self.of_powers(&strength::POWERS_MAJORITY), switching, most)
     }
 
-    fn of_powers(&self, prior: &strength::Prior) -> f64 {
+    fn of_powers(&self, prior: &Prior) -> f64 {
         self.powers.marginal(prior, self.weight())
     }
 
-    fn with(&self, order: &SecondOrder, shared: &strength::Prior, powers: f64, switching: &strength::Prior) -> f64 {
+    /// D gives at most `most` nats.
+    fn with(&self, order: &SecondOrder, shared: &Prior, powers: f64, switching: &Prior, most: f64) -> f64 {
         let weight = self.weight();
         let shared = order.shared.marginal(shared, weight) + powers;
-        shared + order.switching.marginal(switching, weight).min(shared.max(0.0) + SWITCHING_ALONE)
+        shared + order.switching.marginal(switching, weight).min(shared.max(0.0) + SWITCHING_ALONE).min(most)
             - weight * self.misfit
     }
 
@@ -103,7 +111,7 @@ impl Fit {
 
     /// The log Bayes factor for the code being there at all, in whatever share of the cells.
     pub fn at_any_share(&self) -> f64 {
-        self.in_fading(true).max(self.in_one_beam(false))
+        self.in_fading(true).max(self.in_one_beam(false, false))
     }
 }
 

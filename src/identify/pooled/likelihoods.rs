@@ -78,6 +78,8 @@ impl Likelihoods {
         for (own, other) in self.fits.iter_mut().zip(&other.fits) {
             other.iter().for_each(|other| own.get_or_insert_default().absorb(other));
         }
+        let discount = self.coded().map(|(_, fit)| fit.own_discount()).sum::<f64>() / self.coded().count() as f64;
+        self.fits.iter_mut().flatten().for_each(|fit| fit.discount = discount);
         self.shares.absorb(&other.shares);
         if self.profile.is_none() {
             self.profile.clone_from(&other.profile);
@@ -86,6 +88,10 @@ impl Likelihoods {
 
     pub(super) fn varies_in_time(&self) -> bool {
         2 * self.varying > self.measured
+    }
+
+    pub(super) fn is_mostly_idle(&self) -> bool {
+        2 * self.mostly_idle > self.measured
     }
 
     /// Each code that was looked for, and how it fits.

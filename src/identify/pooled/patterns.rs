@@ -53,7 +53,10 @@ pub(super) fn without_repeats(couplings: &Couplings) -> Option<(Couplings, f32)>
         return None;
     }
     let places = REPEATS.into_iter().flat_map(|len| folded(couplings, len)).flatten().map(|sums| sums[ALIKE]);
-    let at_most = places.map(|place| place.value() + 2.5 / place.information.sqrt()).fold(f32::INFINITY, f32::min);
+    // What one symbol gives each pair scatters by about its own mean, beyond what chance adds.
+    let per_pair = mean.information / couplings.runs.iter().map(|run| run.len()).sum::<usize>() as f32;
+    let margin = 2.5 + mean.value() * per_pair.sqrt();
+    let at_most = places.map(|place| place.value() + margin / place.information.sqrt()).fold(f32::INFINITY, f32::min);
     if at_most < 0.6 * mean.value() {
         return None;
     }

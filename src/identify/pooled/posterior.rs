@@ -70,8 +70,7 @@ impl Posterior {
             || likelihoods.fits[best].is_some_and(|fit| {
                 let shared = if codebook.signatures[best].has_alike() { fit.best.z_score() } else { f32::INFINITY };
                 // More than two transmit antennas are told by C or D, which the pilots of an idle cell also give.
-                let may_be_pilots =
-                    codebook.signatures[best].rank > 2 && 2 * likelihoods.mostly_idle > likelihoods.measured;
+                let may_be_pilots = codebook.signatures[best].rank > 2 && likelihoods.is_mostly_idle();
                 fit.best_powers.z_score().min(shared) >= ONE_ANTENNA_Z_SCORE && !may_be_pilots
             });
         let mut posterior = Self {
@@ -156,7 +155,7 @@ fn weights(likelihoods: &Likelihoods, codebook: &Codebook, ranks: &[f64]) -> Vec
             (log_sum(possible.iter().copied()) - (possible.len() as f64).ln()).max(likeliest - MOST_RANK_PENALTY);
         let channels = [
             (1.0 - one_beam).ln() + rank + fit.in_fading(blurred),
-            one_beam.ln() + ranks[0] + fit.in_one_beam(is_array),
+            one_beam.ln() + ranks[0] + fit.in_one_beam(is_array, likelihoods.is_mostly_idle()),
         ];
         log_sum(channels) + log_prior(codebook, index)
     };

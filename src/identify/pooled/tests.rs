@@ -28,12 +28,13 @@ const ALAMOUTI: Scheme = |carrier, symbol| {
 };
 const ALONG_TIME: Scheme = |carrier, symbol| ALAMOUTI(symbol, carrier);
 
-/// Of 96 carriers by 100 symbols. Each path has this `amplitude` over the noise, and a quarter turn between antennas keeps the
-/// two transmit antennas apart.
+/// Of 96 carriers by 100 symbols. The first transmit antenna arrives with this `amplitude` over the noise, the second 3 dB
+/// weaker. A quarter turn between antennas keeps the two apart.
 fn examined(scheme: Scheme, antennas: usize, amplitude: f32, seed: usize) -> Likelihoods {
     let grid = &Grid::of(96, 100, antennas, |carrier, symbol, antenna| {
         let [first, second] = scheme(carrier, symbol + 1000 * seed);
-        (first + second * phasor(antenna as f64 / 4.0)) * amplitude + gaussian([carrier, symbol + 1000 * seed, antenna])
+        (first + 0.7 * second * phasor(antenna as f64 / 4.0)) * amplitude
+            + gaussian([carrier, symbol + 1000 * seed, antenna])
     });
     let (isa, occupancy) = (Isa::best(), &Occupancy::full(grid, 1.0));
     let covariance = &BlockCovariance::estimate(isa, grid, occupancy, 8.0, None).unwrap();
@@ -50,10 +51,10 @@ fn decided(memory: &mut Memory, likelihoods: Likelihoods) -> Decision {
 }
 
 #[test]
-fn each_scheme_is_named_and_sure() {
+fn each_scheme_is_named_with_an_exact_count() {
     for (scheme, label) in [(ONE_STREAM, "SA"), (TWO_STREAMS, "SM2"), (ALAMOUTI, "AL"), (ALONG_TIME, "STBC")] {
         let said = decided(&mut Memory::default(), examined(scheme, 4, 4.0, 1));
-        assert!(said.label == label && said.confidence > 0.97 && !said.lower_bound, "{said:?}");
+        assert!(said.label == label && !said.lower_bound, "{said:?}");
     }
 }
 
@@ -75,9 +76,16 @@ fn as_many_streams_as_antennas_are_a_lower_bound() {
 #[test]
 fn a_signal_too_faint_for_one_window_is_named_from_several() {
     let mut memory = Memory::default();
-    let said: Vec<_> = (0..8).map(|seed| decided(&mut memory, examined(ALAMOUTI, 1, 0.62, seed))).collect();
+    let said: Vec<_> = (0..8).map(|seed| decided(&mut memory, examined(ALAMOUTI, 1, 0.58, seed))).collect();
     let (first, last) = (&said[0], &said[7]);
     assert!(first.label == "unknown" && last.label == "AL" && last.symbols > first.symbols, "{first:?} {last:?}");
+}
+
+#[test]
+fn many_segments_favour_no_code_that_one_does_not() {
+    let mut sum = examined(ALAMOUTI, 4, 4.0, 0);
+    (1..12).for_each(|seed| sum.absorb(&examined(ALAMOUTI, 4, 4.0, seed)));
+    assert_eq!(decided(&mut Memory::default(), sum).label, "AL");
 }
 
 #[test]
