@@ -16,9 +16,9 @@ const WITH_MINORITY: f64 = 0.1;
 const ONE_BEAM: f64 = 0.15;
 /// A wrong count of streams costs a code at most this many nats, so that clear coupling wins beside an interferer.
 const MOST_RANK_PENALTY: f64 = 9.0;
-/// What no model here foresees. It is spread over all codes, and about matches the errors of `sweep mix`.
+/// What no model here foresees. It is a judgement, and is spread over all codes.
 const UNFORESEEN: f64 = 0.001;
-/// How often one beam gives a code's C and P the shape of another's. Fitted to `sweep mix`.
+/// How often one beam gives a code's C and P the shape of another's. Fitted to simulated scenes like those of `sweep mix`.
 const CHANCE_SHAPE: f64 = 0.1;
 /// One antenna names a code only if its powers show it by this many deviations, and so does any C that it has. Pilots can
 /// fake either alone.

@@ -1,6 +1,6 @@
 //! How strong a code's coupling is, as a part of what its table predicts, and the prior of that in each situation.
 //!
-//! The priors are judgements from the geometry of each case, and were checked, not fitted, on `sweep mix`.
+//! The priors are judgements from the geometry of each case, and were checked, not fitted, on simulated scenes.
 
 use crate::{covariance::coupling::Estimate, stats::log_sum};
 

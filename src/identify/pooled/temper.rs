@@ -10,7 +10,7 @@ use crate::covariance::{
 };
 
 /// The most nats of C and P where the channel passes one dimension and where it passes two or more alike, then of D, and of
-/// the powers. Chosen on `sweep mix`.
+/// the powers. Chosen on simulated outdoor scenes like those of `sweep mix`.
 const MOST_SHARED: (f32, f32) = (25.0, 60.0);
 const MOST_SWITCHING: f32 = 20.0;
 const MOST_POWERS: f32 = 30.0;
