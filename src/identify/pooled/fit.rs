@@ -4,7 +4,7 @@ use super::strength::{self, Curve, Prior};
 use crate::covariance::coupling::Estimate;
 
 /// Pilots and a block's own edges also change the power between carriers. So D may double the evidence of shared
-/// symbols, but without them it gives at most this many nats.
+/// symbols, but without them it gives at most this many nats, and none once they are refuted by as many.
 const SWITCHING_ALONE: f64 = 2.0;
 /// The channel is the same from one segment to the next, and so is the model's error. However many are added, they gain at
 /// most this information over the best of them, which alone would fix a strength to 0.06.
@@ -86,7 +86,7 @@ impl Fit {
     fn with(&self, order: &SecondOrder, shared: &Prior, powers: f64, switching: &Prior, most: f64) -> f64 {
         let weight = self.weight();
         let shared = order.shared.marginal(shared, weight) + powers;
-        shared + order.switching.marginal(switching, weight).min(shared.max(0.0) + SWITCHING_ALONE).min(most)
+        shared + order.switching.marginal(switching, weight).min((shared + SWITCHING_ALONE).max(0.0)).min(most)
             - weight * self.misfit
     }
 
