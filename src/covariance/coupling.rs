@@ -31,6 +31,9 @@ const SWITCHING_ERROR: (f32, f32) = (0.08, 1.2);
 
 /// Scheduled traffic gives D a pattern of its own. Where an array shows every cell to be busy, D is this much more exact.
 const EVEN_TRAFFIC: (f32, f32) = (0.95, 3.0);
+/// One antenna must have this load over this many symbols, four subframes of LTE. Its mean D must be under the last, or
+/// strong pilots and control symbols make it: a real cell with weak traffic gave 3 to 10.
+const EVEN_AT_ONE_ANTENNA: (f32, usize, f32) = (0.9, 56, 0.6);
 /// The edges of resource blocks are a twelfth of the pairs, and a code that switches antennas has D at a quarter or more.
 const UNCLIPPED: f32 = 0.87;
 
@@ -114,7 +117,8 @@ pub(crate) struct Couplings {
     pub path_gains: [PathGains; DIMENSIONS],
     /// The powers were measured too.
     pub has_powers: bool,
-    pub(super) is_even: bool,
+    /// Every cell is busy, so D is that of the second order, which is the more exact.
+    pub is_even: bool,
 }
 
 /// One tile's sums over spans.
@@ -166,11 +170,16 @@ impl Couplings {
                 vec![(occupancy.band.start - first) * phases..(occupancy.band.end - first) * phases; 1]
             }
         };
-        let is_even = grid.antennas() > 1 && occupancy.load() >= EVEN_TRAFFIC.0;
+        let (is_array, load) = (grid.antennas() > 1, occupancy.load());
+        let is_even = match is_array {
+            true => load >= EVEN_TRAFFIC.0,
+            false => load >= EVEN_AT_ONE_ANTENNA.0 && grid.symbols() >= EVEN_AT_ONE_ANTENNA.1,
+        };
         let mut couplings =
             Self { is_even, pairing, pairs, runs, rivals: fine.rivals, sharpness: 1.0, path_gains, has_powers: false };
         couplings.remove_steady_carriers();
         couplings.settle_switching();
+        couplings.is_even &= is_array || couplings.mean(SWITCHING).value() < EVEN_AT_ONE_ANTENNA.2;
         couplings.allow_for_model_error();
         couplings
     }

@@ -30,7 +30,7 @@ pub(super) fn sample(segment: &Segment) -> Option<Vec<usize>> {
     Some((0..runs * RUN).map(|index| first + index / RUN * step + index % RUN).collect())
 }
 
-/// Whether a sample's grid is worth the later stages.
+/// Whether a sample's grid is worth the later stages. One antenna needs every symbol to tell `FSTD` from `AL`.
 pub(super) fn may_settle(grid: &Grid, occupancy: &Occupancy) -> bool {
-    occupancy.snr * grid.antennas() as f32 >= LEAST_STRENGTH && occupancy.load() >= LEAST_LOAD
+    grid.antennas() > 1 && occupancy.snr * grid.antennas() as f32 >= LEAST_STRENGTH && occupancy.load() >= LEAST_LOAD
 }

@@ -66,27 +66,23 @@ impl Fit {
     pub fn in_fading(&self, blurred: bool) -> f64 {
         let shared = if blurred { &strength::BLURRED } else { &strength::MAJORITY };
         let powers = beside_second_order(self.of_powers(&strength::POWERS_MAJORITY));
-        self.with(&self.fading, shared, powers, &strength::SWITCHING, f64::INFINITY)
+        self.with(&self.fading, shared, powers, &strength::SWITCHING)
     }
 
     /// The same through a single beam, which is an array's on a line of sight or else one antenna.
-    ///
-    /// Where most cells are idle, one antenna's D is that of pilots and of blocks' edges. It then speaks only against a code.
-    pub fn in_one_beam(&self, of_an_array: bool, mostly_idle: bool) -> f64 {
+    pub fn in_one_beam(&self, of_an_array: bool) -> f64 {
         let switching = if of_an_array { &strength::SWITCHING_IN_SIGHT } else { &strength::SWITCHING_ONE_ANTENNA };
-        let most = if mostly_idle && !of_an_array { 0.0 } else { f64::INFINITY };
-        self.with(&self.one_beam, &strength::ONE_BEAM, self.of_powers(&strength::POWERS_MAJORITY), switching, most)
+        self.with(&self.one_beam, &strength::ONE_BEAM, self.of_powers(&strength::POWERS_MAJORITY), switching)
     }
 
     fn of_powers(&self, prior: &Prior) -> f64 {
         self.powers.marginal(prior, self.weight())
     }
 
-    /// D gives at most `most` nats.
-    fn with(&self, order: &SecondOrder, shared: &Prior, powers: f64, switching: &Prior, most: f64) -> f64 {
+    fn with(&self, order: &SecondOrder, shared: &Prior, powers: f64, switching: &Prior) -> f64 {
         let weight = self.weight();
         let shared = order.shared.marginal(shared, weight) + powers;
-        shared + order.switching.marginal(switching, weight).min((shared + SWITCHING_ALONE).max(0.0)).min(most)
+        shared + order.switching.marginal(switching, weight).min((shared + SWITCHING_ALONE).max(0.0))
             - weight * self.misfit
     }
 
@@ -111,7 +107,7 @@ impl Fit {
 
     /// The log Bayes factor for the code being there at all, in whatever share of the cells.
     pub fn at_any_share(&self) -> f64 {
-        self.in_fading(true).max(self.in_one_beam(false, false))
+        self.in_fading(true).max(self.in_one_beam(false))
     }
 }
 

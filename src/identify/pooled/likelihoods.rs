@@ -26,7 +26,7 @@ pub(crate) struct Likelihoods {
     pub symbols: usize,
     /// The fewest antennas that heard the signal.
     pub live_antennas: usize,
-    /// The symbols of segments that had data to measure. The five counts below are parts of them.
+    /// The symbols of segments that had data to measure. The six counts below are parts of them.
     pub(super) measured: usize,
     /// The coupling fits no code.
     pub(super) unknown_code: usize,
@@ -36,6 +36,8 @@ pub(crate) struct Likelihoods {
     pub(super) preamble: usize,
     /// Most cells are idle, so pilots hold much of the energy.
     pub(super) mostly_idle: usize,
+    /// All cells are busy, and D is of the second order.
+    pub(super) even: usize,
     /// The covariance changes within the segment.
     pub(super) varying: usize,
     /// Nothing showed that it does not.
@@ -70,6 +72,7 @@ impl Likelihoods {
         self.disturbed += other.disturbed;
         self.preamble += other.preamble;
         self.mostly_idle += other.mostly_idle;
+        self.even += other.even;
         self.varying += other.varying;
         self.may_vary |= other.may_vary;
         self.chance_shape += other.chance_shape;
@@ -92,6 +95,11 @@ impl Likelihoods {
 
     pub(super) fn is_mostly_idle(&self) -> bool {
         2 * self.mostly_idle > self.measured
+    }
+
+    /// At one antenna an idle cell's D may be that of its pilots, and a full cell's exact D that of its control symbols.
+    pub(super) fn may_fake_switching(&self) -> bool {
+        self.live_antennas == 1 && (self.is_mostly_idle() || 2 * self.even > self.measured)
     }
 
     /// Each code that was looked for, and how it fits.

@@ -75,6 +75,7 @@ pub(crate) fn examine(statistics: &Statistics, codebook: &Codebook, with_profile
         disturbed: all_if(statistics.disturbed),
         preamble: all_if(repeats || statistics.off_grid as f32 > MOSTLY_OFF_GRID * symbols as f32),
         mostly_idle: all_if(statistics.load < MOSTLY_IDLE),
+        even: all_if(across.is_even),
         varying: all_if(statistics.varies_in_time),
         may_vary: !statistics.is_steady,
         fits: vec![None; codebook.codes.len()],

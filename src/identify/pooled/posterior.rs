@@ -23,6 +23,8 @@ const CHANCE_SHAPE: f64 = 0.1;
 /// One antenna names a code only if its powers show it by this many deviations, and so does any C that it has. Pilots can
 /// fake either alone.
 const ONE_ANTENNA_Z_SCORE: f32 = 4.0;
+/// Where D may be faked, Alamouti's code keeps at least these odds against one that differs from it only by D. A judgement.
+const FAKED_SWITCHING: f64 = 0.5;
 /// From this probability on, no more symbols of a window and no earlier windows are needed.
 const SURE: f64 = 0.99;
 /// Of the probability of so many streams or more, exactly so many must have this part to be an exact count, and this part
@@ -155,11 +157,22 @@ fn weights(likelihoods: &Likelihoods, codebook: &Codebook, ranks: &[f64]) -> Vec
             (log_sum(possible.iter().copied()) - (possible.len() as f64).ln()).max(likeliest - MOST_RANK_PENALTY);
         let channels = [
             (1.0 - one_beam).ln() + rank + fit.in_fading(blurred),
-            one_beam.ln() + ranks[0] + fit.in_one_beam(is_array, likelihoods.is_mostly_idle()),
+            one_beam.ln() + ranks[0] + fit.in_one_beam(is_array),
         ];
         log_sum(channels) + log_prior(codebook, index)
     };
-    (0..codebook.codes.len()).map(weight).collect()
+    let mut weights: Vec<f64> = (0..codebook.codes.len()).map(weight).collect();
+    if likelihoods.may_fake_switching()
+        && let Some(alamouti) = codebook.codes.iter().position(|code| code.name() == ALAMOUTI.0)
+    {
+        let only_switches = |&index: &usize| {
+            let signature = &codebook.signatures[index];
+            signature.rank > 2 && signature.pairing == Pairing::Carriers && !signature.has_alike()
+        };
+        let rivals = likelihoods.coded().map(|(index, _)| index).filter(only_switches);
+        weights[alamouti] = rivals.map(|index| weights[index] + FAKED_SWITCHING.ln()).fold(weights[alamouti], f64::max);
+    }
+    weights
 }
 
 fn log_prior(codebook: &Codebook, index: usize) -> f64 {

@@ -46,6 +46,15 @@ fn one_antenna_misnames_no_code() {
 }
 
 #[test]
+fn most_narrow_cells_with_four_ports_are_not_taken_for_two() {
+    let narrow =
+        Scenario { grid: Layout::Lte, fft: 128, cp: 9, used: Some(72), taps: 3, symbols: 280, ..alone("FSTD") };
+    let misnamed = (1..=16).filter(|&seed| verdict(&Scenario { seed, snr_db: 15.0, ..narrow.clone() }).label == "AL");
+    // Where both pairs of ports arrive equally strong, nothing tells them apart. The fourth order alone misnames ten.
+    assert!(misnamed.count() <= 6);
+}
+
+#[test]
 fn pilots_and_blocks_that_switch_on_together_are_not_alamouti() {
     for (grid, load) in [(Layout::Lte, 1.0), (Layout::Lte, 0.3), (Layout::Scattered, 1.0), (Layout::Plain, 0.3)] {
         assert_eq!(
