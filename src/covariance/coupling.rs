@@ -37,6 +37,9 @@ const EVEN_AT_ONE_ANTENNA: (f32, usize, f32) = (0.9, 56, 0.6);
 /// The edges of resource blocks are a twelfth of the pairs, and a code that switches antennas has D at a quarter or more.
 const UNCLIPPED: f32 = 0.87;
 
+/// What the clipped edges still add to the pattern of D, where half the blocks are in use. From `synth --grid lte --load 0.5`.
+const AT_EDGES: f32 = 0.1;
+
 /// A sum of so few pairs has a tail that reaches twice as far as a normal one, at six deviations.
 const SKEWED_PAIRS: f32 = 20.0;
 
@@ -119,6 +122,8 @@ pub(crate) struct Couplings {
     pub has_powers: bool,
     /// Every cell is busy, so D is that of the second order, which is the more exact.
     pub is_even: bool,
+    /// The variance that the edges of blocks add to D's pattern. They recur every 12 carriers, and so every four.
+    pub edge_variance: f32,
 }
 
 /// One tile's sums over spans.
@@ -175,8 +180,18 @@ impl Couplings {
             true => load >= EVEN_TRAFFIC.0,
             false => load >= EVEN_AT_ONE_ANTENNA.0 && grid.symbols() >= EVEN_AT_ONE_ANTENNA.1,
         };
-        let mut couplings =
-            Self { is_even, pairing, pairs, runs, rivals: fine.rivals, sharpness: 1.0, path_gains, has_powers: false };
+        let edge_variance = (AT_EDGES * 4.0 * load * (1.0 - load)).powi(2) * f32::from(!is_even);
+        let mut couplings = Self {
+            is_even,
+            edge_variance,
+            pairing,
+            pairs,
+            runs,
+            rivals: fine.rivals,
+            sharpness: 1.0,
+            path_gains,
+            has_powers: false,
+        };
         couplings.remove_steady_carriers();
         couplings.settle_switching();
         couplings.is_even &= is_array || couplings.mean(SWITCHING).value() < EVEN_AT_ONE_ANTENNA.2;

@@ -102,6 +102,7 @@ impl BeamPowers {
         let gives_switching = !along_time && !couplings.is_even && couplings.dimensions() < ONE_BEAM;
         if gives_switching {
             couplings.pairs.iter_mut().for_each(|pair| pair[SWITCHING] = Estimate::default());
+            couplings.edge_variance = 0.0;
         }
         // Along time the reference is the other places of the codeword.
         let mut references = vec![Estimate::default(); if along_time { phases } else { REFERENCES.len() }];

@@ -190,12 +190,14 @@ impl WindowWorker {
                 self.paper.get_or_insert_with(|| (settings.false_alarm, Paper::new(self.isa, settings.false_alarm)));
             part.paper = measured.decide_as_published(paper, examined.lead);
         }
+        let has_shares = !examined.likelihoods.eludes_tiles(&settings.codebook);
         let is_mixed = !is_sample
+            && has_shares
             && settings.method == Method::Pooled
             && measured.statistics.antennas > 1
             && examined.likelihoods.may_be_mixed();
         let map = (settings.map || is_mixed).then(|| measured.map(settings));
-        examined.likelihoods.shares = map.as_ref().map(|map| map.shares).unwrap_or_default();
+        examined.likelihoods.shares = map.as_ref().filter(|_| has_shares).map(|map| map.shares).unwrap_or_default();
         part.opinion = Opinion::new(examined.likelihoods, &settings.codebook, settings.rules);
         if let Some(map) = map.filter(|_| settings.map) {
             part.regions = regions::place(&map, measured, &part.opinion, segment, tuning, settings);

@@ -25,6 +25,8 @@ const CHANCE_SHAPE: f64 = 0.1;
 const ONE_ANTENNA_Z_SCORE: f32 = 4.0;
 /// Where D may be faked, Alamouti's code keeps at least these odds against one that differs from it only by D. A judgement.
 const FAKED_SWITCHING: f64 = 0.5;
+/// From this z-score on, a code is surely in some of the cells.
+const SHOWN: f32 = 8.0;
 /// From this probability on, no more symbols of a window and no earlier windows are needed.
 const SURE: f64 = 0.99;
 /// Of the probability of so many streams or more, exactly so many must have this part to be an exact count, and this part
@@ -209,13 +211,22 @@ impl Likelihoods {
         normalised(&(0..codebook.codes.len()).map(weight).collect::<Vec<_>>())
     }
 
+    /// Whether a map's tiles would take a part of the code that shows for multiplexing, so that their shares would mislead.
+    /// They see all of a code only if it has two dimensions on each carrier, and the array has all of its dimensions.
+    pub fn eludes_tiles(&self, codebook: &Codebook) -> bool {
+        let best = peak(self.among_coupled(codebook).into_iter().map(|probability| probability as f32)).0;
+        let signature = &codebook.signatures[best];
+        self.fits.get(best).is_some_and(|fit| fit.is_some_and(|fit| fit.faint.z_score() > SHOWN))
+            && (signature.carrier_rank > 2 || signature.rank > self.live_antennas)
+    }
+
     /// Whether a code shows that a map's tiles would take for multiplexing.
     pub fn shows_other_code(&self, codebook: &Codebook) -> bool {
         let best = self.coded().max_by(|a, b| a.1.at_any_share().total_cmp(&b.1.at_any_share()));
         let along_time = |index: usize| codebook.signatures[index].pairing != Pairing::Carriers;
         let is_other = |index: usize| along_time(index) || best.is_some_and(|(best, _)| best == index);
         self.coded().any(|(index, fit)| {
-            codebook.class_of(index) != Class::Coupled && is_other(index) && fit.faint.z_score() > 8.0
+            codebook.class_of(index) != Class::Coupled && is_other(index) && fit.faint.z_score() > SHOWN
         })
     }
 }

@@ -35,8 +35,10 @@ pub(super) fn of(all: &[&Couplings]) -> [f32; FEATURES] {
         [shared, shared, MOST_SWITCHING / most(&|each| each[SWITCHING]), MOST_POWERS / most(&|each| each[POWERS])];
     std::array::from_fn(|feature| {
         let information = all[0].mean(feature.max(CONJUGATE)).information;
-        (1.0 + information / MOST_INFORMATION / if feature == SWITCHING { all[0].evenness().powi(2) } else { 1.0 })
-            .recip()
-            .min(limits[feature])
+        let variance = match feature {
+            SWITCHING => (MOST_INFORMATION * all[0].evenness().powi(2)).recip() + all[0].edge_variance,
+            _ => MOST_INFORMATION.recip(),
+        };
+        (1.0 + information * variance).recip().min(limits[feature])
     })
 }

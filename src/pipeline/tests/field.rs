@@ -15,6 +15,13 @@ fn an_lte_grid_is_named_by_its_data_at_any_load() {
 }
 
 #[test]
+fn two_antennas_misname_no_code_in_a_half_loaded_cell() {
+    for (code, seed) in ["AL", "SFBC2"].into_iter().flat_map(|code| (1..=6).map(move |seed| (code, seed))) {
+        assert_not_misnamed(&Scenario { grid: Layout::Lte, antennas: 2, load: 0.5, snr_db: 10.0, seed, ..cell(code) });
+    }
+}
+
+#[test]
 fn a_known_numerology_gets_its_hint() {
     assert_eq!(verdict(&lte("SA")).ofdm.unwrap().looks_like.as_deref(), Some("LTE or NR"));
 }
