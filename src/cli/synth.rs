@@ -88,7 +88,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     });
     drop(job);
     let name = printable(&written?.to_string_lossy());
-    let drawn = args.mix.map_or_else(String::new, |_| format!("Drew {}\n", recording.scenarios[0].drawn_options()));
+    let drawn = args.mix.map_or_else(String::new, |_| format!("Drew {}\n", recording.scenarios[0].options()));
     let antennas = counted(link.antennas as u64, "antenna");
     let each = if link.antennas > 1 { "each of " } else { "" };
     stdio::print(format!("{drawn}Wrote {name}: {samples} samples from {each}{antennas}\n"))

@@ -5,23 +5,20 @@
 
 mod axis;
 mod csv;
+mod parallel;
 mod plot;
+mod search;
 mod table;
 mod tally;
 mod trial;
 
-use std::{
-    sync::{
-        Mutex, PoisonError,
-        atomic::{AtomicBool, AtomicU64, Ordering},
-    },
-    thread,
-};
+use std::sync::{Mutex, PoisonError, atomic::AtomicBool};
 
 use rand::{Rng, SeedableRng};
 
 pub(crate) use self::{
     axis::{Axis, Point},
+    search::Search,
     trial::{Curve, Knowledge},
 };
 use self::{
@@ -107,22 +104,8 @@ impl Plan {
     /// Calls `progress` after each trial. Once `stop` is set, it returns the trials done, which cover all points evenly.
     pub fn run(self, threads: usize, stop: &AtomicBool, progress: impl Fn() + Sync) -> Result<Results> {
         let results = Mutex::new(Results::empty(self.clone()));
-        let next = AtomicU64::new(0);
-        let work = || -> Result<()> {
-            while !stop.load(Ordering::Relaxed) {
-                let index = next.fetch_add(1, Ordering::Relaxed);
-                if index >= self.total_trials() {
-                    break;
-                }
-                self.run_trial(index, &results).inspect_err(|_| stop.store(true, Ordering::Relaxed))?;
-                progress();
-            }
-            Ok(())
-        };
-        thread::scope(|scope| {
-            let workers: Vec<_> = (0..threads).map(|_| scope.spawn(work)).collect();
-            let outcomes: Vec<_> = workers.into_iter().map(thread::ScopedJoinHandle::join).collect();
-            outcomes.into_iter().try_for_each(|outcome| outcome.unwrap_or(Err(Error::runtime("a trial failed"))))
+        parallel::each_index(self.total_trials(), threads, stop, |index| {
+            self.run_trial(index, &results).map(|()| progress())
         })?;
         Ok(results.into_inner().unwrap_or_else(PoisonError::into_inner))
     }

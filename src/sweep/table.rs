@@ -4,7 +4,10 @@ use std::collections::BTreeMap;
 
 use console::{Alignment, measure_text_width, pad_str, style};
 
-use super::{Axis, Curve, Plan, Results, tally::Share};
+use super::{
+    Axis, Curve, Plan, Results,
+    tally::{Calibration, Share},
+};
 use crate::{
     Code,
     synth::Scenario,
@@ -20,8 +23,12 @@ impl Results {
         let mut text = format!("{}\n", self.plan.caption());
         for (place, curve) in self.curves() {
             text += &format!("\n{}\n\n", style(curve).bold().cyan());
-            let tables =
-                [self.accuracy(place, curve), self.by_code(place), self.confusion(place), self.calibration(place)];
+            let tables = [
+                self.accuracy(place, curve),
+                self.by_code(place),
+                self.confusion(place),
+                calibration_rows(&self.calibrations[place]),
+            ];
             text +=
                 &tables.iter().filter(|rows| rows.len() > 1).map(|rows| aligned(rows)).collect::<Vec<_>>().join("\n");
         }
@@ -81,15 +88,15 @@ impl Results {
         });
         under(&[&["Sent \\ said"], &said[..]].concat(), rows)
     }
+}
 
-    fn calibration(&self, place: usize) -> Vec<Vec<String>> {
-        let rows = self.calibrations[place].classes().map(|class| {
-            let range = format!("{} to {}", class.from, class.to);
-            let stated = [range, class.right.of.to_string(), format!("{:.3}", class.stated)];
-            stated.into_iter().chain(with_interval(class.right)).collect()
-        });
-        under(&["Confidence", "Trials", "Stated", "Right", "95% interval"], rows)
-    }
+pub(super) fn calibration_rows(calibration: &Calibration) -> Vec<Vec<String>> {
+    let rows = calibration.classes().map(|class| {
+        let range = format!("{} to {}", class.from, class.to);
+        let stated = [range, class.right.of.to_string(), format!("{:.3}", class.stated)];
+        stated.into_iter().chain(with_interval(class.right)).collect()
+    });
+    under(&["Confidence", "Trials", "Stated", "Right", "95% interval"], rows)
 }
 
 impl Plan {
@@ -131,12 +138,12 @@ fn with_interval(share: Share) -> [String; 2] {
     [format!("{:.3}", share.value()), format!("{low:.3}-{high:.3}")]
 }
 
-fn under(heading: &[&str], rows: impl Iterator<Item = Vec<String>>) -> Vec<Vec<String>> {
+pub(super) fn under(heading: &[&str], rows: impl Iterator<Item = Vec<String>>) -> Vec<Vec<String>> {
     [heading.iter().map(|&name| name.to_owned()).collect()].into_iter().chain(rows).collect()
 }
 
 /// Columns flush right, under a bold first row.
-fn aligned(rows: &[Vec<String>]) -> String {
+pub(super) fn aligned(rows: &[Vec<String>]) -> String {
     let width = |column: usize| rows.iter().map(|row| measure_text_width(&printable(&row[column]))).fold(0, usize::max);
     let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
     let line = |(index, row): (usize, &Vec<String>)| {

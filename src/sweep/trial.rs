@@ -67,20 +67,28 @@ impl Trial {
             empty if is_perfect => empty.insert(sent.render()?),
             empty => empty.insert(with_random_offsets(sent, self.axis).render()?),
         };
-        let antennas: Vec<&[Sample]> = samples.iter().map(Vec::as_slice).collect();
         if is_perfect {
+            let antennas: Vec<&[Sample]> = samples.iter().map(Vec::as_slice).collect();
             return Receiver::decide_synchronised(&config, &antennas, sent.fft, sent.cp, &sent.carriers());
         }
         if curve.knowledge == Knowledge::Told {
             config.sync.fft = Some(sent.fft as f64 * sent.oversample);
             config.sync.cp = Some(sent.mean_prefix() * sent.oversample);
         }
-        let rate = SUBCARRIER_SPACING * sent.fft as f64 * sent.oversample;
-        let mut receiver = Receiver::new(&config, &SourceInfo::new(sent.antennas, Some(rate)))?;
-        let mut reports = receiver.push(&antennas)?;
-        reports.extend(receiver.finish());
-        Ok(verdict(reports))
+        heard(sent, samples, &config)
     }
+}
+
+pub(super) fn sample_rate(sent: &Scenario) -> f64 {
+    (SUBCARRIER_SPACING * sent.fft as f64 * sent.oversample).round()
+}
+
+/// What a receiver says of a scenario's samples.
+pub(super) fn heard(sent: &Scenario, samples: &[Vec<Sample>], config: &Config) -> Result<Decision> {
+    let mut receiver = Receiver::new(config, &SourceInfo::new(sent.antennas, Some(sample_rate(sent))))?;
+    let mut reports = receiver.push(&Vec::from_iter(samples.iter().map(Vec::as_slice)))?;
+    reports.extend(receiver.finish());
+    Ok(verdict(reports))
 }
 
 /// Adds part of a symbol at each end, and a frequency offset. An offset that is the axis stays as it is.

@@ -1,4 +1,4 @@
-//! Rayleigh multipath, a direct path and a late echo between every pair of antennas, by overlap-save convolution.
+//! Rayleigh multipath, a direct path or cables, and a late echo between every pair of antennas, by overlap-save convolution.
 //!
 //! With Doppler each tap is a sum of rays from all round the receiver (Clarke's model), and the response moves in a
 //! straight line from the start of a block to its end. The array's total power is held at 1 per antenna inside the
@@ -12,8 +12,6 @@ use rustfft::{Fft, FftPlanner};
 use super::{Random, Scenario, amplitude, gaussian, phasor, transmitter::Transmitter};
 use crate::Sample;
 
-/// The paper's power-delay profile is exp(-t/5).
-const DECAY_SAMPLES: f32 = 5.0;
 const DOPPLER_RAYS: usize = 16;
 /// A chord over this part of a turn stays within -54 dB of the arc.
 const MAX_TURNS_PER_BLOCK: f64 = 0.02;
@@ -166,9 +164,11 @@ fn draw_rays(scenario: &Scenario, transmit_antennas: usize, random: &mut Random)
     let mut rays: Vec<Ray> = (0..count).map(scattered).collect();
     let direct = draw_direct_path(scenario.antennas, transmit_antennas, random);
     let echo = draw_taps(scenario, transmit_antennas, 1, random);
-    for (path, taps) in
-        [(scenario.rician_db.map(|db| (0, db)), direct), (scenario.echo.zip(Some(scenario.echo_db)), echo)]
-    {
+    let direct = match scenario.cables_db {
+        Some(db) => (Some((0, db)), draw_cables(scenario.antennas, transmit_antennas, random)),
+        None => (scenario.rician_db.map(|db| (0, db)), direct),
+    };
+    for (path, taps) in [direct, (scenario.echo.zip(Some(scenario.echo_db)), echo)] {
         let doppler = scenario.doppler * (PI * random.random::<f64>()).cos();
         let Some((delay, db)) = path else { continue };
         let mut ray = Ray { doppler, delays: delay..delay + 1, taps };
@@ -188,13 +188,19 @@ fn draw_direct_path(antennas: usize, transmit_antennas: usize, random: &mut Rand
         .collect()
 }
 
+/// Antenna `n` hears transmit antenna `n` alone, at a phase of its own.
+fn draw_cables(antennas: usize, transmit_antennas: usize, random: &mut Random) -> Vec<Sample> {
+    let is_joined = |path: usize| path / transmit_antennas == path % transmit_antennas;
+    (0..antennas * transmit_antennas).map(|path| phasor(random.random()) * f32::from(is_joined(path))).collect()
+}
+
 /// Antennas `n` apart have the correlation `correlation^n`, which a first-order recursion along the array gives.
 fn draw_taps(scenario: &Scenario, transmit_antennas: usize, delays: usize, random: &mut Random) -> Vec<Sample> {
     let per_antenna = transmit_antennas * delays;
     let kept = scenario.correlation as f32;
     let mut taps: Vec<Sample> = Vec::with_capacity(scenario.antennas * per_antenna);
     for index in 0..scenario.antennas * per_antenna {
-        let fresh = gaussian(random) * (-((index % delays) as f32) / (2.0 * DECAY_SAMPLES)).exp();
+        let fresh = gaussian(random) * (-((index % delays) as f32) / (2.0 * scenario.decay as f32)).exp();
         let neighbour = index.checked_sub(per_antenna).map(|earlier| taps[earlier]);
         taps.push(neighbour.map_or(fresh, |neighbour| neighbour * kept + fresh * (1.0 - kept * kept).sqrt()));
     }

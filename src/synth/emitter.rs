@@ -50,7 +50,14 @@ impl Emitter {
     /// The neighbour and the noise source that go with this emitter, each with its amplitude.
     fn interference(&self, link: &Scenario, waveform: Waveform, seeds: &mut Random) -> Vec<(Self, f32)> {
         let (mut for_neighbour, mut for_noise) = (Random::from_rng(seeds), Random::from_rng(seeds));
-        let plain = Scenario { schedule: Vec::new(), rician_db: None, echo: None, cyclic_delay: None, ..link.clone() };
+        let plain = Scenario {
+            schedule: Vec::new(),
+            rician_db: None,
+            cables_db: None,
+            echo: None,
+            cyclic_delay: None,
+            ..link.clone()
+        };
         let heard = |scenario: Scenario, waveform, seeds: &mut Random| {
             let tuning = Tuning::new(&scenario, waveform == Waveform::Filtered, self.oscillator.clone());
             Self { tuning, ..Self::new(&scenario, waveform, seeds) }
@@ -69,7 +76,7 @@ impl Emitter {
             (heard(scenario, waveform, &mut for_neighbour), amplitude(db))
         });
         let noise = link.noise_source_db.map(|db| {
-            let scenario = Scenario { code: built_in("SA").ok(), burst: None, ..plain.clone() };
+            let scenario = Scenario { code: built_in("SA").ok(), burst: None, header: 0, ..plain.clone() };
             (heard(scenario, Waveform::Noise, &mut for_noise), amplitude(db))
         });
         neighbour.into_iter().chain(noise).collect()

@@ -8,6 +8,7 @@ use super::{
     phasor,
     scenario::built_in,
     schedule::Scheduler,
+    traffic::Traffic,
 };
 use crate::{Code, Sample};
 
@@ -21,6 +22,9 @@ const CONTROL_SYMBOLS: usize = 2;
 /// DVB-T boosts its pilots' amplitude by 4/3 and keeps a continual one on about one carrier in 38.
 const PILOT_BOOST: f32 = 4.0 / 3.0;
 const CONTINUAL_SHARE: f64 = 1.0 / 38.0;
+/// Where 802.11a has its pilots among its 52 carriers, and their signs.
+const WIFI_PILOTS: [(usize, f32); 4] = [(5, 1.0), (19, 1.0), (32, 1.0), (46, -1.0)];
+const WIFI_CARRIERS: usize = 52;
 
 /// The structure of the time-frequency grid.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -32,6 +36,8 @@ pub(crate) enum Layout {
     Lte,
     /// Scattered and continual pilots, as in DVB-T2
     Scattered,
+    /// Four pilots that keep their carriers and change sign together, as in Wi-Fi
+    Wifi,
 }
 
 impl Layout {
@@ -44,17 +50,16 @@ impl Layout {
 /// Fills symbols so that the carriers in use have a mean power of 1, summed over the antennas.
 pub(super) struct Grid {
     layout: Layout,
-    load: f64,
     ports: usize,
     burst: Option<usize>,
     data: Encoder,
-    /// Takes the place of `data` and `scheduled` in scheduled traffic.
+    /// Takes the place of `data` and `traffic` in scheduled traffic.
     scheduler: Option<Scheduler>,
     control: Encoder,
     /// Stands for the cell identity, which picks the pilots' values and places.
     identity: u64,
     continual: Vec<bool>,
-    scheduled: Vec<bool>,
+    traffic: Traffic,
     random: Random,
 }
 
@@ -65,7 +70,6 @@ impl Grid {
         let control = built_in(diversity).unwrap_or_else(|_| code.clone());
         Self {
             layout: scenario.grid,
-            load: scenario.load,
             ports: code.transmit_antennas(),
             burst: scenario.burst,
             data: Encoder::new(code.clone(), scenario.modulation, carriers),
@@ -73,7 +77,7 @@ impl Grid {
             control: Encoder::new(control, Modulation::Qpsk, carriers),
             identity: random.random_range(0..504),
             continual: (0..carriers).map(|_| random.random_bool(CONTINUAL_SHARE)).collect(),
-            scheduled: (0..carriers.div_ceil(BLOCK)).map(|_| random.random_bool(scenario.load)).collect(),
+            traffic: Traffic::new(scenario, &mut random),
             random,
         }
     }
@@ -86,7 +90,7 @@ impl Grid {
         }
         let symbol = symbol.rem_euclid(FRAME as i64) as usize;
         if symbol.is_multiple_of(SUBFRAME) {
-            self.scheduled.fill_with(|| self.random.random_bool(self.load));
+            self.traffic.start_subframe(&mut self.random);
         }
         let is_control = self.layout == Layout::Lte && symbol % SUBFRAME < CONTROL_SYMBOLS;
         let mut position = 0;
@@ -99,7 +103,8 @@ impl Grid {
                 };
                 let sent = encoder.cell(carrier, position, &mut self.random);
                 position += 1;
-                if self.scheduled[carrier / BLOCK] { sent } else { EMPTY }
+                let amplitude = self.traffic.amplitude(carrier, is_control);
+                sent.map(|value| value * amplitude)
             });
         }
     }
@@ -109,6 +114,7 @@ impl Grid {
             Layout::Plain => None,
             Layout::Lte => self.reference_signal(symbol, carrier),
             Layout::Scattered => self.scattered_pilot(symbol, carrier),
+            Layout::Wifi => self.fixed_pilot(symbol, carrier),
         }
     }
 
@@ -125,6 +131,13 @@ impl Grid {
         let mut cell = EMPTY;
         cell[port] = known_value([self.identity, symbol as u64, carrier as u64 / 6]);
         (port < self.ports.next_power_of_two()).then_some(cell)
+    }
+
+    fn fixed_pilot(&self, symbol: usize, carrier: usize) -> Option<Cell> {
+        let carriers = self.continual.len();
+        let (_, sign) = WIFI_PILOTS.into_iter().find(|(place, _)| place * carriers / WIFI_CARRIERS == carrier)?;
+        let polarity = known_value([0, symbol as u64, 0]).re.signum();
+        Some(EMPTY.map(|_| Sample::from(sign * polarity / (self.ports as f32).sqrt())))
     }
 
     /// Every twelfth carrier, moving on by three each symbol. Odd antennas invert every other pilot-bearing carrier.

@@ -4,7 +4,7 @@
 
 use rand::{RngExt, SeedableRng};
 
-use super::{Modulation, Random, Scenario, scenario::built_in, value_name};
+use super::{Modulation, Random, Scenario, scenario::built_in};
 
 /// FFT size, prefix and carriers in use: as in Wi-Fi, narrow LTE, DVB and wide LTE.
 const NUMEROLOGIES: [(usize, usize, usize); 4] = [(64, 16, 48), (128, 9, 72), (256, 32, 192), (512, 36, 288)];
@@ -68,33 +68,13 @@ impl Scenario {
             ..link
         }
     }
-
-    /// The options that make again what [`mixed`](Self::mixed) drew.
-    pub fn drawn_options(&self) -> String {
-        let Self { antennas, fft, cp, snr_db, taps, correlation, doppler, load, .. } = self;
-        let always = format!(
-            "--code {} --antennas {antennas} --fft {fft} --cp {cp} --used {} --modulation {} --snr {snr_db} \
-             --taps {taps} --correlation {correlation} --doppler {doppler} --load {load}",
-            self.label(),
-            self.carriers().len(),
-            value_name(&self.modulation),
-        );
-        let optional = [
-            self.rician_db.map(|db| format!(" --rician {db}")),
-            self.neighbour_db.map(|db| format!(" --neighbour {db} --neighbour-code {}", self.neighbour_code.name())),
-            self.noise_source_db.map(|db| format!(" --noise-source {db}")),
-            self.echo.map(|delay| format!(" --echo {delay} --echo-level {}", self.echo_db)),
-            self.cyclic_delay.map(|delay| format!(" --cyclic-delay {delay}")),
-        ];
-        always + &optional.into_iter().flatten().collect::<String>()
-    }
 }
 
-fn pick<T: Copy>(choices: &[T], random: &mut Random) -> T {
+pub(super) fn pick<T: Copy>(choices: &[T], random: &mut Random) -> T {
     choices[random.random_range(0..choices.len())]
 }
 
 /// Uniform, and short enough to type again.
-fn tenths(low: f64, high: f64, random: &mut Random) -> f64 {
+pub(super) fn tenths(low: f64, high: f64, random: &mut Random) -> f64 {
     (random.random_range(low..=high) * 10.0).round() / 10.0 + 0.0
 }

@@ -13,11 +13,14 @@ mod grid;
 mod mix;
 mod modulation;
 mod new_file;
+mod options;
 mod scenario;
+mod scenes;
 mod schedule;
 pub(crate) mod sigmf;
 #[cfg(test)]
 mod tests;
+mod traffic;
 mod transmitter;
 mod truth;
 mod tuning;
@@ -32,7 +35,8 @@ pub(crate) use self::{
     modulation::Modulation,
     new_file::NewFile,
     scenario::Scenario,
-    truth::{Grade, Transmission},
+    scenes::{LINE_OF_SIGHT, TROUBLES},
+    truth::{Grade, Transmission, streams_of},
 };
 use self::{
     chains::Chains,

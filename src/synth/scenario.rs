@@ -1,6 +1,6 @@
 //! What to synthesise. The fields are also the options of `synth` and `sweep`.
 
-use super::{Layout, Modulation, Signal};
+use super::{Layout, Modulation, Signal, traffic::Pattern};
 use crate::{Code, Error, MAX_ANTENNAS, Result, config::within};
 
 pub(super) const TRANSMITTER: &str = "Transmitter";
@@ -50,7 +50,16 @@ pub(crate) struct Scenario {
     /// The share of resource blocks (12 carriers by 14 symbols) that carry data
     #[arg(long, value_name = "SHARE", default_value_t = Self::default().load, help_heading = TRANSMITTER)]
     pub load: f64,
-    /// In scheduled traffic, the resource blocks side by side that share a code for 14 symbols
+    /// Which resource blocks those are
+    #[arg(long, value_enum, ignore_case = true, default_value_t, help_heading = TRANSMITTER)]
+    pub pattern: Pattern,
+    /// With --grid lte, the share of the control symbols' cells in use [default: those of the data's blocks]
+    #[arg(long, value_name = "SHARE", help_heading = TRANSMITTER)]
+    pub control_load: Option<f64>,
+    /// Each allocation's power lies within plus or minus this
+    #[arg(long = "power-spread", value_name = "DB", default_value_t, help_heading = TRANSMITTER)]
+    pub power_spread_db: f64,
+    /// The resource blocks side by side that one user has for 14 symbols
     #[arg(long, value_name = "BLOCKS", default_value_t = Self::default().allocation, help_heading = TRANSMITTER)]
     pub allocation: usize,
     /// Cyclic delay diversity: a second set of antennas sends each symbol shifted by this much
@@ -62,6 +71,9 @@ pub(crate) struct Scenario {
     /// The mean silence between bursts
     #[arg(long, value_name = "SYMBOLS", default_value_t = Self::default().burst_gap, help_heading = TRANSMITTER)]
     pub burst_gap: usize,
+    /// After the preamble, send this many symbols of one BPSK stream, the same in every burst
+    #[arg(long, value_name = "SYMBOLS", default_value_t, help_heading = TRANSMITTER)]
+    pub header: usize,
 
     /// Receive antennas
     #[arg(long, value_name = "N", default_value_t = Self::default().antennas, help_heading = CHANNEL)]
@@ -70,9 +82,15 @@ pub(crate) struct Scenario {
     #[arg(long = "snr", value_name = "DB", default_value_t = Self::default().snr_db, help_heading = CHANNEL)]
     #[arg(allow_hyphen_values = true)]
     pub snr_db: f64,
-    /// Rayleigh taps, one sample apart, with the power profile exp(-t/5)
+    /// Rayleigh taps, one sample apart, with the power profile exp(-t/decay)
     #[arg(long, value_name = "N", default_value_t = Self::default().taps, help_heading = CHANNEL)]
     pub taps: usize,
+    /// The delay at which the taps' power has fallen to 1/e
+    #[arg(long, value_name = "SAMPLES", default_value_t = Self::default().decay, help_heading = CHANNEL)]
+    pub decay: f64,
+    /// Join each transmit antenna to one receive antenna by a cable; the taps are then crosstalk, this far down
+    #[arg(long = "cables", value_name = "DB", conflicts_with = "rician_db", help_heading = CHANNEL)]
+    pub cables_db: Option<f64>,
     /// The largest Doppler shift over the transmitter's sample rate
     #[arg(long, value_name = "RATIO", default_value_t, help_heading = CHANNEL)]
     pub doppler: f64,
@@ -174,13 +192,19 @@ impl Default for Scenario {
             modulation: Modulation::Qpsk,
             grid: Layout::Plain,
             load: 1.0,
+            pattern: Pattern::Blocks,
+            control_load: None,
+            power_spread_db: 0.0,
             allocation: 4,
             cyclic_delay: None,
             burst: None,
             burst_gap: 20,
+            header: 0,
             antennas: 8,
             snr_db: 6.0,
             taps: 6,
+            decay: 5.0,
+            cables_db: None,
             doppler: 0.0,
             correlation: 0.0,
             rician_db: None,
@@ -294,6 +318,8 @@ impl Scenario {
         within("--cp", self.cp, 0..=self.fft)?;
         self.used.map_or(Ok(()), |used| within("--used", used, 2..=self.fft - usize::from(!self.use_dc)))?;
         within("--load", self.load, 0.0..=1.0)?;
+        self.control_load.map_or(Ok(()), |load| within("--control-load", load, 0.0..=1.0))?;
+        within("--power-spread", self.power_spread_db, 0.0..=20.0)?;
         within("--allocation", self.allocation, 1..=5461)?;
         self.cyclic_delay.map_or(Ok(()), |delay| within("--cyclic-delay", delay, 0..=self.fft - 1))?;
         if self.burst.is_some() && !self.schedule.is_empty() {
@@ -301,9 +327,15 @@ impl Scenario {
         }
         self.burst.map_or(Ok(()), |symbols| within("--burst", symbols, 1..=1_000_000))?;
         within("--burst-gap", self.burst_gap, 0..=10_000)?;
+        within("--header", self.header, 0..=1000)?;
+        if self.header > 0 && self.burst.is_none() {
+            return Err(Error::input("--header: only a burst has one; add --burst"));
+        }
         within("--antennas", self.antennas, 1..=MAX_ANTENNAS)?;
         within("--snr", self.snr_db, -60.0..=120.0)?;
         within("--taps", self.taps, 1..=256)?;
+        within("--decay", self.decay, 0.1..=1e6)?;
+        self.cables_db.map_or(Ok(()), |db| within("--cables", db, 0.0..=120.0))?;
         within("--doppler", self.doppler, 0.0..=1e-3)?;
         within("--correlation", self.correlation, 0.0..=1.0)?;
         self.rician_db.map_or(Ok(()), |db| within("--rician", db, -60.0..=100.0))?;

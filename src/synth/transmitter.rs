@@ -14,6 +14,11 @@ use super::{
 };
 use crate::Sample;
 
+/// The last antenna's cyclic shift of a header, as a part of the FFT: 200 ns of 3.2 µs in 802.11n.
+const LEGACY_SHIFT: f64 = 1.0 / 16.0;
+/// Sets a header's values apart from those of the preamble and the pilots.
+const HEADER: u64 = 1000;
+
 /// The endless baseband of each transmit antenna, with a power density of 1 on the carriers in use.
 pub(super) struct Transmitter {
     scenario: Scenario,
@@ -99,7 +104,7 @@ impl Transmitter {
             return self.queue.iter_mut().for_each(|queue| queue.extend(self.body.iter().map(|_| noise())));
         };
         grid.fill(self.symbol, &mut self.cells);
-        self.modulate(self.prefix(), 1);
+        self.modulate(self.prefix(), 1, self.scenario.cyclic_delay.unwrap_or(0));
         self.symbol += 1;
     }
 
@@ -118,8 +123,26 @@ impl Transmitter {
                 let value = |antenna: usize| size * known_value([spacing as u64, antenna as u64, index]);
                 *cell = if carrier % spacing == 0 { std::array::from_fn(value) } else { EMPTY };
             }
-            self.modulate(2 * self.scenario.cp, 2);
+            self.modulate(2 * self.scenario.cp, 2, self.legacy_delay());
         }
+        (0..self.scenario.header).for_each(|symbol| self.queue_header(symbol as u64));
+    }
+
+    /// One stream from all antennas, each shifted cyclically as in the legacy part of an 802.11n frame.
+    fn queue_header(&mut self, symbol: u64) {
+        let (fft, size) = (self.scenario.fft as f64, (self.ports as f32).sqrt().recip());
+        for (index, (cell, &carrier)) in (0..).zip(self.cells.iter_mut().zip(&self.carriers)) {
+            let value = size.copysign(known_value([HEADER, symbol, index]).re);
+            let shift = (LEGACY_SHIFT * fft).floor() / (self.ports - 1).max(1) as f64;
+            *cell =
+                std::array::from_fn(|port| value * phasor(f64::from(carrier) * (shift * port as f64).round() / fft));
+        }
+        self.modulate(self.scenario.cp, 1, self.legacy_delay());
+    }
+
+    /// A frame with a header has half the cyclic delay until its data begin, as in 802.11n.
+    fn legacy_delay(&self) -> usize {
+        self.scenario.cyclic_delay.unwrap_or(0) / if self.scenario.header > 0 { 2 } else { 1 }
     }
 
     fn queue_silence(&mut self, samples: usize) {
@@ -127,7 +150,7 @@ impl Transmitter {
     }
 
     /// Queues the waveform of `cells`, `bodies` times over, behind a cyclic prefix.
-    fn modulate(&mut self, prefix: usize, bodies: usize) {
+    fn modulate(&mut self, prefix: usize, bodies: usize, cyclic_delay: usize) {
         let fft = self.body.len();
         let gain = self.burst_phase / ((fft * self.queue.len() / self.ports) as f32).sqrt();
         for (antenna, queue) in self.queue.iter_mut().enumerate() {
@@ -138,7 +161,7 @@ impl Transmitter {
             }
             self.inverse.process_with_scratch(&mut self.body, &mut self.scratch);
             if antenna >= self.ports {
-                self.body.rotate_right(self.scenario.cyclic_delay.unwrap_or(0));
+                self.body.rotate_right(cyclic_delay);
             }
             queue.extend_from_slice(&self.body[fft - prefix % fft..]);
             (0..bodies + prefix / fft).for_each(|_| queue.extend_from_slice(&self.body));

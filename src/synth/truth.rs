@@ -40,6 +40,11 @@ pub(crate) enum Grade {
     Missed,
 }
 
+/// How many streams a built-in label without a code stands for.
+pub(crate) fn streams_of(label: &str) -> Option<usize> {
+    if label == "SA" { Some(1) } else { label.strip_prefix("SM").and_then(|count| count.parse().ok()) }
+}
+
 impl Scenario {
     /// Grades an answer to this scenario's code.
     pub fn grade(&self, label: &str, lower_bound: bool) -> Grade {
@@ -52,8 +57,7 @@ impl Scenario {
         let broken = |antenna| [self.dead_antenna, self.copied_antenna].contains(&Some(antenna));
         let working = (0..self.antennas).filter(|&antenna| !broken(antenna)).count();
         let sent_streams = sent.filter(|code| code.carriers() == 1).map_or(0, Code::symbols);
-        let said_streams = if label == "SA" { Some(1) } else { label.strip_prefix("SM").and_then(|n| n.parse().ok()) };
-        match said_streams.filter(|&said| lower_bound && said < sent_streams) {
+        match streams_of(label).filter(|&said| lower_bound && said < sent_streams) {
             _ if label == sent.map_or(NONE, Code::name) => Grade::Right,
             Some(said) if said == working && said > 1 => Grade::Right,
             Some(_) => Grade::Abstained,

@@ -1,6 +1,7 @@
 //! `sfbcscope sweep`.
 
 pub(super) mod job;
+mod search;
 
 use std::path::PathBuf;
 
@@ -17,8 +18,17 @@ use crate::{
 
 const FILES: &str = "Files";
 
+#[derive(Debug, clap::Subcommand)]
+enum Task {
+    /// Look for wrong labels in random scenes, and list each by cause with the command that repeats it
+    Search(search::Args),
+}
+
 #[derive(Debug, clap::Args)]
+#[command(args_conflicts_with_subcommands = true, disable_help_subcommand = true)]
 pub(super) struct Args {
+    #[command(subcommand)]
+    task: Option<Task>,
     /// What to vary: the option of that name, the paper's false-alarm probability, or the scene in a mix of random links
     #[arg(value_enum, ignore_case = true, default_value_t)]
     axis: Axis,
@@ -70,9 +80,10 @@ pub(super) struct Args {
 type Render = fn(&Results) -> Result<Vec<u8>>;
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let plan = plan(&args)?;
-    let threads = args.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
-    within("--threads", threads, 1..=1024)?;
+    if let Some(Task::Search(search)) = &args.task {
+        return search::run(search);
+    }
+    let (plan, threads) = (plan(&args)?, threads(args.threads)?);
     let job = Job::start(plan.total_trials())?;
     let files = create_files(&args)?;
     let results = plan.run(threads, &job.stop, || job.advance(1))?;
@@ -86,6 +97,12 @@ pub(super) fn run(args: Args) -> Result<()> {
         file.commit()?;
     }
     printed
+}
+
+fn threads(given: Option<usize>) -> Result<usize> {
+    let threads = given.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+    within("--threads", threads, 1..=1024)?;
+    Ok(threads)
 }
 
 fn plan(args: &Args) -> Result<Plan> {

@@ -93,12 +93,10 @@ fn every_drawn_scene_is_valid_and_its_options_make_it_again() {
             let drawn = base.mixed(scene);
             drawn.check().unwrap();
             assert_eq!((drawn.fft, drawn.antennas, drawn.snr_db), (plain.fft, plain.antennas, plain.snr_db));
-            assert_eq!(drawn.drawn_options() == plain.drawn_options(), scene == Scene::Plain || drawn == plain);
-            let matches = command.clone().get_matches_from(drawn.drawn_options().split(' ').skip(2));
+            assert_eq!(drawn.options() == plain.options(), scene == Scene::Plain || drawn == plain);
+            let matches = command.clone().get_matches_from(drawn.options().split(' ').skip(2));
             let typed = Scenario::from_arg_matches(&matches).unwrap();
-            let neighbour_code =
-                drawn.neighbour_db.map_or(drawn.neighbour_code.clone(), |_| typed.neighbour_code.clone());
-            assert_eq!(Scenario { seed, code: base.code.clone(), neighbour_code, ..typed }, drawn);
+            assert_eq!(Scenario { seed, code: base.code.clone(), ..typed }, drawn);
         }
     }
 }
