@@ -1,10 +1,12 @@
-//! What the benchmarks need of the private modules. None of it is public API.
+//! What the benchmarks and the fit of the model need of the private modules. None of it is public API.
 
 pub use crate::simd::Isa;
 use crate::{
-    Sample,
+    Config, Result, Sample,
+    config::receiver::Effort,
     covariance::{BlockCovariance, Prepared, Stacked, Statistics},
     identify::{Codebook, paper::Paper, pooled},
+    sweep::Search,
     sync::{
         FrontEnd, Hints, InlineSearcher, Intervals, Plan, Segment, Synchroniser,
         carriers::{Demodulator, Grid, Occupancy},
@@ -28,6 +30,23 @@ pub fn signal(antennas: usize, fft: usize, symbols: usize, oversample: f64, is_n
         ..Scenario::of("AL")
     };
     Scenario { code: scenario.code.clone().filter(|_| !is_noise), ..scenario }.render().expect("the scenario is valid")
+}
+
+/// Fits the default method's constants on the scenes of `sweep search --seed SEED --scenes SCENES`, from their present values.
+///
+/// `progress` is told each constant that moves, its new value, and the mean loss in nats.
+///
+/// # Errors
+///
+/// If a trial fails.
+pub fn fit(seed: u64, scenes: u64, progress: impl Fn(&str, f32, f64)) -> Result<Vec<(&'static str, f32)>> {
+    let (mut config, codebook) = (Config::default(), Codebook::built_in());
+    // A sample of the symbols would be chosen by the model that is being fitted.
+    config.identify.effort = Effort::Full;
+    let (rules, threads) = (config.identify.rules(), std::thread::available_parallelism().map_or(1, usize::from));
+    let cases = Search::new(seed, scenes, &codebook.codes, config).cases(&codebook, threads)?;
+    let mut model = pooled::fitting::fit(&cases, &codebook, rules, progress);
+    Ok(model.constants().into_iter().map(|(name, value)| (name, *value)).collect())
 }
 
 /// Takes a kernel's name, the samples of all antennas that one run handles, and the run.
@@ -83,7 +102,7 @@ pub fn each_kernel(isa: Isa, antennas: usize, fft: usize, measure: &mut Measure)
     let gather = || Statistics::measure(isa, prepared, &[2]);
     let (statistics, codebook) = (gather(), Codebook::built_in());
     measure("coupling", count, &mut || drop(gather()));
-    measure("pooled", count, &mut || drop(pooled::examine(&statistics, &codebook, false)));
+    measure("pooled", count, &mut || drop(pooled::examine(isa, &statistics, &codebook)));
 
     let (mut paper, carriers) = (Paper::new(isa, 1e-4), occupancy.carriers().collect::<Vec<_>>());
     let stacked = Stacked::new(isa, &grid, &occupancy, &fine);

@@ -33,8 +33,8 @@ pub use error::{Error, Result};
 pub use identify::code::Code;
 pub use pipeline::{Control, Pipeline, Receiver};
 pub use report::{
-    Coupling, Decision, Dimension, Event, Evidence, FourthOrder, Method, Observed, Ofdm, Region, RegionEvidence,
-    Report, Score, Secondary, SignalSummary, Summary,
+    Coupling, Decision, Dimension, Event, Evidence, FourthOrder, Margin, Method, Observed, Ofdm, Region,
+    RegionEvidence, Report, Score, Secondary, SignalSummary, Summary,
 };
 pub use source::{Delivery, Source, SourceInfo};
 

@@ -63,6 +63,9 @@ pub struct Decision {
     /// Why the label is `unknown`, and what would help.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// The kind of that reason, which unlike its words stays the same from release to release. New kinds may appear.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason_code: Option<String>,
     /// The codes that remain possible when the label is `unknown`, likeliest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub candidates: Vec<String>,
@@ -192,6 +195,26 @@ pub struct Evidence {
     /// `pooled`: the test on powers alone, made with one antenna or when only one stream shows.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fourth_order: Option<FourthOrder>,
+    /// `pooled`: what sets the likeliest code apart from the next.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub margin: Option<Margin>,
+    /// `pooled`: how far the coupling lies from what the likeliest code predicts. Over 1 it fits too poorly to be named.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub misfit: Option<f64>,
+}
+
+/// What each test says for the likeliest code against the next.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Margin {
+    /// The next likeliest code.
+    pub over: String,
+    /// The test that says most.
+    pub decided_by: String,
+    /// The logarithm of the odds that each test gives: `coupling`, `switching`, `powers`, `streams`, and for mixed traffic
+    /// `shares`.
+    pub nats: BTreeMap<String, f64>,
 }
 
 /// How the powers of adjacent cells vary together. Those of an Alamouti pair add up to a constant, even on one antenna.
@@ -218,6 +241,12 @@ pub struct Coupling {
     pub conjugate: Observed,
     /// How much the transmit antennas in use differ between the two.
     pub switching: Observed,
+    /// Positive where the symbols carried alike keep their sign from one antenna to the other, negative where it flips.
+    #[serde(default)]
+    pub alike_sign: Observed,
+    /// The same of those carried conjugated. Alamouti's minus sign makes it negative.
+    #[serde(default)]
+    pub conjugate_sign: Observed,
 }
 
 /// A measurement beside what a code predicts for it.
@@ -305,6 +334,9 @@ pub struct Summary {
     /// As in [`Decision::reason`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// As in [`Decision::reason_code`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason_code: Option<String>,
     /// Signal time over the time the run took. Absent without a sample rate or a threaded pipeline.
     #[serde(default)]
     pub real_time_factor: Option<f64>,
@@ -329,6 +361,9 @@ pub struct SignalSummary {
     pub lower_bound: bool,
     /// As in [`Decision::reason`].
     pub reason: Option<String>,
+    /// As in [`Decision::reason_code`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason_code: Option<String>,
     /// The numerology that held longest under that label.
     pub ofdm: Ofdm,
     /// Where its first window starts.

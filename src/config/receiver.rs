@@ -6,7 +6,11 @@ use super::{BadValue, signals::SignalLimit, units::Hertz, within};
 
 use crate::{
     Code, Method,
-    identify::{Codebook, code::Axis},
+    identify::{
+        Codebook,
+        code::Axis,
+        pooled::{MODEL, Rules},
+    },
 };
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -119,6 +123,11 @@ impl IdentifyConfig {
         within("identify.stream_floor_db", self.stream_floor_db, -40.0..=-6.0)?;
         within("identify.false_alarm", self.false_alarm, 1e-9..=0.5)?;
         self.codebook().map(drop)
+    }
+
+    pub fn rules(&self) -> Rules {
+        let &Self { min_confidence, memory_windows, stream_floor_db, .. } = self;
+        Rules { min_confidence, memory_windows, stream_floor_db, model: MODEL }
     }
 
     /// The built-in codes and the user's own.

@@ -46,7 +46,7 @@ pub(super) struct Layout {
 #[derive(Debug, Clone, Default)]
 pub(super) struct Coherence {
     /// The part of the channel's power that changes from one carrier to the next.
-    per_carrier: f32,
+    pub per_carrier: f32,
     /// The leak of a stretch after each number of halvings.
     in_time: [f32; HALVINGS + 1],
     /// The covariance is shown to be the same in both halves of the grid.
@@ -157,8 +157,9 @@ impl Coherence {
 /// Weighs the measurement against a channel whose delay spread is a sixth of the prefix.
 fn per_carrier(losses: [Loss; DISTANCES.len()], prefix_ratio: f32) -> f32 {
     let usual = (TAU * prefix_ratio / 6.0).powi(2);
-    // Loss grows with the square of the distance only while it is small.
-    let small = losses.iter().skip(1).take_while(|loss| loss.value().0 + loss.value().1 < 0.35).count();
+    // Loss grows with the square of the distance only while it is small. A cyclic delay brings it back to 0 further on.
+    let is_small = |loss: &Loss| loss.value().0 + loss.value().1 < 0.35;
+    let small = losses.iter().take_while(|loss| is_small(loss)).count().saturating_sub(1);
     let ((loss, error), squared) = (losses[small].value(), DISTANCES[small].pow(2) as f32);
     let (measured, error) = (-(1.0 - loss.min(0.9)).ln() / squared, error / squared);
     let trust = usual.powi(2) / (usual.powi(2) + 4.0 * error.powi(2));

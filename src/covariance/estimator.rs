@@ -5,13 +5,13 @@ use super::{
     beamformer,
     blocks::{self, CoherenceBlock, EigenBlocks, SPARE_CELLS},
     coherence::{Coherence, Layout, Needs},
-    coupling::Estimate,
     interference::{Interference, Whitening},
     noise_fit, thin,
 };
 use crate::{
     Sample,
     simd::Isa,
+    stats::Estimate,
     sync::{
         carriers::{Grid, Occupancy},
         fine::{DIMENSIONS, Projection},
@@ -32,8 +32,8 @@ const NOISY: f32 = 4.0;
 const FOR_COUPLING: Needs = Needs { least_width: 4, least_symbols: 24, harmless_leak: 0.008 };
 /// Streams can be counted in smaller ones, whose leak of -26 dB is under the floor that they are counted above.
 const FOR_STREAMS: Needs = Needs { least_width: 1, least_symbols: 10, harmless_leak: 0.0025 };
-/// The shapes of thin block: one carrier, one symbol, and a few of each.
-pub(crate) const THIN_SHAPES: usize = 3;
+/// The shapes of thin block: one carrier, one symbol, a few of each, and a few symbols of one carrier.
+pub(crate) const THIN_SHAPES: usize = 4;
 pub(crate) const ONE_SYMBOL: usize = 1;
 /// How many of each are looked at for a strong signal, and at most. A weak one needs more to show the same.
 const THIN_BLOCKS: (usize, usize) = (32, 256);
@@ -128,6 +128,15 @@ impl BlockCovariance {
         self.coherence.is_steady
     }
 
+    /// Of the blocks that the projection uses.
+    pub fn leak(&self) -> f32 {
+        self.coherence.leak(self.layout)
+    }
+
+    pub fn change_per_carrier(&self) -> f32 {
+        self.coherence.per_carrier
+    }
+
     pub fn varies_in_time(&self) -> bool {
         self.coherence.varies_in_time()
     }
@@ -169,7 +178,7 @@ impl BlockCovariance {
 
     /// Each carrier on its block's strongest eigenvectors.
     pub fn project(&self, isa: Isa, grid: &Grid, occupancy: &Occupancy) -> Projection {
-        beamformer::project(isa, grid, occupancy, &self.blocks, &self.noise, self.coherence.leak(self.layout))
+        beamformer::project(isa, grid, occupancy, &self.blocks, &self.noise, self.leak())
     }
 
     /// Of the blocks that the projection uses.
@@ -219,7 +228,7 @@ impl BlockCovariance {
             redundancy: 1.0,
         };
         let one_carrier = decompose(Layout { width: 1, step, ..layout }, 2 * DIMENSIONS);
-        (narrow, vec![one_carrier, sampled(width.unwrap_or(4), 1), sampled(4, 4)])
+        (narrow, vec![one_carrier, sampled(width.unwrap_or(4), 1), sampled(4, 4), sampled(1, 8)])
     }
 
     fn spectra_of(&self, blocks: Vec<CoherenceBlock>, layout: Layout) -> Eigenspectra {

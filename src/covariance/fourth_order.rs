@@ -7,12 +7,11 @@
 //!
 //! Pilots that come and go, and cells that switch on together, also move `u`. They move it alike for cells that lie further
 //! apart, where a codeword does not reach. Symbols in which that shows are left out, and what remains of it is subtracted.
-//!
-//! The same four powers give D as `v = (a - b)(c - d) / (a + b + c + d)^2`, in which a few strong cells cannot outweigh the rest.
 
-use super::coupling::{Couplings, Estimate, POWERS, SWITCHING};
+use super::features::{Couplings, POWERS};
 use crate::{
     simd::{Isa, LANES, Lanes, Simd, Vector, dispatch},
+    stats::Estimate,
     sync::{
         carriers::Occupancy,
         fine::{Pairing, Projection},
@@ -24,8 +23,6 @@ pub(crate) const UNIT: f32 = 0.03;
 /// For Gaussian cells, by simulation: the variance of `u`, and what sharing cells with its neighbours multiplies that by.
 pub(crate) const GAUSSIAN_VARIANCE: f32 = 0.004_76;
 pub(crate) const OVERLAP: f32 = 1.55;
-/// How far one pair strays from [`UNIT`] as the balance of the transmit antennas fades.
-const MODEL_ERROR: f32 = 0.4;
 /// The distances that are subtracted. Every comb of pilots that moves `u` at a distance of 1 moves it at one of these.
 const REFERENCES: [usize; 2] = [2, 5];
 
@@ -33,25 +30,20 @@ const REFERENCES: [usize; 2] = [2, 5];
 const PILOT_TEST: ([usize; 3], f32) = ([2, 5, 6], 14.0);
 /// If more symbols than this part fail, the pattern is the signal's own, like a long codeword or scattered pilots.
 const MOST_LEFT_OUT: f32 = 0.75;
-/// The mean of `v` for a D of 1, with Gaussian cells.
-const SWITCHING_UNIT: f32 = 0.05;
-/// Under this many dimensions the strongest beam has all that the array hears.
-const ONE_BEAM: f32 = 1.2;
 
 /// Each cell's power in the strongest beam, by row and then carrier. It is 0 where there is no data.
 pub(super) struct BeamPowers {
-    values: Vec<f32>,
-    width: usize,
+    pub values: Vec<f32>,
+    pub width: usize,
     /// By row: pilots or control channels disturb it.
-    patterned: Vec<bool>,
+    pub patterned: Vec<bool>,
 }
 
-/// Over some sets of four cells, for each lane: the sums of `u`, of its square and of `v`, and how many there were.
+/// Over some sets of four cells, for each lane: the sums of `u` and of its square, and how many there were.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Sums {
     pub sum: Lanes,
     pub squares: Lanes,
-    pub switching: Lanes,
     pub count: Lanes,
 }
 
@@ -95,15 +87,10 @@ impl BeamPowers {
         dispatch!(isa, sum_statistic(&self.values[first..], self.width, rows, distance, along_time))
     }
 
-    /// Fills in the fourth-order feature of `couplings`, and D too where one beam hears traffic that may be uneven.
+    /// Fills in the fourth-order feature of `couplings`.
     pub fn add_to(&self, isa: Isa, projection: &Projection, occupancy: &Occupancy, couplings: &mut Couplings) {
         let (pairing, phases) = (couplings.pairing, couplings.pairing.phases());
         let along_time = pairing != Pairing::Carriers;
-        let gives_switching = !along_time && !couplings.is_even && couplings.dimensions() < ONE_BEAM;
-        if gives_switching {
-            couplings.pairs.iter_mut().for_each(|pair| pair[SWITCHING] = Estimate::default());
-            couplings.edge_variance = 0.0;
-        }
         // Along time the reference is the other places of the codeword.
         let mut references = vec![Estimate::default(); if along_time { phases } else { REFERENCES.len() }];
         let (mut rows, mut both) = (Vec::new(), Vec::new());
@@ -123,45 +110,34 @@ impl BeamPowers {
                 }
                 let response = projection.response(tile, stretch.start);
                 let estimates = |distance: usize| {
-                    let Sums { sum, squares, switching, count } =
-                        self.sums(isa, index * LANES, &both, distance, along_time);
+                    let Sums { sum, squares, count } = self.sums(isa, index * LANES, &both, distance, along_time);
                     let variance =
                         OVERLAP * (squares.0.iter().sum::<f32>() / count.0.iter().sum::<f32>()).max(GAUSSIAN_VARIANCE);
                     (0..LANES).map(move |lane| {
-                        // Noise dilutes both by the square of the signal's part of the power.
+                        // Noise dilutes it by the square of the signal's part of the power.
                         let part = response.signal[0].0[lane] / response.power[0].0[lane].max(f32::MIN_POSITIVE);
-                        [(sum, UNIT), (switching, SWITCHING_UNIT)].map(|(sum, unit)| {
-                            Estimate { measured: sum.0[lane] / variance, information: count.0[lane] / variance }
-                                .against(unit * part * part)
-                        })
+                        Estimate { measured: sum.0[lane] / variance, information: count.0[lane] / variance }
+                            .against(UNIT * part * part)
                     })
                 };
                 let pairs = couplings.pairs[index * LANES * phases + phase..].iter_mut().step_by(phases);
-                for (pair, [estimate, switching]) in pairs.zip(estimates(1)) {
+                for (pair, estimate) in pairs.zip(estimates(1)) {
                     pair[POWERS] += estimate;
                     if along_time {
                         references[phase] += estimate;
-                    } else if gives_switching {
-                        pair[SWITCHING] += switching;
                     }
                 }
                 for (reference, distance) in references.iter_mut().zip(REFERENCES).filter(|_| !along_time) {
-                    *reference += estimates(distance).map(|[estimate, _]| estimate).sum();
+                    *reference += estimates(distance).sum();
                 }
             }
-        }
-        if gives_switching {
-            couplings.settle_switching();
         }
         let level = match along_time {
             true => references.iter().map(|phase| phase.value()).fold(f32::INFINITY, f32::min).max(0.0),
             false => references.iter().map(|distance| distance.value()).fold(f32::NEG_INFINITY, f32::max),
         };
-        couplings
-            .pairs
-            .iter_mut()
-            .for_each(|pair| pair[POWERS] = pair[POWERS].less(level).blurred(MODEL_ERROR.powi(2)));
-        couplings.has_powers = true;
+        couplings.pairs.iter_mut().for_each(|pair| pair[POWERS] = pair[POWERS].less(level));
+        couplings.powers_level = Some(level);
     }
 }
 
@@ -172,14 +148,14 @@ fn write_powers<S: Simd>(simd: S, projection: &Projection, tile: usize, width: u
     }
 }
 
-/// `u` and `v` of `[a, b, c, d]`, and 1 where all four have data. Elsewhere all are 0.
+/// `u` of `[a, b, c, d]`, and 1 where all four have data. Elsewhere both are 0.
 #[inline(always)]
-fn statistics<S: Simd>(simd: S, [a, b, c, d]: [Vector<S>; 4]) -> [Vector<S>; 3] {
+fn statistics<S: Simd>(simd: S, [a, b, c, d]: [Vector<S>; 4]) -> [Vector<S>; 2] {
     let least = Vector::splat(simd, 1e-15);
     let filled = a.min(b).min(c.min(d)).if_below(least, Vector::zero(simd), Vector::splat(simd, 1.0));
     let total = a + b + c + d + least;
     let scale = filled / (total * total);
-    [(c - a) * (b - d) * scale, (a - b) * (c - d) * scale, filled]
+    [(c - a) * (b - d) * scale, filled]
 }
 
 #[inline(always)]
@@ -191,16 +167,16 @@ fn sum_statistic<S: Simd>(
     distance: usize,
     along_time: bool,
 ) -> Sums {
-    let [mut sum, mut squares, mut switching, mut count] = [Vector::zero(simd); 4];
+    let [mut sum, mut squares, mut count] = [Vector::zero(simd); 3];
     for &(early, late) in rows {
         let (early, late) = (&powers[early * width..], &powers[late * width..]);
         let (a, d) = (Vector::read(simd, early), Vector::read(simd, &late[distance..]));
         let (above, after) = (Vector::read(simd, &early[distance..]), Vector::read(simd, late));
         let (b, c) = if along_time { (after, above) } else { (above, after) };
-        let [u, v, filled] = statistics(simd, [a, b, c, d]);
-        (sum, squares, switching, count) = (sum + u, squares.plus_product(u, u), switching + v, count + filled);
+        let [u, filled] = statistics(simd, [a, b, c, d]);
+        (sum, squares, count) = (sum + u, squares.plus_product(u, u), count + filled);
     }
-    Sums { sum: sum.lanes, squares: squares.lanes, switching: switching.lanes, count: count.lanes }
+    Sums { sum: sum.lanes, squares: squares.lanes, count: count.lanes }
 }
 
 /// The sums of `u` at each distance of [`PILOT_TEST`], and their mean count.
@@ -214,7 +190,7 @@ fn add_distant<S: Simd>(simd: S, powers: &[f32], width: usize, rows: &[usize], s
         let (a, c, mut own) = (Vector::read(simd, early), Vector::read(simd, late), [Vector::zero(simd); 4]);
         for (index, distance) in PILOT_TEST.0.into_iter().enumerate() {
             let (b, d) = (Vector::read(simd, &early[distance..]), Vector::read(simd, &late[distance..]));
-            let [u, _, filled] = statistics(simd, [a, b, c, d]);
+            let [u, filled] = statistics(simd, [a, b, c, d]);
             (own[index], own[3]) = (u, own[3].plus_product(filled, Vector::splat(simd, 1.0 / 3.0)));
         }
         for (row, side) in [(two[1], 0), (two[0], 1)] {

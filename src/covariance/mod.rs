@@ -4,14 +4,16 @@ mod accumulate;
 mod beamformer;
 mod blocks;
 mod coherence;
-pub(crate) mod coupling;
+mod coupling;
 mod duty;
 mod eigen;
 mod estimator;
+pub(crate) mod features;
 pub(crate) mod fourth_order;
 mod interference;
 mod noise_fit;
 mod stacked;
+mod steps;
 #[cfg(test)]
 mod tests;
 mod thin;
@@ -19,18 +21,16 @@ pub(crate) mod tiles;
 
 pub(crate) use self::{
     blocks::CoherenceBlock,
-    coupling::{Couplings, PathGains},
     estimator::{BlockCovariance, Eigenspectra, ONE_SYMBOL, THIN_SHAPES},
+    features::{Couplings, PathGains},
     interference::{Interference, Whitening},
     stacked::Stacked,
 };
-use self::{
-    coupling::{CONJUGATE, Estimate},
-    fourth_order::BeamPowers,
-};
+use self::{features::CONJUGATE, fourth_order::BeamPowers};
 pub(crate) use crate::sync::fine::DIMENSIONS;
 use crate::{
     simd::Isa,
+    stats::Estimate,
     sync::{
         carriers::{Grid, Occupancy},
         fine::{Drift, FineSync, Pairing, Projection},
@@ -40,6 +40,9 @@ use crate::{
 /// A mean P of this, and of this many standard deviations, is a code along frequency in most cells, seen in two
 /// dimensions. Alamouti's has 1. No other statistic could then change the verdict.
 const PLAINLY_CODED: (f32, f32) = (0.55, 10.0);
+
+/// That takes blocks that leak less than this, since they then count the streams too.
+const PLAIN_LEAK: f32 = 0.02;
 
 /// Whitening leaves of a neighbour only what the estimate of Q smears: no foreign part, give or take 0.3.
 const WHITENED_INFORMATION: f32 = 10.0;
@@ -62,10 +65,14 @@ pub(crate) struct Prepared<'a> {
 #[derive(Debug, Clone)]
 pub(crate) struct Statistics {
     pub symbols: usize,
-    /// Those of them whose prefix is not where the others have it.
-    pub off_grid: usize,
+    /// Those of them that were left out, since they repeat others or lie off the grid of the rest.
+    pub preamble: usize,
     /// The part of the cells that are busy.
     pub load: f32,
+    /// Signal over noise, summed over the antennas.
+    pub strength: f32,
+    /// The part of the channel's power that changes from one carrier to the next.
+    pub change: f32,
     pub antennas: usize,
     /// As in [`BlockCovariance`].
     pub live_antennas: usize,
@@ -96,7 +103,8 @@ impl Statistics {
         let plainly_coded = conjugate.value() > PLAINLY_CODED.0
             && conjugate.z_score() > PLAINLY_CODED.1
             && gains[1].all > 2.0 * gains[0].all
-            && !covariance.varies_in_time();
+            && !covariance.varies_in_time()
+            && covariance.leak() < PLAIN_LEAK;
 
         let (mut foreign, mut spectra, mut thin) = ([Estimate::default(); DIMENSIONS], None, Vec::new());
         if !plainly_coded {
@@ -106,6 +114,7 @@ impl Statistics {
             }
             let powers = BeamPowers::of(isa, projection, occupancy);
             couplings.iter_mut().for_each(|couplings| powers.add_to(isa, projection, occupancy, couplings));
+            couplings[0].steps = steps::measure(isa, &powers, projection, occupancy);
         }
         if !plainly_coded && grid.antennas() > 1 {
             let narrow;
@@ -120,8 +129,10 @@ impl Statistics {
         }
         Self {
             symbols: grid.symbols(),
-            off_grid: occupancy.noise.off_grid.len(),
+            preamble: occupancy.preamble(grid),
             load: occupancy.load(),
+            strength: occupancy.snr * grid.antennas() as f32,
+            change: covariance.change_per_carrier(),
             antennas: grid.antennas(),
             live_antennas: covariance.live_antennas,
             imbalance: covariance.imbalance,

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use super::{
     accumulate::{CarrierCovariances, entry},
-    coupling::{ALIKE, CONJUGATE, SWITCHING},
+    features::{ALIKE, CONJUGATE, CONJUGATE_SIGN, NORMS, SWITCHING},
     *,
 };
 use crate::{
@@ -91,21 +91,56 @@ fn norms_match_a_plain_sum_over_pairs_of_symbols() {
             };
             let terms = |s: usize| {
                 let (a, b) = (cell(carrier, s), cell(carrier + 1, s));
-                [&a * b.adjoint(), &a * b.transpose(), &a * a.adjoint() - &b * b.adjoint()]
+                let mut switching = &a * a.adjoint() - &b * b.adjoint();
+                switching[(0, 0)] = Sample::ZERO;
+                [&a * b.adjoint(), &a * b.transpose(), switching]
+            };
+            let product = |s: usize, t: usize| {
+                let ([c, p, d], [other_c, other_p, other_d]) = (terms(s), terms(t));
+                [
+                    c.dotc(&other_c),
+                    (c * other_c).trace() * LEAD,
+                    p.dotc(&other_p),
+                    p.dotc(&other_p.transpose()),
+                    d.dotc(&other_d),
+                ]
             };
             for (feature, norm) in norms.iter().enumerate() {
                 let pairs = (0..12).flat_map(|s| (0..12).filter(move |&t| t != s).map(move |t| (s, t)));
-                let expected: f32 = pairs.map(|(s, t)| terms(s)[feature].dotc(&terms(t)[feature]).re).sum();
+                let expected: f32 = pairs.map(|(s, t)| product(s, t)[feature].re).sum();
                 assert!((norm[carrier] - expected).abs() < 0.01, "{}: {} for {expected}", isa.name(), norm[carrier]);
             }
         }
     }
 }
 
+const LEAD: Sample = Sample::new(0.6, -0.8);
+
 #[inline(always)]
-fn lanes_of_norms<S: crate::simd::Simd>(simd: S, projection: &Projection, derotator: &Derotator) -> [[f32; LANES]; 3] {
-    coupling::norms::<S, 2>(simd, projection, Pairing::Carriers, derotator, 0, &Vec::from_iter(0..12))
-        .map(|norm| norm.lanes.0)
+fn lanes_of_norms<S: crate::simd::Simd>(
+    simd: S,
+    projection: &Projection,
+    derotator: &Derotator,
+) -> [[f32; LANES]; NORMS] {
+    let turned = coupling::Turned { pairing: Pairing::Carriers, derotator, lead: Some(LEAD) };
+    coupling::norms::<S, 2>(simd, projection, turned, 0, &Vec::from_iter(0..12)).map(|norm| norm.lanes.0)
+}
+
+#[test]
+fn a_step_is_the_difference_in_signal_over_its_mean_also_across_blocks() {
+    // Two carriers of four have three times the signal of the others.
+    let signal = |carrier: usize| if carrier % 4 < 2 { 30.0_f32 } else { 10.0 };
+    let grid = Grid::of(64, 400, 2, |k, s, a| gaussian([k, s, 100]) * signal(k).sqrt() + gaussian([k, s, a]));
+    for isa in Isa::available() {
+        let (covariance, occupancy) = loaded(isa, &grid);
+        let projection = covariance.project(isa, &grid, &occupancy);
+        let steps = steps::measure(isa, &BeamPowers::of(isa, &projection, &occupancy), &projection, &occupancy);
+        for (place, expected) in [0.0, 1.0, 0.0, -1.0].into_iter().enumerate() {
+            let mean: Estimate = steps.iter().skip(place).step_by(4).copied().sum();
+            assert!((mean.value() - expected).abs() < 0.07, "{}: {} at {place}", isa.name(), mean.value());
+        }
+        assert!(steps::ripple(&projection, &occupancy) < 0.01);
+    }
 }
 
 #[test]
@@ -150,11 +185,12 @@ fn alamouti_shows_in_every_other_pair_however_it_turns() {
             &duty::measure(isa, &projection, &occupancy),
         );
         let mean = |parity: usize, feature: usize| {
-            let mut sum = coupling::Estimate::default();
+            let mut sum = Estimate::default();
             couplings.pairs.iter().skip(parity).step_by(2).for_each(|pair| sum += pair[feature]);
             sum.measured / sum.information
         };
         assert!((mean(0, CONJUGATE) - 2.0).abs() < 0.25, "{}", mean(0, CONJUGATE));
+        assert!((mean(0, CONJUGATE_SIGN) / mean(0, CONJUGATE) + 1.0 + couplings.overlap).abs() < 0.05);
         assert!([mean(1, CONJUGATE), mean(0, ALIKE), mean(1, SWITCHING)].iter().all(|value| value.abs() < 0.1));
         let found = fine.refined(isa, &grid, &occupancy, &projection, drift).rotation;
         assert!((found.rate - rotation.rate).abs() < 1e-3 && (found.slope - rotation.slope).abs() < 3e-5, "{found:?}");

@@ -35,7 +35,8 @@ pub(super) fn sample(
             isa,
             add_outer_products(&grid.tile(tile)[rows.start * antennas..rows.end * antennas], antennas, &mut lanes)
         );
-        for start in (0..LANES).step_by(width) {
+        // Adjacent carriers would say the same.
+        for start in (0..LANES).step_by(width.max(4)) {
             let carriers = tile * LANES + start..tile * LANES + start + width;
             if occupancy.usable[carriers.clone()].iter().all(|&usable| usable) {
                 sums.clear();

@@ -1,26 +1,40 @@
 //! The codes that a receiver chooses between.
 
+use std::sync::Arc;
+
 use super::{
     code::{Axis, Code},
     map::Class,
+    pooled::Placements,
     signature::Signature,
 };
 use crate::{Error, Result, covariance::tiles::TILE_LAG, sync::fine::Pairing};
+
+/// Every code is equally likely beforehand, but for Alamouti's, which both LTE and DVB-T2 send.
+const LIKELIER: (&str, usize) = ("AL", 2);
 
 /// The built-in codes and any of the user's, no two of which look alike.
 #[derive(Debug, Clone)]
 pub(crate) struct Codebook {
     pub codes: Vec<Code>,
     pub(super) signatures: Vec<Signature>,
+    /// `None` for a code without coupling.
+    pub(super) placements: Vec<Option<Arc<Placements>>>,
 }
 
 impl Codebook {
     pub fn built_in() -> Self {
         static BUILT_IN: std::sync::LazyLock<Codebook> = std::sync::LazyLock::new(|| {
-            let codes = Code::built_in();
-            Codebook { signatures: codes.iter().map(Signature::of).collect(), codes }
+            let mut codebook = Codebook { codes: Vec::new(), signatures: Vec::new(), placements: Vec::new() };
+            Code::built_in().into_iter().for_each(|code| codebook.push(Signature::of(&code), code));
+            codebook
         });
         BUILT_IN.clone()
+    }
+
+    /// The odds of a code before anything is heard.
+    pub fn prior(code: &Code) -> usize {
+        if code.name() == LIKELIER.0 { LIKELIER.1 } else { 1 }
     }
 
     pub fn is_coded(&self, index: usize) -> bool {
@@ -61,6 +75,7 @@ impl Codebook {
         if let Some(index) = self.codes.iter().position(yields) {
             self.codes.remove(index);
             self.signatures.remove(index);
+            self.placements.remove(index);
         }
         if self.codes.iter().any(|other| other.name().eq_ignore_ascii_case(name)) {
             return Err(Error::input(format!("code {name:?}: that name is taken; choose another")));
@@ -69,12 +84,17 @@ impl Codebook {
             let twin = self.codes[twin].name();
             return Err(Error::input(format!(
                 "code {name:?} cannot be told from {twin}: it has as many independent antennas and couples adjacent \
-                 cells in the same pattern; remove it, and it will be reported as {twin}"
+                 cells in the same pattern, with the same signs; remove it, and it will be reported as {twin}"
             )));
         }
+        self.push(signature, code);
+        Ok(())
+    }
+
+    fn push(&mut self, signature: Signature, code: Code) {
+        self.placements.push(signature.is_coded().then(|| Arc::new(Placements::of(&signature))));
         self.codes.push(code);
         self.signatures.push(signature);
-        Ok(())
     }
 }
 
@@ -101,6 +121,8 @@ mod tests {
     fn a_code_with_its_own_pattern_is_accepted() {
         assert_eq!(added("swap", &["a b", "b a"]), Ok(()));
         assert_eq!(added("stbc", &["a b", "b a"]), Ok(()));
+        assert_eq!(added("no sign", &["a b*", "b a*"]), Ok(()));
+        assert_eq!(added("no conjugate", &["a -b", "b a"]), Ok(()));
     }
 
     #[test]

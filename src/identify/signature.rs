@@ -1,54 +1,48 @@
-//! What a code's table predicts for the coupling of adjacent cells.
+//! What a code's table predicts for the coupling of adjacent cells, in each way that the code may appear.
 
 use nalgebra::DMatrix;
 
 use super::code::{Axis, Code, Entry};
-use crate::{
-    covariance::{
-        PathGains,
-        coupling::{FEATURES, NORMS},
-    },
-    sync::fine::Pairing,
-};
+use crate::sync::fine::Pairing;
 
 /// Shapes more alike than this cosine differ by less than the channel moves them.
 const ALIKE: f32 = 0.97;
+/// Judgements, as all priors here: that the constellation is real, and that swapped I and Q mirror the spectrum.
+const REAL: f64 = 0.1;
+const MIRRORED: f64 = 0.3;
 
-/// The squared norms of one pair's C, P and D, with the transmit antennas whitened.
+/// Pilots move the codewords: in a part of the symbols, which averages the matrices, and in a part of the band, which averages
+/// their norms. Each entry has those two parts, and the prior for a codeword of two cells and for a longer one.
 ///
-/// Each is split in two parts that a channel with weak dimensions treats differently: the trace and the rest for C
-/// and D, the symmetric and the antisymmetric part for P. Alamouti's P is antisymmetric, and vanishes in rank 1.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(super) struct Norms {
-    parts: [[f32; 2]; NORMS],
-    /// Minus the covariance of the two cells' powers at one antenna, where Alamouti's is 1.
-    powers: f32,
-    /// C or P add to that covariance, so the phases of the transmit antennas can give it either sign.
-    pub either_sign: bool,
-}
+/// The second is LTE's, a third of whose symbols have pilots. DVB-T2 gives the last, and sends only the short codeword.
+const SLIPS: [(f32, f32, [f64; 2]); 4] =
+    [(0.0, 0.0, [0.5, 0.71]), (0.35, 0.0, [0.2, 0.2]), (0.0, 0.5, [0.05, 0.04]), (0.4, 1.0, [0.25, 0.05])];
 
-impl Norms {
-    /// What a channel that passes this much leaves of each feature, on average over unitary turns of `rank` antennas.
-    pub fn through(self, PathGains { all, diagonal }: PathGains, rank: usize) -> [f32; FEATURES] {
-        let t = rank as f32;
-        let hermitian = [diagonal / t, (all - diagonal / t) / (t * t - 1.0).max(1.0)];
-        let transposed = [(all + diagonal) / (t * (t + 1.0)), (all - diagonal) / (t * (t - 1.0)).max(1.0)];
-        let of =
-            |feature: usize, gains: [f32; 2]| self.parts[feature][0] * gains[0] + self.parts[feature][1] * gains[1];
-        [of(0, hermitian), of(1, transposed), of(2, hermitian), self.powers]
-    }
+/// With a pilot on every third carrier, this part of the pairs is of two data cells.
+const BETWEEN_PILOTS: f32 = 1.0 / 3.0;
 
-    fn totals(self) -> [f32; NORMS] {
-        self.parts.map(|[first, second]| first + second)
-    }
-}
+/// The squared norms of one pair's C, P and D, with the transmit antennas whitened, in the parts that a channel keeps apart;
+/// and minus the covariance of the two cells' powers at one antenna, where Alamouti's is 1.
+pub(super) type Parts = [f32; PARTS];
+pub(super) const PARTS: usize = 8;
+pub(super) const C_TRACE: usize = 0;
+pub(super) const C_SYMMETRIC: usize = 1;
+pub(super) const C_ANTISYMMETRIC: usize = 2;
+pub(super) const P_SYMMETRIC: usize = 3;
+/// Alamouti's P. It vanishes in one beam.
+pub(super) const P_ANTISYMMETRIC: usize = 4;
+pub(super) const D_TRACE: usize = 5;
+pub(super) const D_REST: usize = 6;
+pub(super) const OF_POWERS: usize = 7;
 
 /// One way in which a code can appear, with its prior probability.
 #[derive(Debug, Clone)]
 pub(super) struct Variant {
-    /// By the position of the pair's lower carrier in the codeword.
-    pub positions: Vec<Norms>,
+    /// By the position of the pair's first cell in the codeword.
+    pub positions: Vec<Parts>,
     pub prior: f64,
+    /// With complex symbols and no pilots.
+    is_plain: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -63,99 +57,111 @@ pub(super) struct Signature {
 
 impl Signature {
     pub fn of(code: &Code) -> Self {
-        let len = code.carriers();
+        let (len, along_time) = (code.carriers(), code.axis() == Axis::Time);
         let own = |row: usize| correlation(code.row(row), code.row(row), |a, b| a.conjugated == b.conjugated);
         let eigen = ((0..len).map(own).sum::<DMatrix<f32>>() / len as f32).symmetric_eigen();
         let kept: Vec<usize> = (0..code.transmit_antennas()).filter(|&index| eigen.eigenvalues[index] > 1e-4).collect();
         let whitener = DMatrix::from_fn(kept.len(), code.transmit_antennas(), |row, antenna| {
             eigen.eigenvectors[(antenna, kept[row])] / eigen.eigenvalues[kept[row]].sqrt()
         });
-        let white = |matrix: DMatrix<f32>| &whitener * matrix * whitener.transpose();
-        let by_trace = |matrix: DMatrix<f32>| {
-            let trace = matrix.trace().powi(2) / kept.len() as f32;
-            [trace, matrix.norm_squared() - trace]
-        };
-        let by_symmetry =
-            |matrix: DMatrix<f32>| [1.0, -1.0].map(|sign| (&matrix + matrix.transpose() * sign).norm_squared() / 4.0);
-        let powers =
-            |row: usize| if row + 1 < len { power_coupling(code.row(row), code.row(row + 1)) } else { (0.0, false) };
-        let positions = |real: bool| -> Vec<Norms> {
-            // The last carrier's neighbour belongs to the next codeword, whose symbols are others.
-            let shared = |row: usize, alike: bool| {
-                let counts = |a: Entry, b: Entry| row + 1 < len && (real || (a.conjugated == b.conjugated) == alike);
-                white(correlation(code.row(row), code.row(row + 1), counts))
-            };
-            (0..len)
-                .map(|row| Norms {
-                    parts: [
-                        by_trace(shared(row, true)),
-                        by_symmetry(shared(row, false)),
-                        by_trace(white(own(row) - own(row + 1))),
-                    ],
-                    powers: powers(row).0,
-                    either_sign: powers(row).1,
-                })
-                .collect()
-        };
-
         let mut signature = Self {
             rank: kept.len(),
             carrier_rank: (0..len).map(|row| own(row).rank(1e-4)).max().unwrap_or(1),
-            pairing: if code.axis() == Axis::Time { Pairing::Symbols(len) } else { Pairing::Carriers },
+            pairing: if along_time { Pairing::Symbols(len) } else { Pairing::Carriers },
             variants: Vec::new(),
         };
-        // BPSK makes a symbol its own conjugate, and swapped I and Q mirror the spectrum.
-        for (real, prior) in [(false, 0.85), (true, 0.15)] {
-            let forward = positions(real);
-            if len == 2 && !real && code.axis() == Axis::Frequency {
-                // Where pilots move the pairing from symbol to symbol, each pair is a codeword half of the time.
-                let parts = std::array::from_fn(|f| {
-                    [0, 1].map(|part| (forward[0].parts[f][part] + forward[1].parts[f][part]) / 4.0)
-                });
-                signature.add(vec![Norms { parts, powers: forward[0].powers / 2.0, ..forward[0] }], 0.15);
-            }
-            // Mirrored, the pair between two codewords is still the last.
-            let mirrored = match code.axis() {
-                Axis::Frequency => forward[..len - 1].iter().rev().chain(forward.last()).copied().collect(),
-                Axis::Time => forward.clone(),
+        for (real, prior) in [(false, 1.0 - REAL), (true, REAL)] {
+            let pair = |row: usize| {
+                // The last cell's neighbour belongs to the next codeword, whose symbols are others.
+                let (x, y, is_inside) = (code.row(row), code.row(row + 1), row + 1 < len);
+                let shared = |alike: bool| {
+                    correlation(x, y, |a, b| is_inside && (real || (a.conjugated == b.conjugated) == alike))
+                };
+                let matrices = [shared(true), shared(false), own(row) - own(row + 1)];
+                let powers = if is_inside { power_coupling(x, y, &matrices, real) } else { 0.0 };
+                (matrices.map(|matrix| &whitener * matrix * whitener.transpose()), powers)
             };
-            signature.add(forward, prior * 0.7);
-            signature.add(mirrored, prior * 0.3);
+            let pairs: Vec<_> = (0..len).map(pair).collect();
+            for (in_symbols, in_band, priors) in SLIPS.into_iter().take(if along_time { 1 } else { SLIPS.len() }) {
+                let (positions, prior) = (slipped(&pairs, in_symbols, in_band), prior * priors[usize::from(len > 2)]);
+                // Mirrored, the pair between two codewords is still the last.
+                let mut mirrored = positions.clone();
+                mirrored[..if along_time { 0 } else { len - 1 }].reverse();
+                let is_plain = !real && in_symbols + in_band == 0.0;
+                signature.add(Variant { positions, prior: prior * (1.0 - MIRRORED), is_plain });
+                signature.add(Variant { positions: mirrored, prior: prior * MIRRORED, is_plain });
+            }
         }
         let total: f64 = signature.variants.iter().map(|variant| variant.prior).sum();
         signature.variants.iter_mut().for_each(|variant| variant.prior /= total);
         signature
     }
 
-    /// With any constellation, some adjacent cells carry a symbol alike. One beam then still shows C.
-    pub fn has_alike(&self) -> bool {
-        self.variants.iter().all(|variant| variant.positions.iter().any(|norms| norms.totals()[0] > 1e-3))
-    }
-
     pub fn is_coded(&self) -> bool {
         !self.variants.is_empty()
     }
 
-    fn add(&mut self, positions: Vec<Norms>, prior: f64) {
-        if positions.iter().all(|norms| norms.totals().iter().all(|&total| total < 1e-3)) {
+    fn add(&mut self, variant: Variant) {
+        if variant.positions.iter().all(|parts| parts[..OF_POWERS].iter().all(|&part| part < 1e-3)) {
             return;
         }
-        match self.variants.iter_mut().find(|variant| likeness(&variant.positions, &positions) > 0.9999) {
-            Some(same) => same.prior += prior,
-            None => self.variants.push(Variant { positions, prior }),
+        let is_same =
+            |other: &&mut Variant| likeness(&other.positions, &variant.positions, |parts| parts.to_vec()) > 0.9999;
+        match self.variants.iter_mut().find(is_same) {
+            Some(same) => same.prior += variant.prior,
+            None => self.variants.push(variant),
         }
     }
 
     /// Whether the receiver would see the same for both, with complex symbols and the spectrum either way round.
     pub fn resembles(&self, other: &Self) -> bool {
-        let usual = |signature: &Self| {
-            signature.variants.iter().filter(|variant| variant.prior > 0.2).cloned().collect::<Vec<_>>()
+        // D counts a quarter, as it is four times P. Along time C has a phase of its own, which hides its sign.
+        let norms = |parts: &Parts| {
+            let [trace, symmetric, antisymmetric, p_symmetric, p_antisymmetric, d_trace, d_rest, _] = *parts;
+            vec![trace + symmetric + antisymmetric, p_symmetric + p_antisymmetric, (d_trace + d_rest) / 4.0]
         };
-        let (own, others) = (usual(self), usual(other));
+        let with_signs = |parts: &Parts| {
+            let of_c = (parts[C_TRACE] + parts[C_SYMMETRIC] - parts[C_ANTISYMMETRIC])
+                * f32::from(self.pairing == Pairing::Carriers);
+            [norms(parts), vec![of_c, parts[P_SYMMETRIC] - parts[P_ANTISYMMETRIC]]].concat()
+        };
+        let [own, others] =
+            [self, other].map(|signature| Vec::from_iter(signature.variants.iter().filter(|one| one.is_plain)));
+        let is_alike = |a: &[Parts], b: &[Parts]| likeness(a, b, norms).min(likeness(a, b, with_signs)) > ALIKE;
         let same_shape = self.pairing.phases().min(2) == other.pairing.phases().min(2)
-            && own.iter().any(|own| others.iter().any(|other| likeness(&own.positions, &other.positions) > ALIKE));
+            && own.iter().any(|own| others.iter().any(|other| is_alike(&own.positions, &other.positions)));
         self.rank == other.rank && (same_shape || (own.is_empty() && others.is_empty()))
     }
+}
+
+/// The parts at each position, given its C, P, D and powers, if the codewords lie anywhere in these parts of the symbols and
+/// of the band.
+fn slipped(pairs: &[([DMatrix<f32>; 3], f32)], in_symbols: f32, in_band: f32) -> Vec<Parts> {
+    let (len, moved) = (pairs.len() as f32, in_symbols * BETWEEN_PILOTS);
+    let means = [0, 1, 2].map(|index| pairs.iter().map(|pair| &pair.0[index]).sum::<DMatrix<f32>>() / len);
+    let mean_powers = pairs.iter().map(|pair| pair.1).sum::<f32>() / len;
+    let parts = |(matrices, powers): &([DMatrix<f32>; 3], f32)| {
+        let [c, p, d] = [0, 1, 2].map(|index| &matrices[index] * (1.0 - in_symbols) + &means[index] * moved);
+        let trace = |matrix: &DMatrix<f32>| matrix.trace().powi(2) / matrix.nrows() as f32;
+        let half = |matrix: &DMatrix<f32>, sign: f32| (matrix + matrix.transpose() * sign).norm_squared() / 4.0;
+        let powers = powers * (1.0 - in_symbols) + mean_powers * moved;
+        [
+            trace(&c),
+            half(&c, 1.0) - trace(&c),
+            half(&c, -1.0),
+            half(&p, 1.0),
+            half(&p, -1.0),
+            trace(&d),
+            d.norm_squared() - trace(&d),
+            powers,
+        ]
+    };
+    let positions: Vec<Parts> = pairs.iter().map(parts).collect();
+    let mean: Parts = std::array::from_fn(|part| positions.iter().map(|parts| parts[part]).sum::<f32>() / len);
+    positions
+        .iter()
+        .map(|parts| std::array::from_fn(|part| parts[part] + in_band * (mean[part] - parts[part])))
+        .collect()
 }
 
 /// `E[x y^T]` for two rows of a table, where `counts` says which entries with one symbol correlate.
@@ -172,16 +178,12 @@ fn correlation(x: &[Option<Entry>], y: &[Option<Entry>], counts: impl Fn(Entry, 
     })
 }
 
-/// `-cov(|y1|^2, |y2|^2) / E |y1|^2 E |y2|^2` for two rows heard by one antenna, over Alamouti's third; and whether C
-/// or P add to it.
+/// `-cov(|y1|^2, |y2|^2) / E |y1|^2 E |y2|^2` for two rows heard by one antenna, over Alamouti's third.
 ///
-/// The covariance is `|h^T C h*|^2 + |h^T P h|^2` plus the kurtosis, here QPSK's -1, times the product of each symbol's powers
-/// in the two cells. Every term is averaged over a Rayleigh channel `h`.
-fn power_coupling(x: &[Option<Entry>], y: &[Option<Entry>]) -> (f32, bool) {
-    let [alike, conjugate] =
-        [true, false].map(|alike| correlation(x, y, |a, b| (a.conjugated == b.conjugated) == alike));
-    let second_order =
-        alike.trace().powi(2) + alike.norm_squared() + (&conjugate + conjugate.transpose()).norm_squared() / 2.0;
+/// The covariance is `|h^T C h*|^2 + |h^T P h|^2` plus the kurtosis, QPSK's -1 or BPSK's -2, times the product of each symbol's
+/// powers in the two cells. Every term is averaged over a Rayleigh channel `h`.
+fn power_coupling(x: &[Option<Entry>], y: &[Option<Entry>], [c, p, _]: &[DMatrix<f32>; 3], real: bool) -> f32 {
+    let second_order = c.trace().powi(2) + c.norm_squared() + (p + p.transpose()).norm_squared() / 2.0;
     let product = |counts: &dyn Fn(Entry, Entry) -> bool| {
         let pairs = x.iter().enumerate().flat_map(|(i, a)| y.iter().enumerate().map(move |(j, b)| (i == j, a.zip(*b))));
         pairs
@@ -189,22 +191,17 @@ fn power_coupling(x: &[Option<Entry>], y: &[Option<Entry>]) -> (f32, bool) {
             .map(|(same, _)| 1.0 + f32::from(same))
             .sum::<f32>()
     };
-    (3.0 * (product(&|a, b| a.symbol == b.symbol) - second_order) / product(&|_, _| true), second_order > 0.0)
+    3.0 * ((1.0 + f32::from(real)) * product(&|a, b| a.symbol == b.symbol) - second_order) / product(&|_, _| true)
 }
 
-/// The greatest cosine between two repeating patterns, over their shifts. D counts a quarter, as it is four times P.
-fn likeness(a: &[Norms], b: &[Norms]) -> f32 {
-    let at = |pattern: &[Norms], position: usize| {
-        let [alike, conjugate, switching] = pattern[position % pattern.len()].totals();
-        [alike, conjugate, switching / 4.0]
+/// The greatest cosine between what is `seen` of two repeating patterns, over their shifts.
+fn likeness(a: &[Parts], b: &[Parts], seen: impl Fn(&Parts) -> Vec<f32>) -> f32 {
+    let [a, b] = [a, b].map(|pattern| Vec::from_iter(pattern.iter().map(&seen)));
+    let dot = |x: &[Vec<f32>], y: &[Vec<f32>], shift: usize| -> f32 {
+        let both = x.iter().cycle().zip(y.iter().cycle().skip(shift)).take(a.len() * b.len());
+        both.flat_map(|(x, y)| x.iter().zip(y)).map(|(x, y)| x * y).sum()
     };
-    let dot = |x: &[Norms], y: &[Norms], shift: usize| -> f32 {
-        (0..a.len() * b.len())
-            .flat_map(|position| at(x, position).into_iter().zip(at(y, position + shift)))
-            .map(|(x, y)| x * y)
-            .sum()
-    };
-    (0..b.len()).map(|shift| dot(a, b, shift)).fold(0.0, f32::max) / (dot(a, a, 0) * dot(b, b, 0)).sqrt()
+    (0..b.len()).map(|shift| dot(&a, &b, shift)).fold(0.0, f32::max) / (dot(&a, &a, 0) * dot(&b, &b, 0)).sqrt()
 }
 
 #[cfg(test)]
@@ -215,33 +212,32 @@ mod tests {
         Signature::of(Code::built_in().iter().find(|code| code.name() == name).unwrap())
     }
 
-    /// The likeliest variant's totals, rounded, from its strongest position on.
-    fn pattern(name: &str, feature: usize) -> Vec<f32> {
-        let variant = signature(name).variants.into_iter().max_by(|a, b| a.prior.total_cmp(&b.prior)).unwrap();
-        let mut values: Vec<f32> =
-            variant.positions.iter().map(|norms| (norms.totals()[feature] * 100.0).round() / 100.0).collect();
-        let strongest = crate::stats::peak(values.iter().copied()).0;
-        values.rotate_left(strongest);
-        values
+    /// One part at each position of the plain variant, rounded.
+    fn pattern(signature: &Signature, part: usize) -> Vec<f32> {
+        signature.variants[0].positions.iter().map(|parts| (parts[part] * 100.0).round() / 100.0).collect()
     }
 
     #[test]
-    fn alamouti_shares_two_conjugated_symbols_in_every_other_pair() {
-        assert_eq!([0, 1, 2].map(|feature| pattern("AL", feature)), [[0.0, 0.0], [2.0, 0.0], [0.0, 0.0]]);
+    fn alamouti_shares_two_conjugated_symbols_in_every_other_pair_and_its_minus_sign_makes_p_antisymmetric() {
+        let without_sign = Signature::of(&Code::new("x", &["a b*", "b a*"]).unwrap());
+        for (signature, own) in [(signature("AL"), P_ANTISYMMETRIC), (without_sign, P_SYMMETRIC)] {
+            assert!((0..OF_POWERS).all(|part| pattern(&signature, part) == [if part == own { 2.0 } else { 0.0 }, 0.0]));
+        }
     }
 
     #[test]
     fn fstd_couples_like_alamouti_and_switches_between_its_pairs() {
-        assert_eq!((pattern("FSTD", 1), pattern("FSTD", 2)), (vec![8.0, 0.0, 8.0, 0.0], vec![16.0, 0.0, 16.0, 0.0]));
-        assert_eq!((signature("FSTD").rank, signature("FSTD").carrier_rank), (4, 2));
+        let fstd = signature("FSTD");
+        assert_eq!(
+            [P_ANTISYMMETRIC, D_REST].map(|part| pattern(&fstd, part)),
+            [[8.0, 0.0, 8.0, 0.0], [0.0, 16.0, 0.0, 16.0]]
+        );
+        assert_eq!((fstd.rank, fstd.carrier_rank), (4, 2));
     }
 
     #[test]
     fn the_coupling_of_powers_follows_from_each_table() {
-        let powers = |name: &str| {
-            let likeliest = signature(name).variants.into_iter().max_by(|a, b| a.prior.total_cmp(&b.prior)).unwrap();
-            likeliest.positions.iter().map(|norms| norms.powers).collect::<Vec<_>>()
-        };
+        let powers = |name: &str| pattern(&signature(name), OF_POWERS);
         assert_eq!([powers("AL"), powers("STBC")], [[1.0, 0.0]; 2]);
         assert_eq!((powers("FSTD"), powers("SFBC3")), (vec![1.0, 0.0, 1.0, 0.0], vec![0.75, 0.0, 0.0, 0.0]));
     }

@@ -11,8 +11,8 @@ use crate::{Config, Decision, Error, Report, Result, SourceInfo, status::Status,
 
 const CSV_HEADER: &str = "source,time,start_sample,sample_count,label,confidence,lower_bound,method,snr_db,\
                           fft_size,cp_len,subcarrier_spacing_hz,cfo_hz,bandwidth_hz,candidates,reason,\
-                          signal,interference_db,shares";
-const COLUMNS: usize = 19;
+                          signal,interference_db,shares,reason_code";
+const COLUMNS: usize = 20;
 /// Columns are only ever added at the end. The first release wrote this many.
 const FEWEST_COLUMNS: usize = 16;
 
@@ -97,6 +97,7 @@ fn row(source: &str, decision: &Decision) -> [String; COLUMNS] {
         decision.signal.map(|signal| signal.to_string()).unwrap_or_default(),
         number(decision.interference_db),
         cell(&shares.join(" ")),
+        cell(decision.reason_code.as_deref().unwrap_or_default()),
     ]
 }
 
@@ -215,6 +216,17 @@ mod tests {
         assert_eq!(added, [["2"], ["-6.5"], ["AL=0.250 SM2=0.750"]]);
         assert!(fs::read_to_string(&old).unwrap().lines().all(|line| line.replace("a, ", "").split(',').count() == 16));
         assert_eq!(column(&old, "label"), ["SM2"]);
+    }
+
+    #[test]
+    fn a_file_that_ends_at_the_shares_gets_no_code_for_the_reason() {
+        let folder = tempfile::tempdir().unwrap();
+        let (new, old) = (folder.path().join("new.csv"), folder.path().join("old.csv"));
+        fs::write(&old, CSV_HEADER.strip_suffix(",reason_code").unwrap()).unwrap();
+        let report = Report::Decision(Decision { reason_code: Some("weak".into()), ..mapped(2, 0) });
+        [&new, &old].iter().for_each(|path| csv(path).unwrap().report(&report).unwrap());
+        assert_eq!([column(&new, "reason_code"), column(&old, "signal")], [["weak"], ["2"]]);
+        assert!(!fs::read_to_string(&old).unwrap().contains("weak"));
     }
 
     #[test]

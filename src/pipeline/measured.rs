@@ -6,7 +6,7 @@ use crate::{
     identify::{
         map::Map,
         paper::{Paper, PaperVerdict},
-        pooled::{self, Examined},
+        pooled::{self, Likelihoods},
     },
     simd::Isa,
     sync::{
@@ -81,8 +81,8 @@ impl CleanGrid {
 }
 
 impl Measured<'_> {
-    pub fn examine(&self, settings: &Settings) -> Examined {
-        pooled::examine(&self.statistics, &settings.codebook, settings.evidence)
+    pub fn examine(&self, settings: &Settings) -> Likelihoods {
+        pooled::examine(self.clean.isa, &self.statistics, &settings.codebook)
     }
 
     pub fn map(&self, settings: &Settings) -> Map {

@@ -90,6 +90,25 @@ impl Receiver {
         reports
     }
 
+    /// What each window of a whole input says, for fitting the model.
+    #[cfg(feature = "internals")]
+    pub(crate) fn likelihoods(mut self, antennas: &[&[Sample]]) -> Vec<crate::identify::pooled::Likelihoods> {
+        let (mut steps, mut done) = (Vec::new(), 0);
+        while let Some(block) = self.front_end.take(antennas, &mut done) {
+            self.synchroniser.push(Arc::new(block), &mut steps);
+        }
+        steps.extend(self.flush());
+        self.synchroniser.finish(&mut steps);
+        let of_window = |step: Step| {
+            let Step::Window { window, .. } = step else { return None };
+            match self.worker.analyse(window, self.settings.clone(), None).verdict {
+                super::worker::Verdict::Pooled(opinion) => Some(opinion.likelihoods),
+                super::worker::Verdict::Paper(_) => None,
+            }
+        };
+        steps.into_iter().filter_map(of_window).collect()
+    }
+
     fn flush(&mut self) -> Vec<Step> {
         let mut steps = Vec::new();
         self.front_end.flush().into_iter().for_each(|block| self.synchroniser.push(Arc::new(block), &mut steps));

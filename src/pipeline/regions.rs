@@ -46,7 +46,7 @@ pub(super) fn place(
             return None;
         }
         let occupancy = clean.occupancy.within(area.carriers.clone(), area.symbols.clone());
-        let likelihoods = clean.measure(&occupancy, settings)?.examine(settings).likelihoods;
+        let likelihoods = clean.measure(&occupancy, settings)?.examine(settings);
         Opinion::new(likelihoods, &settings.codebook, settings.rules).named().map(Named::from)
     };
     let sample = |symbol: usize| tuning.to_input(segment.start() + symbol as f64 * segment.period);

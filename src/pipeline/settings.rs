@@ -31,15 +31,13 @@ pub(super) struct Settings {
 impl Settings {
     pub fn of(config: &Config) -> Result<Arc<Self>> {
         let table = &config.identify;
-        let (min_confidence, memory_windows, stream_floor_db) =
-            (table.min_confidence, table.memory_windows, table.stream_floor_db);
         let codebook = table.codebook()?;
         Ok(Arc::new(Self {
             method: table.method,
             symbols: table.symbols,
             periods: codebook.periods(),
             codebook,
-            rules: Rules { min_confidence, memory_windows, stream_floor_db },
+            rules: table.rules(),
             false_alarm: table.false_alarm,
             evidence: table.evidence,
             map: table.map,

@@ -79,9 +79,9 @@ impl SignalTally {
     }
 
     fn summary(&self, signal: u32) -> Option<SignalSummary> {
-        let Decision { label, lower_bound, reason, ofdm, .. } = self.verdict()?.clone();
+        let Decision { label, lower_bound, reason, reason_code, ofdm, .. } = self.verdict()?.clone();
         let (start_sample, sample_count) = (self.start, self.end - self.start);
-        Some(SignalSummary { signal, label, lower_bound, reason, ofdm: ofdm?, start_sample, sample_count })
+        Some(SignalSummary { signal, label, lower_bound, reason, reason_code, ofdm: ofdm?, start_sample, sample_count })
     }
 }
 
@@ -122,8 +122,8 @@ impl Tally {
             (one.label != UNKNOWN, overall, self.signals[&one.signal].held(&one.label))
         };
         let summary = match signals.iter().rev().max_by_key(rank).cloned() {
-            Some(SignalSummary { label, lower_bound, reason, ofdm, .. }) => {
-                Summary { label, lower_bound, reason, ofdm: Some(ofdm), ..Summary::default() }
+            Some(SignalSummary { label, lower_bound, reason, reason_code, ofdm, .. }) => {
+                Summary { label, lower_bound, reason, reason_code, ofdm: Some(ofdm), ..Summary::default() }
             }
             None => Summary { label: NONE.to_owned(), ..Summary::default() },
         };

@@ -19,13 +19,16 @@ use crate::{
     simd::Isa,
     sync::{
         Segment, Tuning, Window,
-        carriers::{Demodulator, Detuning, Grid, Occupancy, Residual, cancel_tones, chain_gains},
+        carriers::{Demodulator, Detuning, Grid, OPENING, Occupancy, Opening, Residual, cancel_tones, chain_gains},
         fine::Drift,
     },
 };
 
 /// Under this part of the signal, -22 dB, what the prefix does not repeat is mostly the radio's own distortion.
 const LEAST_INTERFERENCE: f32 = 0.006;
+
+/// Among this many symbols, those of one preamble give under 1% of the pairs of symbols.
+const OUTWEIGHS_A_PREAMBLE: usize = 48;
 
 pub(super) enum Verdict {
     Pooled(Box<Opinion>),
@@ -74,6 +77,8 @@ struct Task<'a> {
     segment: &'a Segment,
     tuning: Tuning,
     gains: &'a [f32],
+    /// The symbols before its data.
+    preamble: usize,
     settings: &'a Settings,
     /// With these carriers, synchronisation is taken to be perfect.
     told: Option<&'a [i32]>,
@@ -111,15 +116,14 @@ impl WindowWorker {
             && settings.method == Method::Pooled
             && !settings.map
             && segments.len() == 1;
+        let gains: Vec<_> = segments.iter_mut().map(|segment| working_gains(segment, tuning, told.is_some())).collect();
+        let preambles = match told.is_none() && settings.method == Method::Pooled {
+            true => self.preambles(&segments, &gains),
+            false => vec![0; segments.len()],
+        };
         let mut whole: Option<Part> = None;
-        for mut segment in segments {
-            let mut gains = chain_gains(&segment, tuning.shift * tuning.decimation as f64);
-            if let Some(detuning) = told.is_none().then(|| Detuning::of(&segment, &gains)).flatten() {
-                detuning.antennas.iter().for_each(|&antenna| gains[antenna] = 0.0);
-                segment.offset += detuning.shift;
-            }
-            let (segment, gains) = (&segment, &gains);
-            let task = Task { segment, tuning, gains, settings: &settings, told };
+        for ((segment, gains), preamble) in segments.iter().zip(&gains).zip(preambles) {
+            let task = Task { segment, tuning, gains, preamble, settings: &settings, told };
             let sample = effort::sample(segment).filter(|_| may_skip);
             // A sample has too few prefixes to tell an interferer's direction at each frequency.
             let settles = |part: &Part| part.interference.is_none() && part.opinion.is_settled(segment.has_slots());
@@ -129,17 +133,33 @@ impl WindowWorker {
         }
         let Part { shape, snr, interference, eigenvalues, regions, opinion, paper } =
             whole.unwrap_or_else(|| Part::empty(&settings));
-        let symbols = opinion.likelihoods.symbols;
+        let symbols = opinion.likelihoods.symbols();
         let verdict =
             paper.map_or_else(|| Verdict::Pooled(Box::new(opinion)), |verdict| Verdict::Paper(Box::new(verdict)));
         Analysis { span, shape, snr, symbols, eigenvalues, interference, regions, verdict, settings }
     }
 
+    /// For each segment, how many symbols come before its data.
+    fn preambles(&mut self, segments: &[Segment], gains: &[Vec<f32>]) -> Vec<usize> {
+        if let [only] = segments
+            && only.symbols() >= OUTWEIGHS_A_PREAMBLE
+        {
+            return vec![0];
+        }
+        let opening = |(segment, gains): (&Segment, &Vec<f32>)| {
+            let symbols = Vec::from_iter(0..segment.symbols().min(OPENING));
+            self.spare = self.demodulator.demodulate_only(segment, gains, &symbols, std::mem::take(&mut self.spare));
+            Opening::of(&self.spare)
+        };
+        Opening::preambles(&Vec::from_iter(segments.iter().zip(gains).map(opening)))
+    }
+
     /// `None` if `symbols` are only a sample, and the grid already shows that a sample will not do.
     fn analyse_symbols(&mut self, task: Task, symbols: &[usize]) -> Option<Part> {
-        let (Task { segment, tuning, gains, settings, told }, isa) = (task, self.isa);
+        let (Task { segment, tuning, gains, preamble, settings, told }, isa) = (task, self.isa);
         let grid = self.demodulator.demodulate_only(segment, gains, symbols, std::mem::take(&mut self.spare));
-        let grid = if told.is_some() { grid } else { cancel_tones(isa, grid) };
+        let mut grid = if told.is_some() { grid } else { cancel_tones(isa, grid) };
+        grid.preamble = symbols.partition_point(|&symbol| symbol < preamble);
         let occupancy = match told {
             Some(carriers) => Occupancy::told(isa, &grid, carriers),
             None => Occupancy::of(isa, &grid, tuning.noise_bandwidth),
@@ -169,7 +189,10 @@ impl WindowWorker {
         };
         match clean.measure(&clean.occupancy, settings) {
             Some(measured) => self.identify(task, &measured, is_sample, &mut part),
-            None => part.opinion.likelihoods = Likelihoods::unmeasured(symbols.len(), clean.grid.antennas()),
+            None => {
+                part.opinion.likelihoods =
+                    Likelihoods::unmeasured(symbols.len(), clean.occupancy.preamble(&clean.grid), clean.grid.antennas())
+            }
         }
         self.spare = clean.grid;
         Some(part)
@@ -182,27 +205,37 @@ impl WindowWorker {
         is_sample: bool,
         part: &mut Part,
     ) {
-        let mut examined = measured.examine(settings);
+        let mut likelihoods = measured.examine(settings);
         part.eigenvalues = measured.statistics.spectra.mean_values(measured.statistics.antennas);
         if settings.method == Method::Paper {
             self.paper.take_if(|(made_for, _)| *made_for != settings.false_alarm);
             let (_, paper) =
                 self.paper.get_or_insert_with(|| (settings.false_alarm, Paper::new(self.isa, settings.false_alarm)));
-            part.paper = measured.decide_as_published(paper, examined.lead);
+            part.paper = measured.decide_as_published(paper, likelihoods.lead(&settings.codebook));
         }
-        let has_shares = !examined.likelihoods.eludes_tiles(&settings.codebook);
+        let has_shares = !likelihoods.eludes_tiles(&settings.codebook);
         let is_mixed = !is_sample
             && has_shares
             && settings.method == Method::Pooled
             && measured.statistics.antennas > 1
-            && examined.likelihoods.may_be_mixed();
+            && likelihoods.may_be_mixed();
         let map = (settings.map || is_mixed).then(|| measured.map(settings));
-        examined.likelihoods.shares = map.as_ref().filter(|_| has_shares).map(|map| map.shares).unwrap_or_default();
-        part.opinion = Opinion::new(examined.likelihoods, &settings.codebook, settings.rules);
+        likelihoods.shares = map.as_ref().filter(|_| has_shares).map(|map| map.shares).unwrap_or_default();
+        part.opinion = Opinion::new(likelihoods, &settings.codebook, settings.rules);
         if let Some(map) = map.filter(|_| settings.map) {
             part.regions = regions::place(&map, measured, &part.opinion, segment, tuning, settings);
         }
     }
+}
+
+/// Each chain's gain, which is 0 for one that is broken or off frequency. The segment's offset becomes that of the others.
+fn working_gains(segment: &mut Segment, tuning: Tuning, is_synchronised: bool) -> Vec<f32> {
+    let mut gains = chain_gains(segment, tuning.shift * tuning.decimation as f64);
+    if let Some(detuning) = (!is_synchronised).then(|| Detuning::of(segment, &gains)).flatten() {
+        detuning.antennas.iter().for_each(|&antenna| gains[antenna] = 0.0);
+        segment.offset += detuning.shift;
+    }
+    gains
 }
 
 impl Part {
@@ -223,7 +256,7 @@ impl Part {
     fn joined(mut self, next: Self, settings: &Settings) -> Self {
         let (mut likelihoods, added) = (self.opinion.likelihoods, next.opinion.likelihoods);
         likelihoods.absorb(&added);
-        self.snr += (next.snr - self.snr) * added.symbols as f32 / likelihoods.symbols.max(1) as f32;
+        self.snr += (next.snr - self.snr) * added.symbols() as f32 / likelihoods.symbols().max(1) as f32;
         self.regions.extend(next.regions);
         Self { opinion: Opinion::new(likelihoods, &settings.codebook, settings.rules), ..self }
     }

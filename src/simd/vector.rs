@@ -112,6 +112,39 @@ impl<S: Simd> Vector<S> {
         by_register!(simd, [a, limit, yes, no] => simd.select_f32s(simd.less_than_f32s(a, limit), yes, no))
     }
 
+    /// `e^x`, good to 1e-4 of itself, and never under `e^-80`.
+    #[inline(always)]
+    pub fn exp(self) -> Self {
+        /// Adding this leaves the nearest whole number in the lowest bits.
+        const ROUNDER: f32 = 12_582_912.0;
+        let (simd, least) = (self.simd, Self::splat(self.simd, -80.0));
+        let power = self.max(least).min(-least) * Self::splat(simd, std::f32::consts::LOG2_E);
+        let whole = power + Self::splat(simd, ROUNDER);
+        let rest = (power - (whole - Self::splat(simd, ROUNDER))) * Self::splat(simd, std::f32::consts::LN_2);
+        let mut series = Self::splat(simd, 1.0 / 24.0);
+        for coefficient in [1.0 / 6.0, 0.5, 1.0, 1.0] {
+            series = Self::splat(simd, coefficient).plus_product(series, rest);
+        }
+        for (value, whole) in series.lanes.0.iter_mut().zip(whole.lanes.0) {
+            *value = f32::from_bits(value.to_bits().wrapping_add(whole.to_bits() << 23));
+        }
+        series
+    }
+
+    /// The logarithm of a positive number, good to 1e-4.
+    #[inline(always)]
+    pub fn ln(self) -> Self {
+        let (simd, mut exponent, mut rest) = (self.simd, self, self);
+        for (exponent, rest) in exponent.lanes.0.iter_mut().zip(&mut rest.lanes.0) {
+            let whole = rest.to_bits().wrapping_sub(std::f32::consts::FRAC_1_SQRT_2.to_bits()).cast_signed() >> 23;
+            (*exponent, *rest) =
+                (whole as f32, f32::from_bits(rest.to_bits().wrapping_sub((whole << 23).cast_unsigned())));
+        }
+        let ratio = (rest - Self::splat(simd, 1.0)) / (rest + Self::splat(simd, 1.0));
+        let series = Self::splat(simd, 2.0).plus_product(ratio * ratio, Self::splat(simd, 2.0 / 3.0));
+        (ratio * series).plus_product(exponent, Self::splat(simd, std::f32::consts::LN_2))
+    }
+
     #[inline(always)]
     pub fn sum(self) -> f32 {
         let registers: &[S::f32s] = cast_slice(&self.lanes.0);
@@ -167,6 +200,29 @@ mod tests {
         let (a, b) = (Vector::read(simd, a), Vector::read(simd, b));
         let mixed = (a.abs().sqrt() / b).plus_product(a, b).minus_product(a.min(b), a.max(-b));
         (a.if_below(b, mixed, a - b).lanes, (a * b).sum())
+    }
+
+    #[inline(always)]
+    fn exp_and_ln<S: Simd>(simd: S, values: &[f32]) -> [Lanes; 2] {
+        let grown = Vector::read(simd, values).exp();
+        [grown.lanes, grown.ln().lanes]
+    }
+
+    #[test]
+    fn exp_and_ln_are_as_exact_as_they_say() {
+        let values: Vec<f32> = (0..1600).map(|step| step as f32 * 0.0997 - 79.9).collect();
+        for (isa, values) in
+            Isa::available().into_iter().flat_map(|isa| values.chunks(LANES).map(move |values| (isa, values)))
+        {
+            let [grown, back] = dispatch!(isa, exp_and_ln(values));
+            for ((value, grown), back) in values.iter().zip(grown.0).zip(back.0) {
+                assert!(
+                    (grown / value.exp() - 1.0).abs() < 1e-4 && (back - grown.ln()).abs() < 1e-4,
+                    "{} {value}",
+                    isa.name()
+                );
+            }
+        }
     }
 
     #[test]

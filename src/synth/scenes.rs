@@ -113,7 +113,8 @@ pub(crate) const TROUBLES: [Trouble; 22] = [
         name: "neighbour",
         chance: 0.1,
         add: |scene, random| {
-            scene.neighbour_db = Some(tenths(-25.0, -4.0, random));
+            // Cables are shielded. On an antenna without one the neighbour would be the signal.
+            scene.neighbour_db = Some(tenths(-25.0, -4.0, random)).filter(|_| scene.cables_db.is_none());
             built_in(pick(&["SA", "AL"], random)).into_iter().for_each(|code| scene.neighbour_code = code);
         },
         remove: |scene| (scene.neighbour_db, scene.neighbour_code) = (None, Scenario::default().neighbour_code),
@@ -241,9 +242,9 @@ impl Scenario {
     }
 }
 
-/// Any but the first, if there is one.
+/// Any but the first, if there is one. A cabled one is not lost, since its transmit antenna would go unheard.
 fn other_antenna(scene: &Scenario, random: &mut Random) -> Option<usize> {
-    (scene.antennas > 1).then(|| random.random_range(1..scene.antennas))
+    (scene.antennas > 1 && scene.cables_db.is_none()).then(|| random.random_range(1..scene.antennas))
 }
 
 /// Each octave is as likely as the next.

@@ -37,8 +37,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
         code.ok_or_else(|| Error::input("--code: a search needs a signal; measure noise with sweep snr --code none"))
     };
     let codes = if args.code.is_empty() { pool.clone() } else { args.code.iter().map(code).collect::<Result<_>>()? };
-    let (search, threads) =
-        (Search { seed: args.seed, scenes: args.scenes.into(), codes, config }, threads(args.threads)?);
+    let (search, threads) = (Search::new(args.seed, args.scenes.into(), &codes, config), threads(args.threads)?);
     let job = Job::start(search.scenes)?;
     let findings = search.run(threads, &job.stop, || job.advance(1))?;
     if job.is_stopped() {

@@ -3,11 +3,11 @@
 use super::{Class, partition::Scores};
 use crate::{
     covariance::{
-        coupling::Estimate,
         fourth_order::{GAUSSIAN_VARIANCE, OVERLAP, UNIT},
         tiles::{Tile, Tiles},
     },
-    identify::pooled::strength::{Curve, POWERS_MAJORITY},
+    identify::pooled::odds_of_powers,
+    stats::Estimate,
     stats::quantile,
 };
 
@@ -165,10 +165,7 @@ impl Setting {
                 measured: (sum - total.powers_apart.max(0.0) / 2.0) / variance,
                 information: count / variance,
             };
-            Curve::of(estimate.against(self.powers_mean(total)).blurred(0.003))
-                .marginal(&POWERS_MAJORITY, 1.0)
-                .min(60.0)
-                .exp()
+            odds_of_powers(estimate.against(self.powers_mean(total)).blurred(0.003)).min(60.0).exp()
         };
         // The codewords may start on either carrier, or pilots and nulls may move them from one to the other.
         let [even, odd] = total.powers;

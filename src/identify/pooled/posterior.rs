@@ -1,6 +1,6 @@
 //! The probability of each code, and the label that follows from them.
 
-use super::likelihoods::Likelihoods;
+use super::{likelihoods::Likelihoods, model::Model};
 use crate::{
     covariance::DIMENSIONS,
     identify::{Codebook, map::Class},
@@ -8,23 +8,10 @@ use crate::{
     sync::fine::Pairing,
 };
 
-/// Every code is equally likely beforehand, but for Alamouti's, which both LTE and DVB-T2 send.
-const ALAMOUTI: (&str, f64) = ("AL", 2.0);
-/// The prior that a signal without a code has a code in a minority of its cells, as LTE has.
-const WITH_MINORITY: f64 = 0.1;
-/// The prior that an array hears a coded signal through one beam, as on a line of sight.
-const ONE_BEAM: f64 = 0.15;
-/// A wrong count of streams costs a code at most this many nats, so that clear coupling wins beside an interferer.
-const MOST_RANK_PENALTY: f64 = 9.0;
+/// Judgements: the prior that a signal without a code has one in a minority of its cells, for each of LTE's two and for any other.
+const IN_A_MINORITY: (f64, f64) = (0.05, 0.002);
 /// What no model here foresees. It is a judgement, and is spread over all codes.
 const UNFORESEEN: f64 = 0.001;
-/// How often one beam gives a code's C and P the shape of another's. Fitted to simulated scenes like those of `sweep mix`.
-const CHANCE_SHAPE: f64 = 0.1;
-/// One antenna names a code only if its powers show it by this many deviations, and so does any C that it has. Pilots can
-/// fake either alone.
-const ONE_ANTENNA_Z_SCORE: f32 = 4.0;
-/// Where D may be faked, Alamouti's code keeps at least these odds against one that differs from it only by D. A judgement.
-const FAKED_SWITCHING: f64 = 0.5;
 /// From this z-score on, a code is surely in some of the cells.
 const SHOWN: f32 = 8.0;
 /// From this probability on, no more symbols of a window and no earlier windows are needed.
@@ -46,20 +33,25 @@ pub(crate) struct Posterior {
     /// The probability of the label or of more streams than it has. More symbols cannot exclude one under the floor.
     pub at_least: f64,
     pub is_named: bool,
+    /// How far the coupling lies from what `best` predicts, over what a right code leaves at most.
+    pub(super) misfit: f32,
+    /// For each code, what the tests of the coupling say for it, and last what the count of streams does.
+    pub(super) tests: Vec<[f64; 4]>,
 }
 
 impl Posterior {
     /// `None` if nothing was measured, or something is not a number.
     pub fn of(likelihoods: &Likelihoods, codebook: &Codebook, rules: super::Rules) -> Option<Self> {
-        if likelihoods.measured == 0 {
+        if likelihoods.conditions.measured == 0 {
             return None;
         }
-        let (ranks, live) = (rank_evidence(likelihoods, rules.stream_floor_db), likelihoods.live_antennas);
+        let (model, live) = (&rules.model, likelihoods.live_antennas);
+        let ranks = rank_evidence(likelihoods, rules.stream_floor_db);
+        let (weights, tests): (Vec<f64>, _) = weights(likelihoods, codebook, &ranks, model).into_iter().unzip();
         let mut probabilities = match likelihoods.shares.largest_of_a_mix() {
-            Some(classes) => by_share(likelihoods, codebook, &ranks, classes),
-            None => normalised(&weights(likelihoods, codebook, &ranks)),
+            Some(classes) => by_share(likelihoods, codebook, &weights, classes, model),
+            None => calibrated(&weights, model),
         };
-        confuse_shapes(&mut probabilities, likelihoods);
         let each = UNFORESEEN / probabilities.len() as f64;
         probabilities.iter_mut().for_each(|probability| *probability += each - UNFORESEEN * *probability);
 
@@ -70,20 +62,15 @@ impl Posterior {
         }
         let best = peak(probabilities.iter().map(|&probability| probability as f32)).0;
         let (confidence, is_coded) = (probabilities[best], codebook.signatures[best].is_coded());
-        let is_shown = live > 1
-            || likelihoods.fits[best].is_some_and(|fit| {
-                let shared = if codebook.signatures[best].has_alike() { fit.best.z_score() } else { f32::INFINITY };
-                // More than two transmit antennas are told by C or D, which the pilots of an idle cell also give.
-                let may_be_pilots = codebook.signatures[best].rank > 2 && likelihoods.is_mostly_idle();
-                fit.best_powers.z_score().min(shared) >= ONE_ANTENNA_Z_SCORE && !may_be_pilots
-            });
         let mut posterior = Self {
             probabilities,
             best,
             confidence,
             at_least: confidence,
             lower_bound: false,
-            is_named: is_coded && is_shown && confidence >= rules.min_confidence,
+            is_named: is_coded && confidence >= rules.min_confidence,
+            misfit: likelihoods.misfit(codebook, best) / model.misfit,
+            tests,
         };
         if !is_coded && live > 1 {
             posterior.count_streams(&uncoded[..live.min(DIMENSIONS)], rules.min_confidence);
@@ -92,6 +79,13 @@ impl Posterior {
             posterior.lower_bound |= posterior.is_named && (streams == live || (streams == DIMENSIONS && beyond));
         }
         confidence.is_finite().then_some(posterior)
+    }
+
+    /// Each code and its probability, likeliest first.
+    pub(super) fn ranked(&self) -> Vec<(usize, f64)> {
+        let mut ranked: Vec<(usize, f64)> = self.probabilities.iter().copied().enumerate().collect();
+        ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+        ranked
     }
 
     /// More evidence would hardly change the label.
@@ -116,14 +110,6 @@ impl Posterior {
     }
 }
 
-/// Moves some of the probability of each code to the others, where a channel of few dimensions may have faked its shape.
-fn confuse_shapes(probabilities: &mut [f64], likelihoods: &Likelihoods) {
-    let part = CHANCE_SHAPE * f64::from(likelihoods.chance_shape / likelihoods.measured as f32).powi(2);
-    let codes = || likelihoods.coded().map(|(index, _)| index);
-    let mean = codes().map(|index| probabilities[index]).sum::<f64>() / codes().count() as f64;
-    codes().for_each(|index| probabilities[index] += part * (mean - probabilities[index]));
-}
-
 /// The log-likelihood of 1, 2, ... streams arriving. Beyond the antennas there is no evidence either way.
 fn rank_evidence(likelihoods: &Likelihoods, floor_db: f64) -> [f64; DIMENSIONS + 1] {
     let (mut ranks, mut before) = ([0.0; DIMENSIONS + 1], f64::INFINITY);
@@ -132,58 +118,57 @@ fn rank_evidence(likelihoods: &Likelihoods, floor_db: f64) -> [f64; DIMENSIONS +
             0 => 0.0,
             _ if before < -3.0 => -1.0,
             // A stream cannot show much more clearly than the stronger one before it.
-            spare => further.evidence(spare, floor_db, likelihoods.varies_in_time()).min((2.0 * before).max(-1.0)),
+            spare => further
+                .evidence(spare, floor_db, likelihoods.conditions.mostly(likelihoods.conditions.varying))
+                .min((2.0 * before).max(-1.0)),
         };
         (ranks[known], before) = (ranks[known - 1] + own, own);
     }
     ranks
 }
 
-/// Each code's log prior plus its log-likelihood.
-fn weights(likelihoods: &Likelihoods, codebook: &Codebook, ranks: &[f64]) -> Vec<f64> {
-    let likeliest = ranks[..DIMENSIONS].iter().fold(f64::NEG_INFINITY, |most, &rank| most.max(rank));
-    let each = (WITH_MINORITY / likelihoods.coded().count().max(1) as f64).ln();
-    let minorities: Vec<_> = likelihoods.coded().map(|(_, fit)| fit.as_minority()).collect();
-    let [one_stream, several] =
-        [0, 1].map(|kind| log_sum(minorities.iter().map(|both| each + both[kind]).chain([(1.0 - WITH_MINORITY).ln()])));
-    let is_array = likelihoods.live_antennas > 1;
-    let (blurred, one_beam) = (likelihoods.varies_in_time(), if is_array { ONE_BEAM } else { 1.0 });
-    let weight = |index: usize| {
-        let signature = &codebook.signatures[index];
-        let Some(fit) = &likelihoods.fits[index] else {
-            let uncoded = if is_array && signature.rank > 1 { several } else { one_stream };
-            return if signature.is_coded() { f64::NEG_INFINITY } else { uncoded + ranks[signature.rank - 1] };
+/// Each code's log prior plus its log-likelihood, and what each test adds to that.
+fn weights(likelihoods: &Likelihoods, codebook: &Codebook, ranks: &[f64], model: &Model) -> Vec<(f64, [f64; 4])> {
+    let weight = |code: usize| likelihoods.weight(codebook.signatures[code].pairing);
+    let is_of_lte =
+        |code: usize| codebook.signatures[code].carrier_rank == 2 && codebook.class_of(code) == Class::Coupled;
+    let each = |code: usize| if is_of_lte(code) { IN_A_MINORITY.0 } else { IN_A_MINORITY.1 }.ln();
+    let minorities =
+        likelihoods.coded().map(|(code, fit)| each(code) + weight(code) * fit.odds[1][0].max(fit.odds[1][1]));
+    let uncoded = log_sum(minorities.chain([(1.0 - 2.0 * IN_A_MINORITY.0).ln()]));
+    let one_beam = if likelihoods.live_antennas > 1 { f64::from(model.one_beam) } else { 1.0 };
+    let of_code = |code: usize| {
+        let signature = &codebook.signatures[code];
+        let Some(fit) = &likelihoods.fits[code] else {
+            let rank = ranks[signature.rank - 1];
+            return (if signature.is_coded() { f64::NEG_INFINITY } else { uncoded + rank }, [0.0, 0.0, 0.0, rank]);
         };
-        let possible = &ranks[signature.carrier_rank.min(2) - 1..signature.rank];
-        let rank =
-            (log_sum(possible.iter().copied()) - (possible.len() as f64).ln()).max(likeliest - MOST_RANK_PENALTY);
-        let channels = [
-            (1.0 - one_beam).ln() + rank + fit.in_fading(blurred),
-            one_beam.ln() + ranks[0] + fit.in_one_beam(is_array),
-        ];
-        log_sum(channels) + log_prior(codebook, index)
+        // Blocks of one carrier show fewer dimensions than the code has, and what is not the signal's may add some.
+        let (own, more) =
+            ranks[signature.carrier_rank.min(2) - 1..].split_at(signature.rank + 1 - signature.carrier_rank.min(2));
+        let mean = |ranks: &[f64]| log_sum(ranks.iter().copied()) - (ranks.len() as f64).ln();
+        let in_fading = (1.0 - one_beam).ln() + log_sum([mean(own), f64::from(model.foreign_rank).ln() + mean(more)]);
+        let in_sight = one_beam.ln() + ranks[0];
+        let [fading, narrow] = fit.odds[0].map(|odds| weight(code) * odds);
+        let [coupling, switching, powers] = fit.tests.map(|odds| weight(code) * odds);
+        let total = log_sum([in_fading + fading, in_sight + narrow]) + log_prior(codebook, code);
+        (total, [coupling, switching, powers, log_sum([in_fading, in_sight])])
     };
-    let mut weights: Vec<f64> = (0..codebook.codes.len()).map(weight).collect();
-    if likelihoods.may_fake_switching()
-        && let Some(alamouti) = codebook.codes.iter().position(|code| code.name() == ALAMOUTI.0)
-    {
-        let only_switches = |&index: &usize| {
-            let signature = &codebook.signatures[index];
-            signature.rank > 2 && signature.pairing == Pairing::Carriers && !signature.has_alike()
-        };
-        let rivals = likelihoods.coded().map(|(index, _)| index).filter(only_switches);
-        weights[alamouti] = rivals.map(|index| weights[index] + FAKED_SWITCHING.ln()).fold(weights[alamouti], f64::max);
-    }
-    weights
+    (0..codebook.codes.len()).map(of_code).collect()
 }
 
-fn log_prior(codebook: &Codebook, index: usize) -> f64 {
-    if codebook.codes[index].name() == ALAMOUTI.0 { ALAMOUTI.1.ln() } else { 0.0 }
+pub(super) fn log_prior(codebook: &Codebook, index: usize) -> f64 {
+    (Codebook::prior(&codebook.codes[index]) as f64).ln()
 }
 
 /// For mixed traffic: the probability that each class has the largest share, divided among the codes of that class.
-fn by_share(likelihoods: &Likelihoods, codebook: &Codebook, ranks: &[f64], classes: [(Class, f64); 3]) -> Vec<f64> {
-    let whole = weights(likelihoods, codebook, ranks);
+fn by_share(
+    likelihoods: &Likelihoods,
+    codebook: &Codebook,
+    whole: &[f64],
+    classes: [(Class, f64); 3],
+    model: &Model,
+) -> Vec<f64> {
     let mut probabilities = vec![0.0; whole.len()];
     for (class, largest) in classes {
         let within = match class {
@@ -191,7 +176,7 @@ fn by_share(likelihoods: &Likelihoods, codebook: &Codebook, ranks: &[f64], class
             _ => {
                 let own =
                     |index: usize| if codebook.class_of(index) == class { whole[index] } else { f64::NEG_INFINITY };
-                normalised(&(0..whole.len()).map(own).collect::<Vec<_>>())
+                calibrated(&(0..whole.len()).map(own).collect::<Vec<_>>(), model)
             }
         };
         probabilities.iter_mut().zip(within).for_each(|(sum, within)| *sum += largest * within);
@@ -204,11 +189,11 @@ impl Likelihoods {
     pub fn among_coupled(&self, codebook: &Codebook) -> Vec<f64> {
         let weight = |index: usize| match self.fits.get(index) {
             Some(Some(fit)) if codebook.class_of(index) == Class::Coupled => {
-                fit.at_any_share() + log_prior(codebook, index)
+                self.weight(Pairing::Carriers) * fit.at_any_share() + log_prior(codebook, index)
             }
             _ => f64::NEG_INFINITY,
         };
-        normalised(&(0..codebook.codes.len()).map(weight).collect::<Vec<_>>())
+        calibrated(&(0..codebook.codes.len()).map(weight).collect::<Vec<_>>(), &super::MODEL)
     }
 
     /// Whether a map's tiles would take a part of the code that shows for multiplexing, so that their shares would mislead.
@@ -216,25 +201,28 @@ impl Likelihoods {
     pub fn eludes_tiles(&self, codebook: &Codebook) -> bool {
         let best = peak(self.among_coupled(codebook).into_iter().map(|probability| probability as f32)).0;
         let signature = &codebook.signatures[best];
-        self.fits.get(best).is_some_and(|fit| fit.is_some_and(|fit| fit.faint.z_score() > SHOWN))
+        self.fits.get(best).is_some_and(|fit| fit.is_some_and(|fit| fit.shared.z_score() > SHOWN))
             && (signature.carrier_rank > 2 || signature.rank > self.live_antennas)
     }
 
     /// Whether a code shows that a map's tiles would take for multiplexing.
     pub fn shows_other_code(&self, codebook: &Codebook) -> bool {
-        let best = self.coded().max_by(|a, b| a.1.at_any_share().total_cmp(&b.1.at_any_share()));
+        let best = self.best_code();
         let along_time = |index: usize| codebook.signatures[index].pairing != Pairing::Carriers;
         let is_other = |index: usize| along_time(index) || best.is_some_and(|(best, _)| best == index);
         self.coded().any(|(index, fit)| {
-            codebook.class_of(index) != Class::Coupled && is_other(index) && fit.faint.z_score() > SHOWN
+            codebook.class_of(index) != Class::Coupled && is_other(index) && fit.shared.z_score() > SHOWN
         })
     }
 }
 
-fn normalised(log_weights: &[f64]) -> Vec<f64> {
-    let most = log_weights.iter().copied().fold(f64::MIN, f64::max);
-    let total: f64 = log_weights.iter().map(|weight| (weight - most).exp()).sum();
-    log_weights.iter().map(|weight| (weight - most).exp() / total.max(f64::MIN_POSITIVE)).collect()
+/// The one calibration: odds that would be `e^-g` become `(1 + g / (T n))^-n`, since a model errs more often than a normal
+/// distribution's tails say.
+fn calibrated(log_weights: &[f64], model: &Model) -> Vec<f64> {
+    let (most, tail) = (log_weights.iter().copied().fold(f64::MIN, f64::max), f64::from(model.tail));
+    let odds = |weight: &f64| (1.0 + (most - weight) / (f64::from(model.temperature) * tail)).powf(-tail);
+    let total: f64 = log_weights.iter().map(odds).sum();
+    log_weights.iter().map(|weight| odds(weight) / total.max(f64::MIN_POSITIVE)).collect()
 }
 
 #[cfg(test)]
@@ -251,6 +239,8 @@ mod tests {
             at_least: 0.0,
             lower_bound: false,
             is_named: false,
+            misfit: 0.0,
+            tests: Vec::new(),
         };
         posterior.count_streams(&[0, 1, 2, 3], 0.9);
         posterior.is_named.then_some((

@@ -9,16 +9,18 @@ use std::{f64::consts::TAU, sync::LazyLock};
 use super::sphericity::{Reading, StreamTest};
 use crate::{
     MAX_ANTENNAS,
-    covariance::{ONE_SYMBOL, Statistics, THIN_SHAPES, coupling::Estimate},
-    stats::{log_normal_cdf, log_sum},
+    covariance::{ONE_SYMBOL, Statistics, THIN_SHAPES},
+    stats::{Estimate, log_normal_cdf, log_sum},
 };
 
 /// Distortion also follows the total power; its limit there lies this far under the floor for one stream.
 const UNDER_TOTAL_DB: f64 = 6.0;
 /// A stream that is there for less of the time than this belongs to pilots or control, not to the data.
 const LEAST_DUTY: f32 = 0.6;
-/// What the true leak may be of the estimate, with the prior of each. Few antennas estimate it poorly.
-const LEAKS: [(f64, f64); 6] = [(0.3, 0.35), (0.65, 0.3), (1.0, 0.2), (1.4, 0.08), (2.0, 0.045), (3.2, 0.025)];
+/// The true leak over its estimate is log-normal, with this median and this deviation of its logarithm, by simulation.
+const LEAK: (f64, f64) = (0.65, 0.65);
+/// The standard normal distribution in steps of one deviation.
+const NORMAL: [(f64, f64); 6] = [(-2.0, 0.067), (-1.0, 0.242), (0.0, 0.383), (1.0, 0.242), (2.0, 0.06), (3.0, 0.006)];
 /// The priors of a radio whose distortion is under the noise, of pilots on more antennas than the data, of a neighbour or
 /// noise source within 25 dB, and of a channel whose rank only thin blocks show rightly.
 const CLEAN: f64 = 0.6;
@@ -86,13 +88,14 @@ impl Explanations {
         let raised = (10.0 * reading.total.log10() - UNDER_TOTAL_DB).max(0.0) + 10.0 * reading.compression.log10();
         let (floor, mut all) = (power((floor_db + raised).min(-6.0) - 0.5), Self::default());
         for step in STEPS.iter() {
-            let likelihood = reading.likelihood(step.ratio, LEAKS[1].0 * reading.leak);
+            let likelihood = reading.likelihood(step.ratio, LEAK.0 * reading.leak);
             let shortfall = thin.iter().map(|thin| thin.shortfall(step.ratio)).fold(0.0, f64::max);
             all.stream += step.stream[spare] * likelihood;
             all.allowed += step.stream[spare] * likelihood * (-0.5 * shortfall).exp();
             all.neighbour += step.neighbour * likelihood;
         }
-        for (factor, prior) in LEAKS {
+        for (deviations, prior) in NORMAL {
+            let factor = LEAK.0 * (deviations * LEAK.1).exp();
             let at = |ratio: f64| prior * reading.likelihood(ratio, reading.leak * factor);
             // Eight steps of 2 dB under the floor.
             all.distortion += CLEAN * at(0.0)

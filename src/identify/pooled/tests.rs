@@ -8,11 +8,11 @@ use crate::{
     stats::{gaussian, phasor},
     sync::{
         carriers::{Grid, Occupancy},
-        fine::FineSync,
+        fine::{FineSync, Pairing},
     },
 };
 
-const RULES: Rules = Rules { min_confidence: 0.85, memory_windows: 8, stream_floor_db: -21.0 };
+const RULES: Rules = Rules { min_confidence: 0.85, memory_windows: 8, stream_floor_db: -21.0, model: MODEL };
 
 fn qpsk(place: [usize; 3]) -> Sample {
     phasor((gaussian(place).arg() * std::f32::consts::FRAC_2_PI).round() as f64 / 4.0)
@@ -30,7 +30,7 @@ const ALONG_TIME: Scheme = |carrier, symbol| ALAMOUTI(symbol, carrier);
 
 /// Of 96 carriers by 100 symbols. The first transmit antenna arrives with this `amplitude` over the noise, the second 3 dB
 /// weaker. A quarter turn between antennas keeps the two apart.
-fn examined(scheme: Scheme, antennas: usize, amplitude: f32, seed: usize) -> Likelihoods {
+fn statistics(scheme: Scheme, antennas: usize, amplitude: f32, seed: usize) -> Statistics {
     let grid = &Grid::of(96, 100, antennas, |carrier, symbol, antenna| {
         let [first, second] = scheme(carrier, symbol + 1000 * seed);
         (first + 0.7 * second * phasor(antenna as f64 / 4.0)) * amplitude
@@ -41,7 +41,11 @@ fn examined(scheme: Scheme, antennas: usize, amplitude: f32, seed: usize) -> Lik
     let projection = &covariance.project(isa, grid, occupancy);
     let fine = &FineSync::estimate(isa, grid, occupancy, projection, Pairing::Carriers, None);
     let prepared = Prepared { grid, occupancy, interference: None, covariance, projection, fine, drift: None };
-    examine(&Statistics::measure(isa, prepared, &[2]), &Codebook::built_in(), false).likelihoods
+    Statistics::measure(isa, prepared, &[2])
+}
+
+fn examined(scheme: Scheme, antennas: usize, amplitude: f32, seed: usize) -> Likelihoods {
+    examine(Isa::best(), &statistics(scheme, antennas, amplitude, seed), &Codebook::built_in())
 }
 
 fn decided(memory: &mut Memory, likelihoods: Likelihoods) -> Decision {
@@ -97,6 +101,40 @@ fn a_clear_window_of_another_code_is_not_outvoted_by_the_memory() {
 
 #[test]
 fn a_segment_without_data_says_so() {
-    let said = decided(&mut Memory::default(), Likelihoods::unmeasured(100, 4));
+    let said = decided(&mut Memory::default(), Likelihoods::unmeasured(100, 0, 4));
     assert!(said.label == "unknown" && said.reason.is_some_and(|reason| reason.contains("wait for traffic")));
+}
+
+#[test]
+fn every_level_gives_the_same_odds() {
+    for (antennas, amplitude) in [(1, 2.0), (3, 0.5), (4, 30.0)] {
+        let statistics = statistics(ALAMOUTI, antennas, amplitude, 4);
+        let odds = |isa| {
+            Vec::from_iter(examine(isa, &statistics, &Codebook::built_in()).coded().map(|(_, fit)| fit.at_any_share()))
+        };
+        for isa in Isa::available() {
+            assert!(odds(isa).iter().zip(odds(Isa::best())).all(|(a, b)| (a - b).abs() < 0.02), "{}", isa.name());
+        }
+    }
+}
+
+#[test]
+fn without_any_information_no_code_is_favoured() {
+    let mut blind = statistics(ALAMOUTI, 2, 4.0, 5);
+    for couplings in &mut blind.couplings {
+        couplings
+            .pairs
+            .as_flattened_mut()
+            .iter_mut()
+            .chain(&mut couplings.steps)
+            .for_each(|one| *one = one.scaled(1e-12));
+        couplings.rivals = 200.0;
+    }
+    let likelihoods = examine(Isa::best(), &blind, &Codebook::built_in());
+    assert!(likelihoods.coded().count() >= 5);
+    assert!(
+        likelihoods.coded().flat_map(|(_, fit)| fit.odds).flatten().all(|odds| odds.abs() < 0.05),
+        "{:?}",
+        likelihoods.fits
+    );
 }

@@ -124,6 +124,10 @@ pub(super) fn evidence(evidence: &Evidence) -> Option<String> {
     let scores: Vec<String> =
         leaders.map(|score| format!("{} {}", printable(&score.label), percent(score.probability))).collect();
     parts.extend((!scores.is_empty()).then(|| format!("scores {}", scores.join(", "))));
+    parts.extend(evidence.margin.as_ref().map(|margin| {
+        format!("ahead of {} mostly by the test of {}", printable(&margin.over), printable(&margin.decided_by))
+    }));
+    parts.extend(evidence.misfit.map(|misfit| format!("misfit {misfit:.2} of 1")));
     (!parts.is_empty()).then(|| parts.join("; "))
 }
 

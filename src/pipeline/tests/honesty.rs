@@ -145,7 +145,7 @@ fn a_cell_without_traffic_gets_no_wrong_label() {
 #[test]
 fn a_weak_steady_signal_is_doubted_first_and_named_in_the_end() {
     let samples = Scenario { snr_db: -10.5, symbols: 1200, ..sent("SM2") }.render().unwrap();
-    let reports = receive(&config(&[("identify.min_confidence", "0.9")]), &samples);
+    let reports = receive(&config(&[("identify.min_confidence", "0.95")]), &samples);
     let decisions: Vec<_> = decisions(&reports).into_iter().filter(|decision| decision.ofdm.is_some()).collect();
     let (first, last) = (decisions[0], decisions[decisions.len() - 2]);
     assert!(first.label == "unknown" && first.reason.is_some() && first.candidates.len() > 1, "{first:?}");

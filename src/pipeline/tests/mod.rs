@@ -8,8 +8,10 @@ mod labels;
 mod map;
 mod one_beam;
 mod outdoors;
+mod properties;
 mod several;
 mod threads;
+mod trust;
 
 use crate::{
     Config, Decision, Event, Receiver, Report, Sample, SourceInfo, Summary,
@@ -77,6 +79,16 @@ fn verdict(scenario: &Scenario) -> Summary {
 fn first_decision(config: &Config, scenario: &Scenario) -> Decision {
     let reports = receive(config, &scenario.render().unwrap());
     decisions(&reports).into_iter().find(|decision| decision.ofdm.is_some()).expect("a signal is found").clone()
+}
+
+/// How many of these seeds give the right label, and how many a wrong one.
+fn tally(scenario: &Scenario, seeds: std::ops::RangeInclusive<u64>) -> [usize; 2] {
+    let grade = |seed| {
+        let said = verdict(&Scenario { seed, ..scenario.clone() });
+        scenario.grade(&said.label, said.lower_bound)
+    };
+    let grades: Vec<Grade> = seeds.map(grade).collect();
+    [Grade::Right, Grade::Wrong].map(|kind| grades.iter().filter(|&&grade| grade == kind).count())
 }
 
 /// The label may be `unknown` or a lower bound, but not wrong.

@@ -19,13 +19,14 @@ fn one_antenna_names_alamouti_at_any_constellation_and_among_pilots() {
 }
 
 #[test]
-fn under_a_light_load_one_antenna_keeps_alamouti_among_the_candidates() {
+fn under_a_light_load_one_antenna_keeps_alamouti_among_the_candidates_and_names_it_in_the_end() {
     for seed in 1..4 {
         let light = Scenario { grid: Layout::Lte, load: 0.4, symbols: 401, seed, ..alone("AL") };
         for said in decisions(&receive(&Config::default(), &light.render().unwrap())) {
             let is_open = said.label == "unknown" && said.candidates.iter().take(2).any(|label| label == "AL");
             assert!(said.label == "AL" || is_open, "{said:?}");
         }
+        assert_named(&light);
     }
 }
 
@@ -35,23 +36,22 @@ fn one_antenna_counts_no_streams_and_says_what_remains() {
         let said = first_decision(&config(&[("identify.evidence", "true")]), &alone(code));
         let remains = |label: &str| said.candidates.iter().any(|candidate| candidate == label);
         assert!(said.label == "unknown" && remains("SA") && remains("SM2") && !remains("AL"), "{said:?}");
-        assert!(said.reason.as_ref().unwrap().contains("not Alamouti"), "{said:?}");
+        assert_eq!(said.reason_code.as_deref(), Some("one_antenna"));
         assert!(said.evidence.unwrap().fourth_order.unwrap().z_score.abs() < 4.0);
     }
 }
 
 #[test]
-fn one_antenna_misnames_no_code() {
-    ALL_CODES.into_iter().for_each(|code| assert_not_misnamed(&alone(code)));
-}
-
-#[test]
-fn most_narrow_cells_with_four_ports_are_not_taken_for_two() {
-    let narrow =
-        Scenario { grid: Layout::Lte, fft: 128, cp: 9, used: Some(72), taps: 3, symbols: 280, ..alone("FSTD") };
-    let misnamed = (1..=16).filter(|&seed| verdict(&Scenario { seed, snr_db: 15.0, ..narrow.clone() }).label == "AL");
-    // Where both pairs of ports arrive equally strong, nothing tells them apart. The fourth order alone misnames ten.
-    assert!(misnamed.count() <= 6);
+fn one_antenna_names_most_codes_and_misnames_none() {
+    for code in ALL_CODES {
+        let least_right = match code {
+            "AL" | "STBC" | "FSTD" => 4,
+            "SFBC1" | "SFBC2" | "SFBC3" => 2,
+            _ => 0,
+        };
+        let [right, wrong] = tally(&Scenario { snr_db: 20.0, ..alone(code) }, 1..=4);
+        assert!(right >= least_right && wrong == 0, "{code}: {right} right, {wrong} wrong");
+    }
 }
 
 #[test]

@@ -37,16 +37,20 @@ fn a_channel_that_ripples_along_frequency_adds_no_stream() {
 
 #[test]
 fn fast_fading_adds_no_stream() {
-    for (code, doppler) in ["SA", "SM2", "FSTD"].into_iter().flat_map(|code| [(code, 1e-4), (code, 3e-4)]) {
-        assert_not_misnamed(&Scenario { doppler, ..cell(code) });
+    for (code, least_right) in [("SA", 3), ("SM2", 1), ("FSTD", 3)] {
+        let ([right, wrong], faster) =
+            [1e-4, 3e-4].map(|doppler| tally(&Scenario { doppler, ..cell(code) }, 1..=3)).into();
+        assert!(
+            right >= least_right && wrong + faster[1] == 0,
+            "{code}: {right} right, {wrong} wrong; faster {faster:?}"
+        );
     }
 }
 
 #[test]
-fn a_second_stream_on_a_line_of_sight_is_counted_or_left_open() {
-    assert_eq!(verdict(&Scenario { rician_db: Some(8.0), snr_db: 20.0, ..cell("SM2") }).label, "SM2");
-    for seed in 1..4 {
-        assert_not_misnamed(&Scenario { rician_db: Some(13.0), snr_db: 20.0, seed, ..cell("SM2") });
+fn a_second_stream_on_a_line_of_sight_is_counted() {
+    for rician_db in [8.0, 13.0] {
+        assert_eq!(tally(&Scenario { rician_db: Some(rician_db), snr_db: 20.0, ..cell("SM2") }, 1..=3), [3, 0]);
     }
 }
 

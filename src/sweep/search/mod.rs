@@ -1,5 +1,7 @@
 //! Looks for wrong labels in random scenes, and cuts each one found down to the troubles that cause it.
 
+#[cfg(feature = "internals")]
+mod cases;
 mod finding;
 mod text;
 
@@ -15,16 +17,16 @@ use super::{
 };
 use crate::{
     Code, Config, Decision, Result,
+    identify::Codebook,
     synth::{Grade, Random, Scenario},
 };
 
 /// What to search. A scene depends only on the seed, its number and the codes.
 #[derive(Debug, Clone)]
 pub(crate) struct Search {
-    pub seed: u64,
+    seed: u64,
     pub scenes: u64,
-    /// Not empty.
-    pub codes: Vec<Code>,
+    codes: Vec<Code>,
     pub config: Config,
 }
 
@@ -39,6 +41,12 @@ pub(crate) struct Findings {
 }
 
 impl Search {
+    /// `codes` is not empty. Each is drawn as often as the receiver expects it, since its confidences hold only then.
+    pub fn new(seed: u64, scenes: u64, codes: &[Code], config: Config) -> Self {
+        let codes = codes.iter().flat_map(|code| std::iter::repeat_n(code.clone(), Codebook::prior(code))).collect();
+        Self { seed, scenes, codes, config }
+    }
+
     pub fn scene(&self, number: u64) -> Scenario {
         // Scrambled first, so that neighbouring seeds share no scenes, and cut to ten digits, to be typed again.
         Scenario::anywhere((Random::seed_from_u64(self.seed).next_u64() >> 32) + number, &self.codes)

@@ -38,6 +38,7 @@ impl Demodulator {
     pub fn demodulate_only(&mut self, segment: &Segment, gains: &[f32], symbols: &[usize], mut recycled: Grid) -> Grid {
         self.fill(segment, gains, symbols, &mut recycled);
         recycled.spoiled.clear();
+        recycled.preamble = 0;
         recycled.average_power();
         recycled
     }
@@ -51,7 +52,7 @@ impl Demodulator {
         grid.gains = working.iter().map(|&antenna| gains[antenna]).collect();
         grid.rounding =
             working.iter().map(|&antenna| (segment.samples.quantum(antenna) * gains[antenna]).powi(2) / 6.0).collect();
-        (grid.fft, grid.carriers) = (segment.fft, segment.fft as usize);
+        (grid.fft, grid.carriers, grid.lead) = (segment.fft, segment.fft as usize, early);
         grid.guide = segment.guide;
         grid.lowest = segment.offset - (grid.carriers / 2) as f64;
         grid.probes = probes.count();

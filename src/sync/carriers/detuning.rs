@@ -8,13 +8,14 @@ use std::f32::consts::TAU;
 use super::differences::Differences;
 use crate::{Sample, sync::Segment};
 
-/// The prefixes that are read, and the most samples of each.
-const SYMBOLS: usize = 32;
-const SAMPLES: usize = 8;
+/// The prefixes that are read and the most samples of each: at a glance, and once that has raised a doubt.
+const GLANCE: (usize, usize) = (32, 8);
+const CLOSE_LOOK: (usize, usize) = (128, 64);
 /// In carriers. This offset leaks `(pi e)^2 / 3` of the signal, which is the usual floor of a stream, -21 dB.
 const TOLERATED: f32 = 0.05;
-/// Adjacent samples of an oversampled signal are alike, so the deviation may be twice the formula's.
-const DEVIATIONS: f32 = 10.0;
+/// The deviations that raise a doubt, and that settle it. Adjacent samples of an oversampled signal are alike, so the
+/// deviation may be twice the formula's.
+const DEVIATIONS: (f32, f32) = (2.5, 8.0);
 
 /// The chains that are off, and the others' frequency offset less the segment's, in carriers.
 #[derive(Debug, PartialEq)]
@@ -24,19 +25,26 @@ pub(crate) struct Detuning {
 }
 
 impl Detuning {
-    /// `None` unless most of the chains with a gain agree, and some do not.
+    /// `None` if all chains with a gain agree. Otherwise those that agree with the median chain stay.
     pub fn of(segment: &Segment, gains: &[f32]) -> Option<Self> {
         let working: Vec<usize> = (0..gains.len()).filter(|&antenna| gains[antenna] > 0.0).collect();
-        if working.len() < 3 {
+        if working.len() < 2 {
             return None;
         }
-        let chains: Vec<_> = working.iter().map(|&antenna| (antenna, Offset::of(segment, antenna))).collect();
-        let apart = |own: &Offset| chains.iter().map(|(_, other)| own.distance(other)).sum::<f32>();
+        Self::among(segment, &working, GLANCE, DEVIATIONS.0)?;
+        Self::among(segment, &working, CLOSE_LOOK, DEVIATIONS.1)
+    }
+
+    fn among(segment: &Segment, working: &[usize], size: (usize, usize), deviations: f32) -> Option<Self> {
+        let chains: Vec<_> = working.iter().map(|&antenna| (antenna, Offset::of(segment, antenna, size))).collect();
+        // Of two chains, the clearer one stays.
+        let apart =
+            |own: &Offset| chains.iter().map(|(_, other)| own.distance(other)).sum::<f32>() + own.variance.sqrt();
         let (_, median) = chains.iter().min_by(|a, b| apart(&a.1).total_cmp(&apart(&b.1)))?;
         let is_off =
-            |own: &Offset| own.distance(median) > TOLERATED.max(DEVIATIONS * (own.variance + median.variance).sqrt());
+            |own: &Offset| own.distance(median) > TOLERATED.max(deviations * (own.variance + median.variance).sqrt());
         let (off, on): (Vec<_>, Vec<_>) = chains.iter().partition(|(_, own)| is_off(own));
-        (!off.is_empty() && on.len() > off.len()).then(|| Self {
+        (!off.is_empty()).then(|| Self {
             antennas: off.iter().map(|(antenna, _)| *antenna).collect(),
             shift: f64::from(on.iter().map(|(_, own)| own.coherence).sum::<Sample>().arg() / TAU),
         })
@@ -51,12 +59,12 @@ struct Offset {
 }
 
 impl Offset {
-    fn of(segment: &Segment, antenna: usize) -> Self {
-        let len = SAMPLES.min((0.5 * segment.prefix()).ceil() as usize);
+    fn of(segment: &Segment, antenna: usize, (symbols, samples): (usize, usize)) -> Self {
+        let len = samples.min((0.5 * segment.prefix()).ceil() as usize);
         let (offsets, mut differences) = (Vec::from_iter(0..len), Differences::of(segment));
-        let [mut early, mut difference] = [[Sample::ZERO; SAMPLES]; 2];
+        let [mut early, mut difference] = [[Sample::ZERO; CLOSE_LOOK.1]; 2];
         let (mut product, mut power, mut count) = (Sample::ZERO, f32::MIN_POSITIVE, 0);
-        for symbol in (0..segment.symbols()).step_by(segment.symbols().div_ceil(SYMBOLS).max(1)) {
+        for symbol in (0..segment.symbols()).step_by(segment.symbols().div_ceil(symbols).max(1)) {
             let start = (segment.body(symbol) - 0.4 * segment.prefix()) as i64 - len as i64 / 2;
             segment.samples.copy(antenna, start, &mut early[..len]);
             differences.fill(antenna, start, &offsets, &mut difference[..len]);
@@ -102,9 +110,15 @@ mod tests {
     }
 
     #[test]
-    fn noise_a_small_offset_and_chains_without_a_majority_leave_all_in() {
+    fn without_a_majority_the_chains_of_one_tuner_stay() {
+        assert_eq!(found(&[0.0, 0.3], 0.1).unwrap().antennas.len(), 1);
+        let off = found(&[0.0, 0.0, 0.2, 0.2], 0.1).unwrap().antennas;
+        assert!(off == [0, 1] || off == [2, 3], "{off:?}");
+    }
+
+    #[test]
+    fn noise_and_a_small_offset_leave_all_in() {
         assert_eq!(found(&[0.0; 16], 3.0), None);
         assert_eq!(found(&[0.0, 0.0, 0.03], 0.1), None);
-        assert_eq!(found(&[0.0, 0.0, 0.2, 0.2], 0.1), None);
     }
 }

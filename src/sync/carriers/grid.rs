@@ -30,6 +30,8 @@ pub(crate) struct Grid {
     pub alternatives: Vec<Vec<Timing>>,
     /// In samples.
     pub fft: f64,
+    /// How long before the end of its prefix a transform begins, at the channel's mean delay.
+    pub lead: f64,
     pub carriers: usize,
     /// The frequency of carrier 0, in subcarriers.
     pub lowest: f64,
@@ -44,6 +46,8 @@ pub(crate) struct Grid {
     pub(super) mean_power: Vec<f32>,
     /// The carriers that tones were read from, and their neighbours. Their data is lost.
     pub(super) spoiled: Vec<usize>,
+    /// The rows at the start that are no data.
+    pub preamble: usize,
 }
 
 impl Grid {

@@ -13,6 +13,7 @@ mod lane_fft;
 mod noise;
 mod occupancy;
 mod probes;
+mod repeats;
 mod residual;
 mod tones;
 mod transform;
@@ -25,6 +26,7 @@ pub(crate) use self::{
     grid::{Grid, Timing},
     noise::Noise,
     occupancy::Occupancy,
+    repeats::{OPENING, Opening},
     residual::Residual,
     tones::cancel_tones,
     whiten::whiten,

@@ -135,6 +135,11 @@ impl Occupancy {
         Self { band: carriers, ..occupancy }
     }
 
+    /// How many of the grid's symbols are preamble, or off the grid of the rest.
+    pub fn preamble(&self, grid: &Grid) -> usize {
+        grid.preamble + self.noise.off_grid.iter().filter(|&&symbol| symbol >= grid.preamble).count()
+    }
+
     /// The part of the band's cells that are busy.
     pub fn load(&self) -> f32 {
         let busy: usize = self.tiles().map(|tile| self.busy_count(tile, 0..self.symbols)).sum();
@@ -180,6 +185,7 @@ impl Occupancy {
                 let busy = by_symbol[symbol][0] > symbol_limit
                     && by_symbol[symbol][1] > UNDER_NOISE
                     && self.noise.off_grid.binary_search(&symbol).is_err()
+                    && symbol >= grid.preamble
                     && (weaker > place_limit || pairs[index] < 2.0);
                 self.busy[tile * symbols + symbol] = busy;
                 if busy {

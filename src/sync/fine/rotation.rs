@@ -16,7 +16,7 @@ use crate::{
 const ENOUGH: f32 = 6000.0;
 /// And at this, one in a tenth of them.
 const ENOUGH_FOR_FAINT: f32 = 500_000.0;
-/// But no fewer than this, spread over the band, so that a slope cannot hide between them.
+/// But no fewer than this, spread over the band, and two more for each doubling of the slopes, since a wrong one may suit a few.
 const LEAST_TILES: usize = 4;
 /// With no slope to find, one tile is enough if it shows a rate by this many deviations.
 pub(super) const PLAIN: f32 = 15.0;
@@ -24,7 +24,8 @@ pub(super) const PLAIN: f32 = 15.0;
 pub(super) const CHANCE: f32 = 4.5;
 /// Slopes are this many turns apart, across the band and over a span. Half a step costs 3% of P.
 const SLOPE_STEP: f64 = 0.7;
-const MOST_SLOPE_STEPS: i32 = 24;
+/// A few symbols of a large FFT leave the period unsure by samples, which is this many steps.
+const MOST_SLOPE_STEPS: i32 = 256;
 /// The score, in deviations, by which a slope must beat none where the symbol period is a whole number.
 const SLOPE_MARGIN: f32 = 1.5;
 
@@ -92,8 +93,8 @@ pub(super) fn search(isa: Isa, pairs: Pairs, drift: Drift, effort: Effort) -> Fo
     let bins = (2 * len).next_power_of_two().max(8);
     let step = SLOPE_STEP / (len * occupancy.band.len()) as f64;
     let steps = ((2.0 * drift.bound / step).round() as i32).min(MOST_SLOPE_STEPS);
-    let (spectra, information) =
-        spectra(isa, pairs, bins, if steps > 0 && effort == Effort::Quick { Effort::Even } else { effort });
+    let effort = if steps > 0 && effort == Effort::Quick { Effort::Even } else { effort };
+    let (spectra, information) = spectra(isa, pairs, bins, effort, LEAST_TILES + 2 * steps.max(1).ilog2() as usize);
     let deviation = (information / 2.0).sqrt().max(f32::MIN_POSITIVE);
 
     // The score at each rate, of whichever pairs do best: those at two of the four places, or all.
@@ -142,12 +143,12 @@ pub(super) fn search(isa: Isa, pairs: Pairs, drift: Drift, effort: Effort) -> Fo
 }
 
 /// The spectra of as many tiles as it takes, and their information. Each holds its bins twice, to be read shifted.
-fn spectra(isa: Isa, pairs: Pairs, bins: usize, effort: Effort) -> (Vec<TileSpectrum>, f32) {
+fn spectra(isa: Isa, pairs: Pairs, bins: usize, effort: Effort, least_tiles: usize) -> (Vec<TileSpectrum>, f32) {
     let (Pairs { projection, occupancy, pairing, spans, .. }, phases) = (pairs, pairs.pairing.phases());
     let (mut periodogram, mut factors, mut sums) = (Periodogram::new(bins), Factors::default(), vec![[0.0; 4]; bins]);
     let (mut spectra, mut information, mut rows) = (Vec::new(), 0.0, Vec::new());
     for tile in spread_out(occupancy.tiles()) {
-        if spectra.len() >= LEAST_TILES && information >= if effort == Effort::Deep { ENOUGH_FOR_FAINT } else { ENOUGH }
+        if spectra.len() >= least_tiles && information >= if effort == Effort::Deep { ENOUGH_FOR_FAINT } else { ENOUGH }
         {
             break;
         }

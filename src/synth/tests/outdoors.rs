@@ -100,3 +100,23 @@ fn every_drawn_scene_is_valid_and_its_options_make_it_again() {
         }
     }
 }
+
+#[test]
+fn a_cable_carries_one_transmit_antenna_and_the_others_are_crosstalk() {
+    let link = Scenario { cables_db: Some(30.0), antennas: 3, snr_db: 100.0, ..Scenario::of("SM2") };
+    let levels = Vec::from_iter(link.render().unwrap().iter().map(|antenna| 10.0 * power(antenna).log10()));
+    assert!((levels[0] - levels[1]).abs() < 0.5 && (25.0..40.0).contains(&(levels[0] - levels[2])), "{levels:?}");
+}
+
+#[test]
+fn every_burst_has_the_same_header_and_its_own_data() {
+    let frames =
+        Scenario { burst: Some(2), header: 1, burst_gap: 0, antennas: 1, taps: 1, snr_db: 100.0, ..Scenario::of("AL") };
+    let samples = frames.render().unwrap().remove(0);
+    // A burst is four symbols of preamble, the header and the data.
+    let likeness = |symbol: usize| {
+        let [early, late] = [symbol, symbol + 7].map(|symbol| &samples[symbol * 138..][..138]);
+        early.iter().zip(late).map(|(a, b)| a * b.conj()).sum::<Sample>().norm() / (138.0 * power(early))
+    };
+    assert!(likeness(4) > 0.99 && likeness(5) < 0.4, "{} {}", likeness(4), likeness(5));
+}

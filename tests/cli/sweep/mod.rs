@@ -1,5 +1,7 @@
 //! `sfbcscope sweep`.
 
+mod search;
+
 use std::{collections::HashMap, fs, path::Path};
 
 use crate::support::{Run, sfbcscope};

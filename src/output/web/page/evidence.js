@@ -28,11 +28,11 @@ const indices = (values) => values.map((_, index) => index);
  * @param {string} id
  * @param {string} title
  * @param {(Node | string)[]} note
- * @param {Node} chart
+ * @param {Node[]} chart
  */
-function figure(id, title, note, chart) {
+function figure(id, title, note, ...chart) {
   const caption = [make("h3", { id: `${id}-title` }, title), make("p", { class: "note", id: `${id}-key` }, ...note)];
-  return [make("figure", { id }, make("figcaption", {}, ...caption), chart)];
+  return [make("figure", { id }, make("figcaption", {}, ...caption), ...chart)];
 }
 
 /**
@@ -118,7 +118,7 @@ function fourthOrder({ fourth_order: test }) {
  * @param {Evidence} evidence
  * @param {Verdict | undefined} verdict A decision's; a region's confidence is its best score.
  */
-function scores(run, { scores: all }, verdict) {
+function scores(run, { scores: all, margin, misfit }, verdict) {
   if (!all.some((score) => score.probability > 0)) return [];
   const items = all
     .toSorted((a, b) => rankOf(run, a.label) - rankOf(run, b.label))
@@ -134,7 +134,12 @@ function scores(run, { scores: all }, verdict) {
   let note = "The probability of each code.";
   if (verdict?.lower_bound) note = "The confidence includes those of more streams.";
   if (verdict?.label === "unknown") note = "The probability of each code, if one of them fits.";
-  return figure("scores", "Scores", [note], make("ul", { class: "scores" }, ...items));
+  const findings = [
+    margin && `The likeliest is ahead of ${margin.over} mostly by the test of ${margin.decided_by}.`,
+    misfit !== undefined && `Its misfit is ${fixed(misfit, 2)}, where over 1 is too poor.`,
+  ].filter(Boolean);
+  const finding = findings.length > 0 ? [make("p", { class: "note" }, findings.join(" "))] : [];
+  return figure("scores", "Scores", [note], make("ul", { class: "scores" }, ...items), ...finding);
 }
 
 /**

@@ -35,6 +35,8 @@
  * @property {Coupling[]} [time_coupling]
  * @property {(Observed & {position: number})[]} [dimensions]
  * @property {{signature_of: string, z_score: number, positions: Observed[]}} [fourth_order]
+ * @property {{over: string, decided_by: string}} [margin]
+ * @property {number} [misfit]
  */
 
 /**

@@ -1,5 +1,8 @@
 //! Small statistics that several stages use.
 
+mod estimate;
+
+pub(crate) use self::estimate::Estimate;
 use std::{ops::Range, sync::LazyLock};
 
 /// The value that `part` of the others lie below, or 0 if there are none. It reorders them.
