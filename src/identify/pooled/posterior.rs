@@ -50,7 +50,7 @@ impl Posterior {
         let (weights, tests): (Vec<f64>, _) = weights(likelihoods, codebook, &ranks, model).into_iter().unzip();
         let mut probabilities = match likelihoods.shares.largest_of_a_mix() {
             Some(classes) => by_share(likelihoods, codebook, &weights, classes, model),
-            None => calibrated(&weights, model),
+            None => calibrated(&weights, codebook, model),
         };
         let each = UNFORESEEN / probabilities.len() as f64;
         probabilities.iter_mut().for_each(|probability| *probability += each - UNFORESEEN * *probability);
@@ -176,7 +176,7 @@ fn by_share(
             _ => {
                 let own =
                     |index: usize| if codebook.class_of(index) == class { whole[index] } else { f64::NEG_INFINITY };
-                calibrated(&(0..whole.len()).map(own).collect::<Vec<_>>(), model)
+                calibrated(&(0..whole.len()).map(own).collect::<Vec<_>>(), codebook, model)
             }
         };
         probabilities.iter_mut().zip(within).for_each(|(sum, within)| *sum += largest * within);
@@ -193,7 +193,7 @@ impl Likelihoods {
             }
             _ => f64::NEG_INFINITY,
         };
-        calibrated(&(0..codebook.codes.len()).map(weight).collect::<Vec<_>>(), &super::MODEL)
+        calibrated(&(0..codebook.codes.len()).map(weight).collect::<Vec<_>>(), codebook, &super::MODEL)
     }
 
     /// Whether a map's tiles would take a part of the code that shows for multiplexing, so that their shares would mislead.
@@ -217,12 +217,17 @@ impl Likelihoods {
 }
 
 /// The one calibration: odds that would be `e^-g` become `(1 + g / (T n))^-n`, since a model errs more often than a normal
-/// distribution's tails say.
-fn calibrated(log_weights: &[f64], model: &Model) -> Vec<f64> {
-    let (most, tail) = (log_weights.iter().copied().fold(f64::MIN, f64::max), f64::from(model.tail));
-    let odds = |weight: &f64| (1.0 + (most - weight) / (f64::from(model.temperature) * tail)).powf(-tail);
-    let total: f64 = log_weights.iter().map(odds).sum();
-    log_weights.iter().map(|weight| odds(weight) / total.max(f64::MIN_POSITIVE)).collect()
+/// distribution's tails say. The labels without a code count as one, since the count of streams has its own tails.
+fn calibrated(log_weights: &[f64], codebook: &Codebook, model: &Model) -> Vec<f64> {
+    let each = || log_weights.iter().enumerate().map(|(code, &weight)| (codebook.is_coded(code), weight));
+    let uncoded = log_sum(each().filter(|(is_coded, _)| !is_coded).map(|(_, weight)| weight)).max(f64::MIN);
+    let (most, tail) = (log_weights.iter().copied().fold(uncoded, f64::max), f64::from(model.tail));
+    let tempered = |weight: f64| (1.0 + (most - weight) / (f64::from(model.temperature) * tail)).powf(-tail);
+    let odds = |(is_coded, weight): (bool, f64)| {
+        if is_coded { tempered(weight) } else { tempered(uncoded) * (weight - uncoded).exp() }
+    };
+    let total: f64 = each().map(odds).sum();
+    each().map(|code| odds(code) / total.max(f64::MIN_POSITIVE)).collect()
 }
 
 #[cfg(test)]
