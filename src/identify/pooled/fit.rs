@@ -8,12 +8,15 @@ use super::{
     profile::Profile,
 };
 use crate::{
-    covariance::features::{FEATURES, POWERS, SWITCHING},
+    covariance::features::{CONJUGATE, FEATURES, POWERS, SWITCHING},
     identify::signature::PARTS,
     simd::{Isa, LANES, Lanes, Simd, Vector, dispatch},
     stats::{Estimate, log_sum, peak},
     sync::fine::Pairing,
 };
+
+/// With this z-score, P was surely measured at its true rotation.
+const PLAINLY_FOUND: f32 = 30.0;
 
 /// Those of separate segments add.
 #[derive(Debug, Clone, Copy, Default)]
@@ -82,7 +85,7 @@ impl<'a> Fitter<'a> {
             profile.pieces.iter().map(|piece| Observed::of(piece, profile, levels.clone(), change, model)),
         );
         let rivals = profile.couplings.rivals;
-        let search = (rivals > 1.0).then(|| Search {
+        let search = (rivals > 1.0 && profile.mean(CONJUGATE).z_score() < PLAINLY_FOUND).then(|| Search {
             height: (2.0 * rivals.ln()).sqrt(),
             pieces: pieces.len() as f32,
             efficiency: model.search_efficiency,

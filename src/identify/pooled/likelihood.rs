@@ -23,7 +23,7 @@ pub(super) struct Setting<'a> {
     priors: [strength::Prior; TESTS],
     /// `k^2` for each feature.
     errors: [f32; FEATURES],
-    /// `None` if P's rotation was known.
+    /// `None` if P's rotation was known, or plainly found.
     search: Option<Search>,
 }
 
@@ -107,9 +107,9 @@ pub(super) fn score<S: Simd>(
     for ((parts, expected), cells) in parts.iter().zip(expected.iter_mut()).zip(&observed.cells) {
         for feature in 0..FEATURES {
             let (mut sum, test) = (zero, TEST_OF[feature]);
-            for part in OF[feature].0..OF[feature].1 {
-                sum =
-                    sum.plus_product(parts[part].load(simd), Vector::splat(simd, setting.channel.gains[feature][part]));
+            let (own, gains) = (OF[feature].0..OF[feature].1, &setting.channel.gains[feature]);
+            for (part, &gain) in parts[own.clone()].iter().zip(&gains[own]) {
+                sum = sum.plus_product(part.load(simd), Vector::splat(simd, gain));
             }
             expected[feature] = sum.lanes;
             along[test] = along[test].plus_product(sum, Vector::splat(simd, cells[feature].measured));

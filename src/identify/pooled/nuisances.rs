@@ -92,6 +92,11 @@ impl Observed {
         errors[STEP] = model.step_floor.hypot(model.switching_spill * step).hypot(of_the_beam);
 
         let along_time = profile.couplings.pairing != Pairing::Carriers;
+        // Through one beam, pilots that recur in the next symbol give C and P any pattern that a code along time could.
+        let one_beam = (2.0 * profile.couplings.overlap - 1.0).max(0.0).powi(2) * f32::from(along_time);
+        [ALIKE, CONJUGATE]
+            .into_iter()
+            .for_each(|feature| errors[feature] = errors[feature].hypot(one_beam * most(ALIKE)));
         // A longer period must not give more evidence.
         let positions = (profile.period as f32 / if along_time { 2.0 } else { PERIOD as f32 }).max(1.0);
         let (mut lasting, mut weights) = ([0.0; FEATURES], [f32::MIN_POSITIVE; FEATURES]);

@@ -106,6 +106,14 @@ fn a_segment_without_data_says_so() {
 }
 
 #[test]
+fn a_symbol_sent_twice_is_no_code_along_time_at_one_antenna() {
+    let twice: Scheme = |carrier, symbol| ONE_STREAM(carrier, if carrier % 3 == 0 { symbol } else { symbol / 2 });
+    for seed in 0..3 {
+        assert_eq!(decided(&mut Memory::default(), examined(twice, 1, 3.0, seed)).label, "unknown");
+    }
+}
+
+#[test]
 fn every_level_gives_the_same_odds() {
     for (antennas, amplitude) in [(1, 2.0), (3, 0.5), (4, 30.0)] {
         let statistics = statistics(ALAMOUTI, antennas, amplitude, 4);
