@@ -43,5 +43,5 @@ outdoors neighbour
 outdoors noise-source
 outdoors load
 
-# Every built-in code on random links. Its last table is the calibration.
+# Every built-in code on random links.
 curve mix mix --method pooled --trials 20

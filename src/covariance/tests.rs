@@ -137,7 +137,13 @@ fn a_step_is_the_difference_in_signal_over_its_mean_also_across_blocks() {
         let steps = steps::measure(isa, &BeamPowers::of(isa, &projection, &occupancy), &projection, &occupancy);
         for (place, expected) in [0.0, 1.0, 0.0, -1.0].into_iter().enumerate() {
             let mean: Estimate = steps.iter().skip(place).step_by(4).copied().sum();
-            assert!((mean.value() - expected).abs() < 0.07, "{}: {} at {place}", isa.name(), mean.value());
+            // A cell is a 17th of its own weight, which shrinks the step by as much.
+            assert!(
+                (mean.value() - expected * 16.0 / 17.0).abs() < 0.05,
+                "{}: {} at {place}",
+                isa.name(),
+                mean.value()
+            );
         }
         assert!(steps::ripple(&projection, &occupancy) < 0.01);
     }

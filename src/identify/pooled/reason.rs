@@ -5,6 +5,8 @@ use crate::identify::Codebook;
 
 /// From this signal over noise, summed over the antennas, noise is a tenth of a statistic's scatter or less.
 const STRONG: f32 = 20.0;
+/// In a weak signal chance alone may give a misfit of up to this.
+const PLAIN_MISFIT: f32 = 1.5;
 /// Codes at least this likely are candidates.
 pub(super) const CANDIDATE: f64 = 0.03;
 
@@ -34,7 +36,9 @@ impl Reason {
             Some(posterior) if conditions.mostly(conditions.alike) && likelihoods.fits[posterior.best].is_none() => {
                 Some(Self::Preamble)
             }
-            Some(posterior) => (posterior.misfit > 1.0).then_some(Self::PoorFit),
+            Some(posterior) if posterior.misfit <= 1.0 => None,
+            Some(posterior) if posterior.misfit < PLAIN_MISFIT && is_weak(likelihoods) => Some(Self::Weak),
+            Some(_) => Some(Self::PoorFit),
         }
     }
 
@@ -48,9 +52,10 @@ impl Reason {
         match likelihoods.live_antennas {
             _ if likelihoods.shares.largest_of_a_mix().is_some() => Self::Mixed,
             _ if 2 * conditions.preamble > conditions.symbols => Self::Preamble,
+            _ if conditions.mostly(conditions.alike) && codes < all => Self::Preamble,
             1 if codes < all && conditions.mostly(conditions.mostly_idle) => Self::Idle,
             1 if codes == 0 => Self::OneAntenna,
-            _ if conditions.strength < STRONG * conditions.measured as f32 => Self::Weak,
+            _ if is_weak(likelihoods) => Self::Weak,
             _ if codes == 0 => Self::FaintStream,
             _ if is_short => Self::Short,
             _ => Self::OneBeam,
@@ -107,4 +112,8 @@ impl Reason {
             ),
         }
     }
+}
+
+fn is_weak(Likelihoods { conditions, .. }: &Likelihoods) -> bool {
+    conditions.strength < STRONG * conditions.measured as f32
 }

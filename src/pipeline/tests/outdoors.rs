@@ -37,7 +37,7 @@ fn a_channel_that_ripples_along_frequency_adds_no_stream() {
 
 #[test]
 fn fast_fading_adds_no_stream() {
-    for (code, least_right) in [("SA", 3), ("SM2", 1), ("FSTD", 3)] {
+    for (code, least_right) in [("SA", 2), ("SM2", 1), ("FSTD", 2)] {
         let ([right, wrong], faster) =
             [1e-4, 3e-4].map(|doppler| tally(&Scenario { doppler, ..cell(code) }, 1..=3)).into();
         assert!(

@@ -9,13 +9,14 @@ use crate::{
     synth::Modulation,
 };
 
-/// Eight antennas in Rayleigh fading, with any delay spread that the prefix holds.
+/// Eight antennas in Rayleigh fading, with delay spreads of up to half the prefix. Later paths leak between symbols, which
+/// from about 40 dB on can pass for a stream.
 fn any_link() -> impl Strategy<Value = Scenario> {
     let modulations = prop::sample::select(vec![Modulation::Qpsk, Modulation::Qam16, Modulation::Qam64]);
     (prop::sample::select(ALL_CODES.to_vec()), 6..=7_u32, 2..=3_u32, 0.0..1.0, modulations, any::<u64>()).prop_map(
         |(code, size, ratio, spread, modulation, seed)| {
             let (fft, cp) = (1 << size, 1 << (size - ratio));
-            let taps = 3 + (spread * (cp - 2) as f64) as usize;
+            let taps = 3 + (spread * (cp / 2 - 2) as f64) as usize;
             Scenario { fft, cp, used: Some(fft * 3 / 4), taps, modulation, seed, snr_db: 12.0, ..sent(code) }
         },
     )

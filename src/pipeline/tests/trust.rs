@@ -115,7 +115,7 @@ fn two_tuners_apart_are_not_two_streams() {
 fn a_reason_names_what_is_lacking() {
     let idle =
         Scenario { grid: Layout::Lte, load: 0.0, control_load: Some(0.0), antennas: 1, snr_db: 25.0, ..cell("AL") };
-    let in_sight = Scenario { rician_db: Some(40.0), snr_db: 30.0, taps: 1, antennas: 2, ..cell("SFBC2") };
+    let in_sight = Scenario { rician_db: Some(40.0), snr_db: 30.0, ..cell("AL") };
     let cases = [
         (idle, &["idle", "no_data"][..]),
         (Scenario { antennas: 1, ..cell("SM2") }, &["one_antenna"]),
@@ -123,7 +123,7 @@ fn a_reason_names_what_is_lacking() {
         (in_sight, &["few_dimensions"]),
     ];
     for (link, codes) in cases {
-        let said = first_decision(&config(&[("identify.min_confidence", "0.9")]), &link);
+        let said = first_decision(&config(&[("identify.min_confidence", "0.95")]), &link);
         let (code, words) = said.reason_code.as_deref().zip(said.reason.as_deref()).unwrap_or_default();
         assert!(codes.contains(&code) && words.contains("more signal") == (code == "weak"), "{said:?}");
     }
