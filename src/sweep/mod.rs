@@ -5,6 +5,7 @@
 
 mod axis;
 mod csv;
+mod detection;
 mod parallel;
 mod plot;
 mod search;
@@ -18,6 +19,7 @@ use rand::{Rng, SeedableRng};
 
 pub(crate) use self::{
     axis::{Axis, Point},
+    detection::{Kind, Scorecard},
     search::Search,
     trial::{Curve, Knowledge},
 };

@@ -85,10 +85,15 @@ pub(super) fn sample_rate(sent: &Scenario) -> f64 {
 
 /// What a receiver says of a scenario's samples.
 pub(super) fn heard(sent: &Scenario, samples: &[Vec<Sample>], config: &Config) -> Result<Decision> {
-    let mut receiver = Receiver::new(config, &SourceInfo::new(sent.antennas, Some(sample_rate(sent))))?;
+    reports(samples, sample_rate(sent), config).map(verdict)
+}
+
+/// All that a receiver reports of these samples.
+pub(super) fn reports(samples: &[Vec<Sample>], rate: f64, config: &Config) -> Result<Vec<Report>> {
+    let mut receiver = Receiver::new(config, &SourceInfo::new(samples.len(), Some(rate)))?;
     let mut reports = receiver.push(&Vec::from_iter(samples.iter().map(Vec::as_slice)))?;
     reports.extend(receiver.finish());
-    Ok(verdict(reports))
+    Ok(reports)
 }
 
 /// Adds part of a symbol at each end, and a frequency offset. An offset that is the axis stays as it is.

@@ -114,7 +114,15 @@ fn with_options(link: &Scenario, options: &[(&str, &str)]) -> Result<Scenario> {
 impl Scenario {
     /// This scenario's receiver in front of `signals`, which take the place of its own transmitter.
     pub fn band(&self, signals: Vec<Signal>) -> Self {
-        Self { code: None, schedule: Vec::new(), neighbour_db: None, noise_source_db: None, signals, ..self.clone() }
+        Self {
+            code: None,
+            schedule: Vec::new(),
+            neighbour_db: None,
+            noise_source_db: None,
+            impostor: None,
+            signals,
+            ..self.clone()
+        }
     }
 
     /// A band with one signal for each label, evenly spaced, whose numerologies, levels and times differ.

@@ -5,7 +5,8 @@ use std::ops::Range;
 use rand::{RngExt, SeedableRng};
 
 use super::{
-    Random, Scenario, amplitude, channel::Channel, scenario::built_in, transmitter::Transmitter, tuning::Tuning,
+    Impostor, Random, Scenario, amplitude, channel::Channel, scenario::built_in, transmitter::Transmitter,
+    tuning::Tuning,
 };
 use crate::Sample;
 
@@ -18,6 +19,7 @@ pub(super) enum Waveform {
     /// OFDM behind a channel filter, which leaves room for other signals beside it.
     Filtered,
     Noise,
+    Impostor(Impostor),
 }
 
 /// A transmitter, its channel and the receiver's tuning.
@@ -37,7 +39,11 @@ impl Emitter {
         // The filters fill with real signal before the first sample comes out.
         let start = scenario.timing_offset - (channel.history() + tuning.history()) as i64;
         let transmitter = Transmitter::new(scenario, start, Random::from_rng(seeds));
-        let transmitter = if waveform == Waveform::Noise { transmitter.into_noise() } else { transmitter };
+        let transmitter = match waveform {
+            Waveform::Ofdm | Waveform::Filtered => transmitter,
+            Waveform::Noise => transmitter.into_noise(),
+            Waveform::Impostor(impostor) => transmitter.into_impostor(impostor),
+        };
         Self { transmitter, channel, tuning, oscillator }
     }
 
@@ -47,7 +53,7 @@ impl Emitter {
         self.tuning.apply(antennas);
     }
 
-    /// The neighbour and the noise source that go with this emitter, each with its amplitude.
+    /// The neighbour, the noise source and the impostor that go with this emitter, each with its amplitude.
     fn interference(&self, link: &Scenario, waveform: Waveform, seeds: &mut Random) -> Vec<(Self, f32)> {
         let (mut for_neighbour, mut for_noise) = (Random::from_rng(seeds), Random::from_rng(seeds));
         let plain = Scenario {
@@ -75,11 +81,11 @@ impl Emitter {
             };
             (heard(scenario, waveform, &mut for_neighbour), amplitude(db))
         });
-        let noise = link.noise_source_db.map(|db| {
-            let scenario = Scenario { code: built_in("SA").ok(), burst: None, header: 0, ..plain.clone() };
-            (heard(scenario, Waveform::Noise, &mut for_noise), amplitude(db))
-        });
-        neighbour.into_iter().chain(noise).collect()
+        let one_antenna = Scenario { code: built_in("SA").ok(), burst: None, header: 0, ..plain.clone() };
+        let noise = link.noise_source_db.map(|db| (Waveform::Noise, amplitude(db)));
+        let others = noise.into_iter().chain(link.impostor.map(|impostor| (Waveform::Impostor(impostor), 1.0)));
+        let others = others.map(|(waveform, gain)| (heard(one_antenna.clone(), waveform, &mut for_noise), gain));
+        neighbour.into_iter().chain(others).collect()
     }
 }
 

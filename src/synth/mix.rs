@@ -4,7 +4,11 @@
 
 use rand::{RngExt, SeedableRng};
 
-use super::{Modulation, Random, Scenario, scenario::built_in};
+use super::{
+    Modulation, Random, Scenario,
+    draw::{pick, tenths},
+    scenario::built_in,
+};
 
 /// FFT size, prefix and carriers in use: as in Wi-Fi, narrow LTE, DVB and wide LTE.
 const NUMEROLOGIES: [(usize, usize, usize); 4] = [(64, 16, 48), (128, 9, 72), (256, 32, 192), (512, 36, 288)];
@@ -68,13 +72,4 @@ impl Scenario {
             ..link
         }
     }
-}
-
-pub(super) fn pick<T: Copy>(choices: &[T], random: &mut Random) -> T {
-    choices[random.random_range(0..choices.len())]
-}
-
-/// Uniform, and short enough to type again.
-pub(super) fn tenths(low: f64, high: f64, random: &mut Random) -> f64 {
-    (random.random_range(low..=high) * 10.0).round() / 10.0 + 0.0
 }

@@ -7,9 +7,11 @@
 mod band;
 mod chains;
 mod channel;
+pub(crate) mod draw;
 mod emitter;
 mod encoder;
 mod grid;
+mod impostor;
 mod mix;
 mod modulation;
 mod new_file;
@@ -31,6 +33,7 @@ use rand_distr::StandardNormal;
 pub(crate) use self::{
     band::Signal,
     grid::Layout,
+    impostor::Impostor,
     mix::Scene,
     modulation::Modulation,
     new_file::NewFile,

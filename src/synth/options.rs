@@ -48,6 +48,7 @@ impl Scenario {
             ("neighbour", self.neighbour_db.and_then(of)),
             ("neighbour-code", of(self.neighbour_code.name())),
             ("noise-source", self.noise_source_db.and_then(of)),
+            ("impostor", self.impostor.as_ref().map(value_name)),
             ("cfo", of(self.cfo)),
             ("timing-offset", of(self.timing_offset)),
             ("oversample", of(self.oversample)),

@@ -1,6 +1,6 @@
 //! What to synthesise. The fields are also the options of `synth` and `sweep`.
 
-use super::{Layout, Modulation, Signal, traffic::Pattern};
+use super::{Impostor, Layout, Modulation, Signal, traffic::Pattern};
 use crate::{Code, Error, MAX_ANTENNAS, Result, config::within};
 
 pub(super) const TRANSMITTER: &str = "Transmitter";
@@ -117,6 +117,9 @@ pub(crate) struct Scenario {
     /// Wideband noise from one place, relative to the signal inside the occupied band
     #[arg(long = "noise-source", value_name = "DB", allow_hyphen_values = true, help_heading = INTERFERENCE)]
     pub noise_source_db: Option<f64>,
+    /// A signal that is not OFDM, as strong as the signal is or would be. The seed picks its rates
+    #[arg(long, value_name = "KIND", value_enum, ignore_case = true, help_heading = INTERFERENCE)]
+    pub impostor: Option<Impostor>,
 
     /// Frequency offset in subcarriers; a large one is tuning off centre
     #[arg(long, value_name = "CARRIERS", default_value_t, allow_hyphen_values = true, help_heading = RECEIVER)]
@@ -213,6 +216,7 @@ impl Default for Scenario {
             neighbour_db: None,
             neighbour_code: built_in("SA").expect("SA is built in"),
             noise_source_db: None,
+            impostor: None,
             cfo: 0.0,
             timing_offset: 0,
             oversample: 1.0,

@@ -2,14 +2,12 @@
 //!
 //! The ranges are the manual's limits, and the chances are a choice: about two troubles to a scene.
 
-use std::ops::RangeInclusive;
-
 use clap::ValueEnum;
 use rand::{RngExt, SeedableRng};
 
 use super::{
     Layout, Modulation, Random, Scenario,
-    mix::{pick, tenths},
+    draw::{log_uniform, pick, tenths},
     scenario::built_in,
     traffic::Pattern,
 };
@@ -245,12 +243,6 @@ impl Scenario {
 /// Any but the first, if there is one. A cabled one is not lost, since its transmit antenna would go unheard.
 fn other_antenna(scene: &Scenario, random: &mut Random) -> Option<usize> {
     (scene.antennas > 1 && scene.cables_db.is_none()).then(|| random.random_range(1..scene.antennas))
-}
-
-/// Each octave is as likely as the next.
-fn log_uniform(range: RangeInclusive<usize>, random: &mut Random) -> usize {
-    let (low, high) = (*range.start() as f64, *range.end() as f64 + 1.0);
-    ((low * (high / low).powf(random.random())) as usize).min(*range.end())
 }
 
 #[cfg(test)]

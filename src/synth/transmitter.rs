@@ -6,10 +6,11 @@ use rand::{RngExt, SeedableRng};
 use rustfft::{Fft, FftPlanner};
 
 use super::{
-    Random, Scenario,
+    Impostor, Random, Scenario,
     encoder::{Cell, EMPTY},
     gaussian,
     grid::{Grid, known_value},
+    impostor::Generator,
     phasor,
 };
 use crate::Sample;
@@ -23,8 +24,9 @@ const HEADER: u64 = 1000;
 pub(super) struct Transmitter {
     scenario: Scenario,
     carriers: Vec<i32>,
-    /// Absent when nothing is sent, or only noise.
+    /// Absent when nothing is sent, or no OFDM.
     grid: Option<Grid>,
+    impostor: Option<Generator>,
     inverse: Arc<dyn Fft<f32>>,
     cells: Vec<Cell>,
     body: Vec<Sample>,
@@ -47,6 +49,7 @@ impl Transmitter {
         let mut transmitter = Self {
             scenario: scenario.clone(),
             grid: scenario.code.as_ref().map(|code| Grid::new(scenario, code, Random::from_rng(&mut random))),
+            impostor: None,
             cells: vec![EMPTY; carriers.len()],
             carriers,
             body: vec![Sample::ZERO; scenario.fft],
@@ -77,6 +80,11 @@ impl Transmitter {
         Self { grid: None, ..self }
     }
 
+    /// One antenna, sending that instead.
+    pub fn into_impostor(mut self, impostor: Impostor) -> Self {
+        Self { grid: None, impostor: Some(impostor.generator(&mut self.random)), ..self }
+    }
+
     /// Appends the next `count` samples to each antenna's vector.
     pub fn append(&mut self, count: usize, antennas: &mut [Vec<Sample>]) {
         while self.queue.first().is_some_and(|queue| queue.len() < self.read + count) {
@@ -100,8 +108,11 @@ impl Transmitter {
             self.queue_burst_start();
         }
         let Some(grid) = &mut self.grid else {
-            let mut noise = || gaussian(&mut self.random) * std::f32::consts::FRAC_1_SQRT_2;
-            return self.queue.iter_mut().for_each(|queue| queue.extend(self.body.iter().map(|_| noise())));
+            let mut next = || match &mut self.impostor {
+                Some(generator) => generator(),
+                None => gaussian(&mut self.random) * std::f32::consts::FRAC_1_SQRT_2,
+            };
+            return self.queue.iter_mut().for_each(|queue| queue.extend(self.body.iter().map(|_| next())));
         };
         grid.fill(self.symbol, &mut self.cells);
         self.modulate(self.prefix(), 1, self.scenario.cyclic_delay.unwrap_or(0));

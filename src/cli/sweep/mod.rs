@@ -1,5 +1,6 @@
 //! `sfbcscope sweep`.
 
+mod detection;
 pub(super) mod job;
 mod search;
 
@@ -22,6 +23,8 @@ const FILES: &str = "Files";
 enum Task {
     /// Look for wrong labels in random scenes, and list each by cause with the command that repeats it
     Search(search::Args),
+    /// Score detection, false alarms, numerology and edges, on OFDM and on everything that resembles it
+    Detection(detection::Args),
 }
 
 #[derive(Debug, clap::Args)]
@@ -80,8 +83,10 @@ pub(super) struct Args {
 type Render = fn(&Results) -> Result<Vec<u8>>;
 
 pub(super) fn run(args: Args) -> Result<()> {
-    if let Some(Task::Search(search)) = &args.task {
-        return search::run(search);
+    match &args.task {
+        Some(Task::Search(search)) => return search::run(search),
+        Some(Task::Detection(detection)) => return detection::run(detection),
+        None => {}
     }
     let (plan, threads) = (plan(&args)?, threads(args.threads)?);
     let job = Job::start(plan.total_trials())?;
