@@ -4,15 +4,18 @@ pub use crate::simd::Isa;
 use crate::{
     Config, Result, Sample,
     config::receiver::Effort,
-    covariance::{BlockCovariance, Prepared, Stacked, Statistics},
-    identify::{Codebook, paper::Paper, pooled},
-    sweep::Search,
-    sync::{
-        FrontEnd, Hints, InlineSearcher, Intervals, Plan, Segment, Synchroniser,
-        carriers::{Demodulator, Grid, Occupancy},
+    covariance::{
+        BlockCovariance, Prepared, Stacked, Statistics,
         fine::{Drift, FineSync, Pairing},
     },
+    detect::{Hints, Intervals},
+    follow::{InlineSearcher, Plan, Synchroniser},
+    grid::{Demodulator, Grid, Occupancy},
+    identify::{Codebook, paper::Paper, pooled},
+    samples::FrontEnd,
+    sweep::Search,
     synth::Scenario,
+    track::Segment,
 };
 
 /// Alamouti's code at 10 dB, or noise, with LTE's share of carriers and prefix. It can be played in a loop.
@@ -62,7 +65,7 @@ pub fn each_kernel(isa: Isa, antennas: usize, fft: usize, measure: &mut Measure)
     let (sample_rate, intervals) = (15e3 * fft as f64, Intervals { shortest: 131_072.0, longest: 131_072.0 });
     let plan = Plan { isa, antennas, hints, sample_rate, center_frequency: None, intervals, signals: 1, live: false };
     let mut feed = |name: &str, plan: Plan, samples: &[&[Sample]]| {
-        let (mut front_end, searcher) = (FrontEnd::new(isa, antennas), InlineSearcher::boxed(plan.detector()));
+        let (mut front_end, searcher) = (FrontEnd::new(isa, antennas), InlineSearcher::boxed(plan.acquirer()));
         let mut synchroniser = Synchroniser::new(plan, searcher, 100);
         measure(name, antennas * samples[0].len(), &mut || {
             let mut done = 0;

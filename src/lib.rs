@@ -6,32 +6,43 @@
 //!
 //! The `examples` folder has a short program for each of the first two.
 
+mod analyse;
+mod channelise;
 #[doc(hidden)]
 pub mod cli;
 mod config;
 mod covariance;
 mod datatype;
+mod detect;
 mod error;
+mod follow;
+mod grid;
 mod identify;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
 mod output;
 mod pipeline;
+mod prefix;
+mod receiver;
 mod report;
+mod samples;
 mod simd;
 mod source;
+mod standards;
+mod state;
 mod stats;
 mod status;
 mod sweep;
-mod sync;
 mod synth;
 mod text;
+mod track;
 
 pub use config::Config;
 pub use error::{Error, Result};
 pub use identify::code::Code;
-pub use pipeline::{Control, Pipeline, Receiver};
+pub use pipeline::{Control, Pipeline};
+pub use receiver::Receiver;
 pub use report::{
     Coupling, Decision, Dimension, Event, Evidence, FourthOrder, Margin, Method, Observed, Ofdm, Region,
     RegionEvidence, Report, Score, Secondary, SignalSummary, Summary,
@@ -46,3 +57,6 @@ pub type Ci16 = [i16; 2];
 
 /// The most antennas the receiver combines.
 pub const MAX_ANTENNAS: usize = 16;
+
+/// The most signals that can be followed at once.
+const MOST_SIGNALS: usize = 16;

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use crate::sync::MOST_SIGNALS;
+use crate::MOST_SIGNALS;
 
 /// From 1 to [`MOST_SIGNALS`], which is also written `all`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

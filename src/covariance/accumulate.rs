@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use crate::{
+    grid::{Grid, Occupancy},
     simd::{ComplexLanes, ComplexVector, Isa, PackedLanes, Simd, dispatch},
     stats::split_evenly,
-    sync::carriers::{Grid, Occupancy},
 };
 
 /// The cells of one pass, 26 KiB, stay in the first-level cache while every block of antennas reads them.

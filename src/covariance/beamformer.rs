@@ -1,12 +1,12 @@
 //! Projects each carrier on its block's strongest eigenvectors, whitened and weighted by how reliable each is.
 
-use super::blocks::{CoherenceBlock, EigenBlocks, mean};
+use super::{
+    blocks::{CoherenceBlock, EigenBlocks, mean},
+    fine::{DIMENSIONS, Projection, Response},
+};
 use crate::{
+    grid::{Grid, Occupancy},
     simd::{ComplexLanes, ComplexVector, Isa, LANES, Lanes, PackedLanes, Simd, dispatch},
-    sync::{
-        carriers::{Grid, Occupancy},
-        fine::{DIMENSIONS, Projection, Response},
-    },
 };
 
 /// A dimension this far under the strongest is as much distortion as signal, and gets half its weight.

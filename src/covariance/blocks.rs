@@ -3,15 +3,15 @@
 use std::ops::Range;
 
 use super::{
-    DIMENSIONS,
     accumulate::{CarrierCovariances, entry},
     coherence::Layout,
     eigen::diagonalise,
+    fine::DIMENSIONS,
 };
 use crate::{
     MAX_ANTENNAS, Sample,
+    grid::Occupancy,
     simd::{ComplexLanes, Isa, LANES, dispatch},
-    sync::carriers::Occupancy,
 };
 
 /// A block needs this many more cells than antennas for its smallest eigenvalues to mean anything.

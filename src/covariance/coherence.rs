@@ -6,9 +6,9 @@
 use std::{f32::consts::TAU, ops::Range};
 
 use crate::{
+    grid::{Grid, Occupancy},
     simd::{ComplexLanes, ComplexVector, Isa, LANES, Lanes, Simd, Vector, dispatch},
     stats::split_evenly,
-    sync::carriers::{Grid, Occupancy},
 };
 
 /// Carriers to a block. From 4 on they hold whole codewords of the built-in codes that switch antennas.

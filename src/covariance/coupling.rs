@@ -11,15 +11,13 @@
 use super::{
     duty::Duties,
     features::{ALIKE, ALIKE_SIGN, CONJUGATE, CONJUGATE_SIGN, Couplings, NORMS, OF_A_PAIR, PathGains, SWITCHING},
+    fine::{DIMENSIONS, Derotator, FineSync, NullVariance, Pairing, Projection},
 };
 use crate::{
     Sample,
+    grid::{Grid, Occupancy},
     simd::{ComplexVector, Isa, LANES, Lanes, Simd, Vector, dispatch},
     stats::{Estimate, phasor},
-    sync::{
-        carriers::{Grid, Occupancy},
-        fine::{DIMENSIONS, Derotator, FineSync, NullVariance, Pairing, Projection},
-    },
 };
 
 /// The variance of each feature without coupling, over that of C's norm. D has two terms, and is Hermitian.
@@ -97,7 +95,7 @@ impl Couplings {
             steps: Vec::new(),
             ripple: super::steps::ripple(projection, occupancy),
             runs,
-            rivals: fine.rivals,
+            hypotheses: fine.hypotheses,
             span: symbols / weight,
             path_gains,
             overlap: overlap / weight,

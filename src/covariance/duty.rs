@@ -1,11 +1,9 @@
 //! For how much of the time each dimension is there. Pilots and control symbols add one that the data does not have.
 
+use super::fine::{DIMENSIONS, Projection};
 use crate::{
+    grid::Occupancy,
     simd::{Isa, LANES, Lanes, Simd, dispatch},
-    sync::{
-        carriers::Occupancy,
-        fine::{DIMENSIONS, Projection},
-    },
 };
 
 /// A dimension that is surely there for less of the time than this comes and goes.
@@ -86,7 +84,7 @@ fn sum_signal<S: Simd>(simd: S, projection: &Projection, occupancy: &Occupancy, 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{covariance::BlockCovariance, stats::gaussian, sync::carriers::Grid};
+    use crate::{covariance::BlockCovariance, grid::Grid, stats::gaussian};
 
     #[test]
     fn a_stream_in_a_quarter_of_the_symbols_has_that_duty_and_its_sums_match_a_plain_loop() {

@@ -5,17 +5,15 @@ use super::{
     beamformer,
     blocks::{self, CoherenceBlock, EigenBlocks, SPARE_CELLS},
     coherence::{Coherence, Layout, Needs},
+    fine::{DIMENSIONS, Projection},
     interference::{Interference, Whitening},
     noise_fit, thin,
 };
 use crate::{
     Sample,
+    grid::{Grid, Occupancy},
     simd::Isa,
     stats::Estimate,
-    sync::{
-        carriers::{Grid, Occupancy},
-        fine::{DIMENSIONS, Projection},
-    },
 };
 
 /// The fewest usable carriers that show a pattern: one codeword of the longest built-in code.

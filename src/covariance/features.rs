@@ -2,10 +2,8 @@
 
 use std::ops::Range;
 
-use crate::{
-    stats::Estimate,
-    sync::fine::{DIMENSIONS, Pairing},
-};
+use super::fine::{DIMENSIONS, Pairing};
+use crate::stats::Estimate;
 
 /// The norm of C and its sign, the same of P, and the norm of D without its first entry; see [`super::coupling`].
 pub(crate) const ALIKE: usize = 0;
@@ -43,7 +41,7 @@ pub(crate) struct Couplings {
     /// The unbroken runs of usable pairs.
     pub runs: Vec<Range<usize>>,
     /// How many rotations of P competed.
-    pub rivals: f32,
+    pub hypotheses: f32,
     /// The mean number of symbols in one coherent sum.
     pub span: f32,
     /// For one to four transmit dimensions.

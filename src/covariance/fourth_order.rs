@@ -8,14 +8,14 @@
 //! Pilots that come and go, and cells that switch on together, also move `u`. They move it alike for cells that lie further
 //! apart, where a codeword does not reach. Symbols in which that shows are left out, and what remains of it is subtracted.
 
-use super::features::{Couplings, POWERS};
+use super::{
+    features::{Couplings, POWERS},
+    fine::{Pairing, Projection},
+};
 use crate::{
+    grid::Occupancy,
     simd::{Isa, LANES, Lanes, Simd, Vector, dispatch},
     stats::Estimate,
-    sync::{
-        carriers::Occupancy,
-        fine::{Pairing, Projection},
-    },
 };
 
 /// The mean of `u` for Alamouti's code without noise, simulated in Rayleigh fading: 0.042 with QPSK, 0.018 with 64QAM.

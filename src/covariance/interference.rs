@@ -9,8 +9,8 @@ use super::{
 };
 use crate::{
     Sample,
+    grid::{Grid, Occupancy, Residual, whiten},
     simd::{ComplexLanes, Isa, LANES, dispatch},
-    sync::carriers::{Grid, Occupancy, Residual, whiten},
 };
 
 /// Correlation between the antennas' noise is believed from this many standard deviations.

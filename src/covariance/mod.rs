@@ -9,6 +9,7 @@ mod duty;
 mod eigen;
 mod estimator;
 pub(crate) mod features;
+pub(crate) mod fine;
 pub(crate) mod fourth_order;
 mod interference;
 mod noise_fit;
@@ -23,18 +24,19 @@ pub(crate) use self::{
     blocks::CoherenceBlock,
     estimator::{BlockCovariance, Eigenspectra, ONE_SYMBOL, THIN_SHAPES},
     features::{Couplings, PathGains},
+    fine::DIMENSIONS,
     interference::{Interference, Whitening},
     stacked::Stacked,
 };
-use self::{features::CONJUGATE, fourth_order::BeamPowers};
-pub(crate) use crate::sync::fine::DIMENSIONS;
+use self::{
+    features::CONJUGATE,
+    fine::{Drift, FineSync, Pairing, Projection},
+    fourth_order::BeamPowers,
+};
 use crate::{
+    grid::{Grid, Occupancy},
     simd::Isa,
     stats::Estimate,
-    sync::{
-        carriers::{Grid, Occupancy},
-        fine::{Drift, FineSync, Pairing, Projection},
-    },
 };
 
 /// A mean P of this, and of this many standard deviations, is a code along frequency in most cells, seen in two

@@ -3,10 +3,10 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{
-    DIMENSIONS,
     blocks::{CoherenceBlock, EigenBlocks, mean},
+    fine::DIMENSIONS,
 };
-use crate::{Sample, sync::carriers::Noise};
+use crate::{Sample, grid::Noise};
 
 /// An antenna with this part of the best one's signal over noise adds no dimension that could be told from noise.
 const DEAF: f32 = 0.04;

@@ -1,11 +1,9 @@
 //! The paper's statistic: the real covariance of two adjacent carriers, stacked.
 
+use super::fine::{Derotator, FineSync};
 use crate::{
+    grid::{Grid, Occupancy},
     simd::{Isa, LANES, Lanes, Simd, Vector, dispatch},
-    sync::{
-        carriers::{Grid, Occupancy},
-        fine::{Derotator, FineSync},
-    },
 };
 
 pub(crate) struct Stacked<'a> {

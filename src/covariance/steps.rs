@@ -4,14 +4,14 @@
 //! phase, so it adds up over all symbols, and over the pairs at one place of the codeword. The weight `w` is one over the
 //! tile's power in that symbol, so that a few strong symbols cannot outweigh the rest.
 
-use super::fourth_order::BeamPowers;
+use super::{
+    fine::{Pairing, Projection},
+    fourth_order::BeamPowers,
+};
 use crate::{
+    grid::Occupancy,
     simd::{Isa, LANES, Lanes, Simd, Vector, dispatch},
     stats::Estimate,
-    sync::{
-        carriers::Occupancy,
-        fine::{Pairing, Projection},
-    },
 };
 
 /// By the pair's first carrier, from the band's first tile on.

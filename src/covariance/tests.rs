@@ -5,13 +5,13 @@ use nalgebra::DMatrix;
 use super::{
     accumulate::{CarrierCovariances, entry},
     features::{ALIKE, CONJUGATE, CONJUGATE_SIGN, NORMS, SWITCHING},
+    fine::{Derotator, Rotation},
     *,
 };
 use crate::{
     Sample,
     simd::{ComplexLanes, LANES, dispatch},
     stats::{gaussian, phasor},
-    sync::fine::{Derotator, Rotation},
 };
 
 fn noise_grid(carriers: usize, symbols: usize, antennas: usize) -> Grid {
@@ -159,7 +159,7 @@ fn the_stacked_covariance_matches_a_plain_loop() {
             rotation: Rotation::default(),
             timing: grid.timing.clone(),
             spans: Vec::new(),
-            rivals: 1.0,
+            hypotheses: 1.0,
         };
         Stacked::new(isa, &grid, &Occupancy::full(&grid, 1.0), &fine).pair(15, 17, &mut out);
         let stacked = |row: usize, s: usize| {

@@ -6,9 +6,9 @@ use super::{
 };
 use crate::{
     Sample,
+    grid::{Grid, Occupancy},
     simd::{ComplexLanes, Isa, LANES, dispatch},
     stats::spread_out,
-    sync::carriers::{Grid, Occupancy},
 };
 
 /// The eigenvalues of about `count` blocks of `width` carriers, which divides a tile, by `height` busy symbols.

@@ -8,8 +8,8 @@ use std::ops::{AddAssign, Range};
 
 use crate::{
     Sample,
+    grid::{Grid, Occupancy},
     simd::{ComplexVector, Isa, LANES, Simd, Vector, dispatch},
-    sync::carriers::{Grid, Occupancy},
 };
 
 /// The distance in carriers at which wedges are compared: a whole number of codewords of `AL` and of `FSTD`.

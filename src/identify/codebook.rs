@@ -8,7 +8,10 @@ use super::{
     pooled::Placements,
     signature::Signature,
 };
-use crate::{Error, Result, covariance::tiles::TILE_LAG, sync::fine::Pairing};
+use crate::{
+    Error, Result,
+    covariance::{fine::Pairing, tiles::TILE_LAG},
+};
 
 /// Every code is equally likely beforehand, but for Alamouti's, which both LTE and DVB-T2 send.
 const LIKELIER: (&str, usize) = ("AL", 2);

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::code::{Axis, Code, Entry};
-use crate::sync::fine::Pairing;
+use crate::covariance::fine::Pairing;
 
 /// Shapes more alike than this cosine differ by less than the channel moves them.
 const ALIKE: f32 = 0.97;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-pub(super) use crate::sync::MOST_SIGNALS;
+pub(super) use crate::MOST_SIGNALS;
 use crate::{Decision, Report};
 
 /// A signal's latest verdict. It is also an entry of `signals` in a sensor's health line.

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::{active::MOST_SIGNALS, counts::Counts};
-use crate::Decision;
+use super::counts::Counts;
+use crate::{Decision, MOST_SIGNALS};
 
 /// Signals that are kept apart. Beyond that, the one seen for the shortest time is forgotten.
 const KEPT_SIGNALS: usize = 256;

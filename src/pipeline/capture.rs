@@ -4,13 +4,13 @@ use std::{sync::Arc, time::Instant};
 
 use jiff::Timestamp;
 
-use super::{Control, Shared, gauges::Stage, spectrum::Spectrum};
+use super::{Control, Shared, gauges::Stage};
 use crate::{
     Config, Delivery, Error, Event, Result, Sample, Source,
     output::Tap,
+    samples::{Block, FrontEnd, Periodogram, Samples},
     simd::Isa,
-    source::{health::HealthMonitor, samples::Samples},
-    sync::{Block, FrontEnd},
+    source::health::HealthMonitor,
 };
 
 /// Once the queue is full, blocks are dropped until it is this empty: one long gap spoils fewer windows than many.
@@ -44,7 +44,7 @@ pub(super) struct Capture {
     shared: Arc<Shared>,
     front_end: FrontEnd,
     health: HealthMonitor,
-    spectrum: Spectrum,
+    spectrum: Periodogram,
     /// Integers as floats, for the taps.
     widened: Vec<Vec<Sample>>,
     /// Of the next sample.
@@ -70,7 +70,7 @@ impl Capture {
             control,
             front_end: FrontEnd::new(Isa::best(), antennas),
             health: HealthMonitor::new(&config.health, &shared.source),
-            spectrum: Spectrum::new(antennas),
+            spectrum: Periodogram::new(antennas),
             widened: vec![Vec::new(); antennas],
             shared,
             position: 0,

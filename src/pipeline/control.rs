@@ -7,8 +7,7 @@ use std::sync::{
 
 use crossbeam_channel::{Receiver, Sender, unbounded};
 
-use super::Settings;
-use crate::{Config, Result};
+use crate::{Config, Result, analyse::Settings};
 
 /// What the synchroniser's thread is told between two reads.
 pub(super) enum Command {

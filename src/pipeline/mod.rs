@@ -11,24 +11,12 @@
 //! in which the windows were cut, so the reports do not depend on how many there are.
 
 mod capture;
-mod clock;
 mod control;
-mod effort;
 mod gauges;
-mod measured;
 mod queue;
-mod receiver;
-mod regions;
 mod report_stage;
-mod reporter;
 mod search_thread;
-mod settings;
-mod spectrum;
 mod sync_stage;
-mod tally;
-#[cfg(test)]
-mod tests;
-mod worker;
 mod workers;
 
 use std::{
@@ -39,24 +27,23 @@ use std::{
 
 use crossbeam_channel::{RecvTimeoutError, bounded};
 
+pub use self::control::Control;
 use self::{
     capture::{Capture, Feed},
-    clock::Clock,
     control::Command,
     gauges::Gauges,
     queue::Backlog,
-    reporter::Reporter,
     search_thread::SearchThread,
-    settings::Settings,
     sync_stage::SyncStage,
     workers::Workers,
 };
-pub use self::{control::Control, receiver::Receiver};
 use crate::{
     Config, Error, Report, Result, Source, SourceInfo, Summary,
+    analyse::Settings,
+    follow::{Plan, Synchroniser},
     output::{Sink, Tap},
+    state::{Clock, Reporter},
     status::Status,
-    sync::{Plan, Synchroniser},
 };
 
 /// One synchroniser keeps about this many workers busy, and each holds a window's worth of memory.
@@ -113,7 +100,7 @@ impl Pipeline {
     /// As [`Receiver::new`].
     pub fn new(config: &Config, source: Box<dyn Source>) -> Result<Self> {
         let info = source.info();
-        let plan = settings::plan(config, &info)?;
+        let plan = Plan::of(config, &info)?;
         let (control, commands) = Control::new();
         Ok(Self { config: config.clone(), source, info, plan, control, commands, taps: Vec::new() })
     }
@@ -173,7 +160,7 @@ impl Pipeline {
         for shared in std::iter::repeat_n(shared.clone(), threads) {
             stages.push(spawn("worker", move || shared.workers.serve(&shared.gauges))?);
         }
-        let (searcher, search) = SearchThread::new(plan.detector(), shared.clone(), control.clone());
+        let (searcher, search) = SearchThread::new(plan.acquirer(), shared.clone(), control.clone());
         stages.push(spawn("searcher", search)?);
 
         let ((entries_in, entries), (reports_in, reports)) = (bounded(WAITING_ENTRIES), bounded(WAITING_REPORTS));

@@ -16,7 +16,7 @@ use super::{
     capture::{Feed, Message},
     sync_stage::SyncStage,
 };
-use crate::{SourceInfo, sync::BLOCK_LEN};
+use crate::{SourceInfo, samples::BLOCK_LEN};
 
 /// A source that can wait only needs its next blocks ready; more would leave the cache.
 const WAITING_BLOCKS: usize = 4;

@@ -1,11 +1,11 @@
-//! The thread that waits for each step's analysis in turn, and sends the reports on.
+//! The thread that waits for each update's analysis in turn, and sends the reports on.
 
 use std::{ops::Range, time::Instant};
 
 use crossbeam_channel::{Receiver, Sender};
 
-use super::{Shared, broken, gauges::Stage, reporter::Reporter, worker::Analysis};
-use crate::{Event, Method, Report, Result, Summary, sync::Step};
+use super::{Shared, broken, gauges::Stage};
+use crate::{Event, Method, Report, Result, Summary, analyse::Analysis, follow::Update, state::Reporter};
 
 /// Skipped windows are added up and reported once in this much signal.
 const SKIP_REPORT_SECONDS: f64 = 1.0;
@@ -19,7 +19,7 @@ pub(super) struct Promise {
 
 /// What the reporter is told, in the order of the input.
 pub(super) enum Entry {
-    Step(Step<Promise>),
+    Update(Update<Promise>),
     /// A window that there was no time for.
     Skipped(Range<u64>),
     Event(Event),
@@ -43,13 +43,13 @@ pub(super) fn run(
     let (mut skips, apart) = (Skips::default(), (SKIP_REPORT_SECONDS * source.sample_rate.unwrap_or(1e6)) as u64);
     for entry in entries {
         match entry {
-            Entry::Step(step) => {
+            Entry::Update(update) => {
                 let mut arrival = None;
-                let analysed = step.try_map(|Promise { analysis, arrived }| {
+                let analysed = update.try_map(|Promise { analysis, arrived }| {
                     arrival = arrived;
                     analysis.recv()
                 });
-                outlet.send(reporter.step(analysed.map_err(|_| broken("worker"))?));
+                outlet.send(reporter.update(analysed.map_err(|_| broken("worker"))?));
                 arrival.inspect(|arrived| gauges.decided(arrived.elapsed()));
             }
             Entry::Skipped(span) => skips.add(span),

@@ -7,27 +7,28 @@ use crossbeam_channel::{Receiver, Sender, TryRecvError, bounded};
 use super::{Control, Shared, gauges::Stage};
 use crate::{
     Result,
-    sync::{Detector, Findings, Query, Searcher},
+    follow::{Acquirer, Acquisitions},
+    follow::{Query, Searcher},
 };
 
 /// The synchroniser's end of the thread.
 pub(super) struct SearchThread {
     queries: Sender<Query>,
-    findings: Receiver<Findings>,
-    /// Findings that have come and not been asked for.
-    done: Option<Findings>,
+    findings: Receiver<Acquisitions>,
+    /// Acquisitions that have come and not been asked for.
+    done: Option<Acquisitions>,
     shared: Arc<Shared>,
     control: Control,
 }
 
 impl SearchThread {
     /// With what the thread is to run, which ends when this is dropped.
-    pub fn new(mut detector: Detector, shared: Arc<Shared>, control: Control) -> (Self, impl FnOnce() -> Result<()>) {
+    pub fn new(mut acquirer: Acquirer, shared: Arc<Shared>, control: Control) -> (Self, impl FnOnce() -> Result<()>) {
         let ((queries, asked), (found, findings)) = (bounded::<Query>(1), bounded(1));
         let this = Self { queries, findings, done: None, shared: shared.clone(), control };
         let serve = move || {
             for query in asked {
-                _ = found.send(shared.gauges.time(Stage::Search, || query.run(&mut detector)));
+                _ = found.send(shared.gauges.time(Stage::Search, || acquirer.run(query)));
             }
             Ok(())
         };
@@ -49,7 +50,7 @@ impl Searcher for SearchThread {
         self.done.is_some()
     }
 
-    fn finish(&mut self) -> Findings {
+    fn finish(&mut self) -> Acquisitions {
         let began = Instant::now();
         // If the thread has failed, the run ends and says so.
         let findings = self.done.take().or_else(|| self.findings.recv().inspect_err(|_| self.control.stop()).ok());

@@ -9,7 +9,7 @@ use std::{
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::{
-    Settings, Shared,
+    Shared,
     capture::{Feed, Message},
     control::Command,
     gauges::Stage,
@@ -18,7 +18,9 @@ use super::{
 };
 use crate::{
     Event,
-    sync::{Step, Synchroniser, Window},
+    analyse::Settings,
+    follow::{Synchroniser, Update},
+    track::Window,
 };
 
 /// Blocks whose arrival is remembered for the latency: more than lie between a window's end and its being cut.
@@ -69,25 +71,25 @@ impl SyncStage {
         }
     }
 
-    /// Lets the synchroniser do something, and hands on the steps that come of it.
-    fn drive<T>(&mut self, act: impl FnOnce(&mut Synchroniser, &mut Vec<Step>) -> T) -> T {
-        let mut steps = Vec::new();
-        let result = self.shared.gauges.time(Stage::Sync, || act(&mut self.synchroniser, &mut steps));
-        self.hand_on(steps);
+    /// Lets the synchroniser do something, and hands on the updates that come of it.
+    fn drive<T>(&mut self, act: impl FnOnce(&mut Synchroniser, &mut Vec<Update>) -> T) -> T {
+        let mut updates = Vec::new();
+        let result = self.shared.gauges.time(Stage::Sync, || act(&mut self.synchroniser, &mut updates));
+        self.hand_on(updates);
         result
     }
 
-    fn hand_on(&mut self, steps: Vec<Step>) {
-        if !steps.is_empty() {
+    fn hand_on(&mut self, updates: Vec<Update>) {
+        if !updates.is_empty() {
             self.shared.gauges.locked(self.synchroniser.is_locked());
         }
-        for step in steps {
-            let entry = match step {
-                Step::Window { window, .. } if !self.wait_for_room(&window) => {
+        for update in updates {
+            let entry = match update {
+                Update::Window { window, .. } if !self.wait_for_room(&window) => {
                     self.shared.gauges.skipped();
                     Entry::Skipped(window.span)
                 }
-                step => Entry::Step(step.map(|window| self.submit(window))),
+                update => Entry::Update(update.map(|window| self.submit(window))),
             };
             self.tell(entry);
         }
@@ -128,13 +130,13 @@ impl Feed for SyncStage {
                     self.arrivals.pop_front();
                 }
                 self.arrivals.push_back((self.synchroniser.position() + block.len as u64, arrived));
-                self.drive(|synchroniser, steps| synchroniser.push(block, steps));
+                self.drive(|synchroniser, updates| synchroniser.push(block, updates));
             }
             Message::Gap { lost, reason } => {
-                let sample = self.drive(|synchroniser, steps| synchroniser.interrupt(lost, steps));
+                let sample = self.drive(|synchroniser, updates| synchroniser.interrupt(lost, updates));
                 self.tell(Entry::Event(Event::gap(sample, lost, reason)));
             }
-            Message::Retuned(frequency) => self.drive(|synchroniser, steps| synchroniser.retune(frequency, steps)),
+            Message::Retuned(frequency) => self.drive(|synchroniser, updates| synchroniser.retune(frequency, updates)),
             Message::Event(event) => self.tell(Entry::Event(*event)),
             Message::End(outcome) => {
                 self.drive(Synchroniser::finish);

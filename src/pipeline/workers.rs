@@ -8,12 +8,12 @@ use std::{
 
 use crossbeam_channel::Sender;
 
-use super::{
-    Settings,
-    gauges::{Gauges, Stage},
-    worker::{Analysis, WindowWorker},
+use super::gauges::{Gauges, Stage};
+use crate::{
+    Result,
+    analyse::{Analysis, Settings, WindowWorker},
+    track::Window,
 };
-use crate::{Result, sync::Window};
 
 /// The most samples of all antennas in the windows that wait or are being analysed (128 MiB), unless there is one.
 const MOST_SAMPLES: usize = 1 << 25;

@@ -9,6 +9,7 @@ pub(crate) mod avx2;
 mod complex;
 mod fft;
 mod packed;
+mod products;
 mod vector;
 
 use std::marker::PhantomData;
@@ -17,6 +18,7 @@ pub(crate) use aligned::Aligned;
 pub(crate) use complex::{ComplexLanes, ComplexVector};
 pub(crate) use fft::LaneFft;
 pub(crate) use packed::PackedLanes;
+pub(crate) use products::{add_products, inner_product, multiply};
 pub(crate) use pulp::Simd;
 pub(crate) use vector::{LANES, Lanes, Vector};
 

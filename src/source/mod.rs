@@ -5,11 +5,11 @@ pub(crate) mod health;
 pub(crate) mod kraken;
 pub(crate) mod radio;
 pub(crate) mod recording;
-pub(crate) mod samples;
 pub(crate) mod synthetic;
 
 use jiff::Timestamp;
 
+use crate::samples::widen;
 use crate::{Ci16, Result, Sample};
 
 /// A stream of time-aligned samples from 1 to 16 antennas.
@@ -102,4 +102,14 @@ impl SourceInfo {
         let elapsed = jiff::SignedDuration::try_from_secs_f64(sample as f64 / self.sample_rate?).ok()?;
         self.start_time?.checked_add(elapsed).ok()
     }
+}
+
+/// [`Source::read`] for a source that has only integers.
+pub(crate) fn read_widened(source: &mut dyn Source, antennas: &mut [&mut [Sample]]) -> Option<Result<Delivery>> {
+    let mut integers = vec![vec![[0; 2]; antennas[0].len()]; antennas.len()];
+    let delivery = source.read_ci16(&mut integers.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>())?;
+    for (floats, integers) in antennas.iter_mut().zip(integers) {
+        floats.iter_mut().zip(integers).for_each(|(float, integer)| *float = widen(integer));
+    }
+    Some(delivery)
 }

@@ -14,6 +14,11 @@ pub(crate) fn quantile(values: &mut [f32], part: f32) -> f32 {
     *values.select_nth_unstable_by(index, f32::total_cmp).1
 }
 
+/// 0 if there are no values.
+pub(crate) fn mean(values: &[f32]) -> f32 {
+    values.iter().sum::<f32>() / values.len().max(1) as f32
+}
+
 /// The mean of the positive values, each weighted by itself: the level of whatever holds the energy.
 pub(crate) fn dominant(values: impl Iterator<Item = f32>) -> f32 {
     let (squares, sum) =

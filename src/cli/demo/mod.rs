@@ -9,11 +9,10 @@ use super::{
     traffic::Traffic,
 };
 use crate::{
-    Config, Method, Result, Source,
+    Config, MOST_SIGNALS, Method, Result, Source,
     config::{signals::SignalLimit, within},
     identify::code::PAPER_POOL,
     source::synthetic::{Script, Synthetic},
-    sync::MOST_SIGNALS,
     synth::Scenario,
 };
 

@@ -31,7 +31,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    let config = args.sources.load(|config| config.sync.signals = SignalLimit(crate::sync::MOST_SIGNALS))?;
+    let config = args.sources.load(|config| config.sync.signals = SignalLimit(crate::MOST_SIGNALS))?;
     within("--trials", args.trials, 1..=10_000_000)?;
     let kind = |name: &String| {
         Kind::all().into_iter().find(|kind| kind.name().eq_ignore_ascii_case(name.trim())).ok_or_else(|| {

@@ -3,7 +3,7 @@
 use super::{Area, Class, Map};
 use crate::identify::{
     Codebook,
-    pooled::{Opinion, Posterior},
+    pooled::{Inference, Posterior},
 };
 
 /// The regions of a class take the segment's own label if that is of their class, and they are this share of its cells.
@@ -36,7 +36,7 @@ pub(crate) struct Naming {
 
 impl Naming {
     /// `dimensions` is how many the segment's signal has.
-    pub fn of(map: &Map, segment: &Opinion, codebook: &Codebook, dimensions: usize) -> Self {
+    pub fn of(map: &Map, segment: &Inference, codebook: &Codebook, dimensions: usize) -> Self {
         let (likelihoods, codes) = (&segment.likelihoods, codebook.codes.len());
         let evenly = |streams: std::ops::Range<usize>, mass: f64| {
             let mut probabilities = vec![0.0; codes];

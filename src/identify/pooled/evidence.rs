@@ -8,10 +8,12 @@ use super::{
 };
 use crate::{
     Coupling, Evidence, FourthOrder, Margin, Observed, Score,
-    covariance::features::{FEATURES, POWERS},
+    covariance::{
+        features::{FEATURES, POWERS},
+        fine::Pairing,
+    },
     identify::Codebook,
     stats::Estimate,
-    sync::fine::Pairing,
 };
 
 /// With this many nats a code shows: its pattern is worth drawing, and its alignment more than the paper's assumption that

@@ -8,11 +8,13 @@ use super::{
     profile::Profile,
 };
 use crate::{
-    covariance::features::{CONJUGATE, FEATURES, POWERS, SWITCHING},
+    covariance::{
+        features::{CONJUGATE, FEATURES, POWERS, SWITCHING},
+        fine::Pairing,
+    },
     identify::signature::PARTS,
     simd::{Isa, LANES, Lanes, Simd, Vector, dispatch},
     stats::{Estimate, log_sum, peak},
-    sync::fine::Pairing,
 };
 
 /// With this z-score, P was surely measured at its true rotation.
@@ -84,9 +86,9 @@ impl<'a> Fitter<'a> {
         let pieces = Vec::from_iter(
             profile.pieces.iter().map(|piece| Observed::of(piece, profile, levels.clone(), change, model)),
         );
-        let rivals = profile.couplings.rivals;
-        let search = (rivals > 1.0 && profile.mean(CONJUGATE).z_score() < PLAINLY_FOUND).then(|| Search {
-            height: (2.0 * rivals.ln()).sqrt(),
+        let hypotheses = profile.couplings.hypotheses;
+        let search = (hypotheses > 1.0 && profile.mean(CONJUGATE).z_score() < PLAINLY_FOUND).then(|| Search {
+            height: (2.0 * hypotheses.ln()).sqrt(),
             pieces: pieces.len() as f32,
             efficiency: model.search_efficiency,
             lost: model.lost_rotation.powf((pieces.len() as f32).recip()),
@@ -142,14 +144,16 @@ impl<'a> Fitter<'a> {
         let scores = self.scores(&placements.parts, &channel, placements.is_rigid, self.search);
         let count = placements.variants.last().map_or(0, |(own, _)| own.end);
         let pieces = || scores.chunks_exact(count.div_ceil(LANES));
-        let rivals = f64::from(self.profile.couplings.rivals);
+        let hypotheses = f64::from(self.profile.couplings.hypotheses);
         let uncoded: f64 = self.uncoded.iter().map(|scores| f64::from(scores.total[0][0].0[0])).sum();
         let (mut fit, mut best) = (Fit::default(), (f64::NEG_INFINITY, 0, 0, 0));
         let (mut densities, mut paths) = (vec![0.0; scores.len() * LANES], Vec::new());
         for share in 0..SHARES {
             let mut odds = f64::NEG_INFINITY;
-            for (search, chance) in
-                [1.0 / rivals, 1.0 - 1.0 / rivals].into_iter().enumerate().take(1 + usize::from(self.search.is_some()))
+            for (search, chance) in [1.0 / hypotheses, 1.0 - 1.0 / hypotheses]
+                .into_iter()
+                .enumerate()
+                .take(1 + usize::from(self.search.is_some()))
             {
                 let mut scale = chance.ln() - uncoded;
                 for (scores, densities) in pieces().zip(densities.chunks_exact_mut(count.next_multiple_of(LANES))) {

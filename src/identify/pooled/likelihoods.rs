@@ -10,10 +10,9 @@ use super::{
 };
 use crate::{
     Secondary,
-    covariance::DIMENSIONS,
+    covariance::fine::{DIMENSIONS, Pairing},
     identify::{Codebook, map::Shares},
     simd::Isa,
-    sync::fine::Pairing,
 };
 
 /// A second scheme is reported from this z-score, and from this share of the cells.

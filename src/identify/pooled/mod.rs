@@ -32,7 +32,7 @@ pub(crate) use self::{
     placements::Placements,
     posterior::Posterior,
     strength::odds_of_powers,
-    verdict::{Memory, Opinion, Rules},
+    verdict::{Inference, Memory, Rules},
 };
 use super::Codebook;
 use crate::{covariance::Statistics, simd::Isa};

@@ -6,9 +6,11 @@ use super::{
     profile::{Piece, Profile},
 };
 use crate::{
-    covariance::features::{ALIKE, ALIKE_SIGN, CONJUGATE, CONJUGATE_SIGN, FEATURES, POWERS, STEP, SWITCHING},
+    covariance::{
+        features::{ALIKE, ALIKE_SIGN, CONJUGATE, CONJUGATE_SIGN, FEATURES, POWERS, STEP, SWITCHING},
+        fine::Pairing,
+    },
     stats::Estimate,
-    sync::fine::Pairing,
 };
 
 /// A judgement: the chance that symbols repeat, as from a short loop.

@@ -2,7 +2,7 @@
 
 use super::{profile::Profile, streams::FurtherStream};
 use crate::{
-    covariance::{Couplings, DIMENSIONS, Statistics, features::ALIKE},
+    covariance::{Couplings, Statistics, features::ALIKE, fine::DIMENSIONS},
     identify::Codebook,
 };
 

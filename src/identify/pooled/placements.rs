@@ -3,13 +3,12 @@
 use std::ops::Range;
 
 use crate::{
-    covariance::{Couplings, PathGains, features::FEATURES},
+    covariance::{Couplings, PathGains, features::FEATURES, fine::Pairing},
     identify::signature::{
         C_ANTISYMMETRIC, C_SYMMETRIC, C_TRACE, D_REST, D_TRACE, OF_POWERS, P_ANTISYMMETRIC, P_SYMMETRIC, PARTS, Parts,
         Signature,
     },
     simd::{LANES, Lanes},
-    sync::fine::Pairing,
 };
 
 /// Along frequency, all built-in codes and the edges of blocks repeat after so many carriers.

@@ -2,10 +2,9 @@
 
 use super::{likelihoods::Likelihoods, model::Model};
 use crate::{
-    covariance::DIMENSIONS,
+    covariance::fine::{DIMENSIONS, Pairing},
     identify::{Codebook, map::Class},
     stats::{log_sum, peak},
-    sync::fine::Pairing,
 };
 
 /// Judgements: the prior that a signal without a code has one in a minority of its cells, for each of LTE's two and for any other.

@@ -7,9 +7,9 @@ use crate::{
     covariance::{
         Couplings,
         features::{FEATURES, NORMS, OF_A_PAIR, STEP, SWITCHING},
+        fine::Pairing,
     },
     stats::{Estimate, quantile},
-    sync::fine::Pairing,
 };
 
 /// Only the longest runs are used, since each costs as much as the whole band.

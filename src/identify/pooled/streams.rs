@@ -38,7 +38,7 @@ const FOREIGN_PART: (f64, f64) = (0.8, 0.25);
 const MOST_EVIDENCE: f64 = 11.5;
 
 /// A ratio, and its prior for a stream with each number of spare antennas and for a neighbour.
-struct Step {
+struct EigenvalueRatio {
     ratio: f64,
     stream: [f64; MAX_ANTENNAS],
     neighbour: f64,
@@ -47,7 +47,7 @@ struct Step {
 /// Half of all streams are as Rayleigh fading makes them, and a quarter somewhat weaker, as on correlated antennas. Cables or
 /// crossed polarisations make a few as strong as the one before. A line of sight or a flat fade can put the rest at any
 /// depth, ten times less often for each 15 dB.
-static STEPS: LazyLock<Vec<Step>> = LazyLock::new(|| {
+static STEPS: LazyLock<Vec<EigenvalueRatio>> = LazyLock::new(|| {
     let step = |db: f64, width: f64| {
         let normal =
             |mean: f64, deviation: f64| (-0.5 * ((db - mean) / deviation).powi(2)).exp() / (deviation * TAU.sqrt());
@@ -58,7 +58,7 @@ static STEPS: LazyLock<Vec<Step>> = LazyLock::new(|| {
             let faded = 0.53 * normal(usual, 0.7) + 0.24 * normal(usual - 1.5, 2.0);
             width * (faded + 0.03 * normal(-0.5, 1.0) + 0.2 * deep)
         });
-        Step { ratio: power(db), stream, neighbour: width * f64::from(db > -25.0) / 26.0 }
+        EigenvalueRatio { ratio: power(db), stream, neighbour: width * f64::from(db > -25.0) / 26.0 }
     };
     let fine = (-12..=1).map(|db| step(f64::from(db), 1.0));
     (0..18).map(|index| step(-13.5 - 2.0 * f64::from(index), 2.0)).chain(fine).collect()

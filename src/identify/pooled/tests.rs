@@ -3,13 +3,13 @@
 use super::*;
 use crate::{
     Decision, Sample,
-    covariance::{BlockCovariance, Prepared},
-    simd::Isa,
-    stats::{gaussian, phasor},
-    sync::{
-        carriers::{Grid, Occupancy},
+    covariance::{
+        BlockCovariance, Prepared,
         fine::{FineSync, Pairing},
     },
+    grid::{Grid, Occupancy},
+    simd::Isa,
+    stats::{gaussian, phasor},
 };
 
 const RULES: Rules = Rules { min_confidence: 0.85, memory_windows: 8, stream_floor_db: -21.0, model: MODEL };
@@ -50,7 +50,7 @@ fn examined(scheme: Scheme, antennas: usize, amplitude: f32, seed: usize) -> Lik
 
 fn decided(memory: &mut Memory, likelihoods: Likelihoods) -> Decision {
     let (codebook, mut decision) = (Codebook::built_in(), Decision::default());
-    memory.decide(Opinion::new(likelihoods, &codebook, RULES), &codebook, RULES, &mut decision);
+    memory.decide(Inference::new(likelihoods, &codebook, RULES), &codebook, RULES, &mut decision);
     decision
 }
 
@@ -136,7 +136,7 @@ fn without_any_information_no_code_is_favoured() {
             .iter_mut()
             .chain(&mut couplings.steps)
             .for_each(|one| *one = one.scaled(1e-12));
-        couplings.rivals = 200.0;
+        couplings.hypotheses = 200.0;
     }
     let likelihoods = examine(Isa::best(), &blind, &Codebook::built_in());
     assert!(likelihoods.coded().count() >= 5);

@@ -34,12 +34,12 @@ pub(crate) struct Memory {
 
 /// One window's likelihoods and what they say alone.
 #[derive(Debug, Clone)]
-pub(crate) struct Opinion {
+pub(crate) struct Inference {
     pub likelihoods: Likelihoods,
     posterior: Option<Posterior>,
 }
 
-impl Opinion {
+impl Inference {
     pub fn new(likelihoods: Likelihoods, codebook: &Codebook, rules: Rules) -> Self {
         Self { posterior: Posterior::of(&likelihoods, codebook, rules), likelihoods }
     }
@@ -69,7 +69,7 @@ impl Memory {
     /// Fills in the label and what goes with it. Evidence is filled in if `decision` has any.
     pub fn decide(
         &mut self,
-        Opinion { likelihoods, posterior }: Opinion,
+        Inference { likelihoods, posterior }: Inference,
         codebook: &Codebook,
         rules: Rules,
         decision: &mut Decision,

@@ -12,9 +12,9 @@ use self::{
     earlier::Coverage,
     target::Target,
 };
-use super::{Sink, active::MOST_SIGNALS};
+use super::Sink;
 use crate::{
-    Config, Decision, Report, Result,
+    Config, Decision, MOST_SIGNALS, Report, Result,
     report::NONE,
     source::recording::{description::Description, sigmf::MAX_METADATA_BYTES},
     text::counted,

@@ -18,12 +18,9 @@ use super::{
     spool::Spool,
 };
 use crate::{
-    Decision, Error, Report, Result, SourceInfo,
+    Decision, Error, MOST_SIGNALS, Report, Result, SourceInfo,
     config::nats::NatsConfig,
-    output::{
-        Sink,
-        active::{ActiveSignals, MOST_SIGNALS},
-    },
+    output::{Sink, active::ActiveSignals},
     status::Status,
     text::counted,
 };

@@ -4,9 +4,8 @@ use std::ops::Range;
 
 use super::DECISION_LAG_SECONDS;
 use crate::{
-    Code, Decision, Event, Report,
+    Code, Decision, Event, MOST_SIGNALS, Report,
     config::{BadValue, record::RecordConfig},
-    output::active::MOST_SIGNALS,
     report::{NONE, UNKNOWN},
 };
 

@@ -6,8 +6,8 @@ use console::style;
 
 use super::{summary::Overview, words};
 use crate::{
-    Decision, Event, Report, Result, SourceInfo,
-    output::{Sink, active::MOST_SIGNALS, counts::Counts, passes::Passes, stdio},
+    Decision, Event, MOST_SIGNALS, Report, Result, SourceInfo,
+    output::{Sink, counts::Counts, passes::Passes, stdio},
     status::Status,
     text::{counted, printable},
 };

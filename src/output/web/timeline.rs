@@ -2,11 +2,8 @@
 
 use super::{moment::Moment, ring::Ring};
 use crate::{
-    Decision, Event, Report,
-    output::{
-        active::{ActiveSignals, MOST_SIGNALS},
-        passes::Passes,
-    },
+    Decision, Event, MOST_SIGNALS, Report,
+    output::{active::ActiveSignals, passes::Passes},
 };
 
 /// Ten minutes of one steady signal.

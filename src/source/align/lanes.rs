@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::{
     Ci16, Delivery, Result, Sample, Source,
-    source::samples::{Buffers, Format, Samples, widen},
+    samples::{Buffers, Format, Samples, widen},
 };
 
 /// Where one antenna stands in its buffer.

@@ -28,9 +28,11 @@ use self::{
     lanes::Lanes,
     watch::{PROBE, Verdict, Watch},
 };
-use super::samples::{Format, as_bytes};
 pub(crate) use crate::config::radio::Tolerance;
-use crate::{Ci16, Delivery, Result, Sample, Source, SourceInfo};
+use crate::{
+    Ci16, Delivery, Result, Sample, Source, SourceInfo,
+    samples::{Format, as_bytes},
+};
 
 /// Seconds between probes, which is also the delay that they add.
 const PROBE_INTERVAL: f64 = 0.005;

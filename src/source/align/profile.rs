@@ -42,13 +42,13 @@ impl Pattern {
 
 /// The pattern that one pair of antennas has shown while aligned.
 #[derive(Default)]
-pub(super) struct Profile {
+pub(super) struct LagProfile {
     /// Seen twice in a row, so not a blend from the moment of a slip.
     steady: Option<Pattern>,
     last: Option<Pattern>,
 }
 
-impl Profile {
+impl LagProfile {
     /// Takes the next correlation and its peak, and returns the lag to which the pattern has moved, if it has.
     pub fn follow(&mut self, correlation: &Correlation, peak: isize) -> Option<isize> {
         let centred = Pattern::around(correlation, 0);

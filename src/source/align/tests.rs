@@ -11,7 +11,8 @@ use proptest::prelude::*;
 use super::{LagMeter, Tolerance, wrap};
 use crate::{
     Ci16, Delivery, Result, Sample, Source, SourceInfo,
-    source::samples::{read_widened, widen},
+    samples::widen,
+    source::read_widened,
     synth::{Layout, Scenario, Stream},
 };
 

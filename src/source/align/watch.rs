@@ -4,7 +4,7 @@ use super::{
     Tolerance,
     correlate::{Correlator, LEAST_OVERLAP, Link},
     groups::{Groups, pairs},
-    profile::Profile,
+    profile::LagProfile,
 };
 use crate::Sample;
 
@@ -39,7 +39,7 @@ pub(super) enum Verdict {
 
 struct Pair {
     ends: (usize, usize),
-    profile: Profile,
+    profile: LagProfile,
     /// Probes left for which the last firm link counts, and both levels at that time.
     firm_for: u8,
     firm_levels: [f32; 2],
@@ -74,7 +74,7 @@ pub(super) struct Watch {
 impl Watch {
     /// In the long run it searches in vain at most once in `price` samples.
     pub fn new(antennas: usize, tolerance: Tolerance, price: usize) -> Self {
-        let pair = |ends| Pair { ends, profile: Profile::default(), firm_for: 0, firm_levels: [0.0; 2] };
+        let pair = |ends| Pair { ends, profile: LagProfile::default(), firm_for: 0, firm_levels: [0.0; 2] };
         Self {
             tolerance,
             narrow: Correlator::new(antennas, PROBE),

@@ -3,10 +3,7 @@
 use std::ops::Range;
 
 use super::median;
-use crate::{
-    Sample,
-    source::{align::LagMeter, samples::Samples},
-};
+use crate::{Sample, samples::Samples, source::align::LagMeter};
 
 /// Shows delays up to a quarter of this, from a signal at about -5 dB.
 const SNAPSHOT: usize = 4096;

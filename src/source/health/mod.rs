@@ -19,7 +19,7 @@ use self::{
     tuning::OffsetMeter,
     wiring::WiringCheck,
 };
-use crate::{Event, SourceInfo, config::health::HealthConfig, source::samples::Samples, status::AntennaHealth};
+use crate::{Event, SourceInfo, config::health::HealthConfig, samples::Samples, status::AntennaHealth};
 
 /// The part of full scale that counts as reaching it. An 8-bit converter's highest step is 127/128.
 const CLIP_LEVEL: f32 = 0.99;

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use crate::{Sample, source::samples::Samples};
+use crate::{Sample, samples::Samples};
 
 /// The longest time from one snapshot to the next.
 const INTERVAL_SECONDS: f64 = 0.5;

@@ -14,12 +14,12 @@ use crossbeam_channel::{Receiver, Sender};
 
 use super::{
     queue::{Reader, Writer, queue},
-    timeline::{Read, Timeline},
+    timeline::{Read, Timekeeper},
 };
 use crate::{
     Error, Result,
     config::radio::RadioConfig,
-    source::samples::{Buffers, Format},
+    samples::{Buffers, Format},
 };
 
 /// Seconds asked for in a read: little enough to stay in cache and to add no delay worth the name.
@@ -95,7 +95,7 @@ impl Captures {
             (((rate * config.buffer) as usize).max(4 * (size + config.max_offset)), stream.format());
         let (writer, reader) = queue(capacity);
         let mut pump = Pump {
-            timeline: Timeline::new(rate, config.timestamps),
+            timeline: Timekeeper::new(rate, config.timestamps),
             writer,
             buffers: Buffers::zeros(format, channels, size),
             held_buffers: Buffers::zeros(format, channels, size),
@@ -137,7 +137,7 @@ impl Drop for Captures {
 }
 
 struct Pump {
-    timeline: Timeline,
+    timeline: Timekeeper,
     writer: Writer,
     buffers: Buffers,
     /// A read that only the next can place.

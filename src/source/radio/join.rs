@@ -139,12 +139,12 @@ mod tests {
     use proptest::prelude::*;
 
     use super::{
-        super::{queue::queue, timeline::Step},
+        super::{queue::queue, timeline::Placement},
         *,
     };
     use crate::{
         Sample,
-        source::samples::{Buffers, as_bytes},
+        samples::{Buffers, as_bytes},
     };
 
     const TIMING: Timing = Timing { rate: 1e6, shared_clock: true, max_offset: 100_000 };
@@ -176,9 +176,9 @@ mod tests {
             for (actor, count, lost) in actions {
                 if let Some(writer) = writers.get_mut(actor) {
                     let (time, step) = match times[actor] {
-                        None => (firsts[actor], Step::First(Origin { host: 0.0, stamp: Some(firsts[actor] as i64 * 1000) })),
-                        Some(time) if lost == 0 => (time, Step::Follows),
-                        Some(time) => (time + lost, Step::Breaks(lost, Break { cause: Cause::Jump, exact: true })),
+                        None => (firsts[actor], Placement::First(Origin { host: 0.0, stamp: Some(firsts[actor] as i64 * 1000) })),
+                        Some(time) if lost == 0 => (time, Placement::Follows),
+                        Some(time) => (time + lost, Placement::Breaks(lost, Break { cause: Cause::Jump, exact: true })),
                     };
                     let samples = (time..).take(100).map(|time| Sample::new(time as f32, actor as f32));
                     writer.write(step, &mut Buffers::Float(vec![samples.collect()]), count);

@@ -18,11 +18,10 @@ mod timeline;
 use serde::Serialize;
 
 #[cfg(not(feature = "soapy"))]
-use self::no_soapy as soapy;
-use self::{capture::Captures, join::Joiner, supervise::Radio};
+use self::{capture::Captures, join::Joiner, no_soapy as soapy, supervise::Radio};
 pub(crate) use self::{limit::Limited, soapy::describe};
-use super::{align::Aligned, samples::Format};
-use crate::{Result, Source, SourceInfo, config::radio::RadioConfig};
+use super::align::Aligned;
+use crate::{Result, Source, SourceInfo, config::radio::RadioConfig, samples::Format};
 
 /// Opens and starts the configured radios.
 pub(crate) fn open(config: &RadioConfig) -> Result<Box<dyn Source>> {

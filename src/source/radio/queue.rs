@@ -11,8 +11,8 @@ use std::{
 
 use crossbeam_channel::{Receiver, Sender};
 
-use super::timeline::{Break, Cause, Origin, Step};
-use crate::source::samples::Buffers;
+use super::timeline::{Break, Cause, Origin, Placement};
+use crate::samples::Buffers;
 
 /// Reads that may wait, however short they are.
 const MOST_READS: usize = 1 << 16;
@@ -60,11 +60,11 @@ pub(super) struct Writer {
 impl Writer {
     /// Stores `count` samples of each buffer, or drops and counts them. It never waits, and may exchange the buffers
     /// for others of their size.
-    pub fn write(&mut self, step: Step, buffers: &mut Buffers, count: usize) {
+    pub fn write(&mut self, step: Placement, buffers: &mut Buffers, count: usize) {
         match step {
-            Step::First(origin) => _ = self.shared.origin.set(origin),
-            Step::Follows => {}
-            Step::Breaks(lost, why) => {
+            Placement::First(origin) => _ = self.shared.origin.set(origin),
+            Placement::Follows => {}
+            Placement::Breaks(lost, why) => {
                 (self.position, self.broken) = (self.position + lost, Some(why.after(self.broken)))
             }
         }

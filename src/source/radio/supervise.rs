@@ -15,9 +15,10 @@ use crate::{
         radio::{RadioConfig, Start},
         units::Hertz,
     },
+    samples::{Format, as_bytes},
     source::{
         align::{Chains, Offsets},
-        samples::{Format, as_bytes, read_widened},
+        read_widened,
     },
 };
 

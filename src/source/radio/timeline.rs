@@ -63,7 +63,7 @@ impl Break {
 
 /// How a read joins the one before.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Step {
+pub(super) enum Placement {
     First(Origin),
     Follows,
     /// This many samples were lost before it.
@@ -99,7 +99,7 @@ enum Meaning {
     Nothing,
 }
 
-pub(super) struct Timeline {
+pub(super) struct Timekeeper {
     rate: f64,
     use_stamps: bool,
     anchor: Option<Anchor>,
@@ -113,7 +113,7 @@ pub(super) struct Timeline {
     start: f64,
 }
 
-impl Timeline {
+impl Timekeeper {
     pub fn new(rate: f64, use_stamps: bool) -> Self {
         let trust = u8::from(use_stamps);
         Self { rate, use_stamps, anchor: None, trust, streak: 0, last_reset: 0, position: 0, start: f64::INFINITY }
@@ -125,7 +125,7 @@ impl Timeline {
     }
 
     /// Places `read`. `None` asks to be called again with the `next` read too, and changes nothing.
-    pub fn place(&mut self, read: &Read, next: Option<&Read>) -> Option<Step> {
+    pub fn place(&mut self, read: &Read, next: Option<&Read>) -> Option<Placement> {
         let step = match self.anchor {
             Some(anchor) => {
                 let meaning = self.interpret(anchor, read, next)?;
@@ -135,10 +135,10 @@ impl Timeline {
             None => {
                 let sound = self.jump(Anchor::of(read), next?) == 0 && self.use_stamps;
                 self.anchor = Some(Anchor::of(read));
-                Step::First(Origin { host: self.start_by(read), stamp: sound.then_some(read.stamp) })
+                Placement::First(Origin { host: self.start_by(read), stamp: sound.then_some(read.stamp) })
             }
         };
-        if let Step::Breaks(lost, _) = step {
+        if let Placement::Breaks(lost, _) = step {
             self.position += lost;
         }
         self.start = (self.start + DRIFT * read.count as f64 / self.rate).min(self.start_by(read));
@@ -176,15 +176,18 @@ impl Timeline {
         Some(meaning)
     }
 
-    fn step(&self, meaning: Meaning, read: &Read) -> Step {
+    fn step(&self, meaning: Meaning, read: &Read) -> Placement {
         let cause = |unreported| if read.overflow { Cause::Overflow } else { unreported };
         match (meaning, read.overflow) {
-            (Meaning::Lost(lost), _) => Step::Breaks(lost, Break { cause: cause(Cause::Jump), exact: true }),
-            (Meaning::Reset | Meaning::Nothing, true) => {
-                Step::Breaks((self.lateness(read) * self.rate) as u64, Break { cause: Cause::Overflow, exact: false })
+            (Meaning::Lost(lost), _) => Placement::Breaks(lost, Break { cause: cause(Cause::Jump), exact: true }),
+            (Meaning::Reset | Meaning::Nothing, true) => Placement::Breaks(
+                (self.lateness(read) * self.rate) as u64,
+                Break { cause: Cause::Overflow, exact: false },
+            ),
+            (Meaning::Reset, false) | (_, true) => {
+                Placement::Breaks(0, Break { cause: cause(Cause::Clock), exact: false })
             }
-            (Meaning::Reset, false) | (_, true) => Step::Breaks(0, Break { cause: cause(Cause::Clock), exact: false }),
-            (_, false) => Step::Follows,
+            (_, false) => Placement::Follows,
         }
     }
 
@@ -209,7 +212,7 @@ impl Timeline {
 mod tests {
     use proptest::prelude::*;
 
-    use super::{Break, Cause, Read, Step, Timeline};
+    use super::{Break, Cause, Placement, Read, Timekeeper};
 
     const RATE: f64 = 30.72e6;
     const COUNT: usize = 1000;
@@ -227,10 +230,11 @@ mod tests {
 
     /// The index of each read that breaks, with the samples lost and why.
     fn breaks(reads: &[Read]) -> Vec<(usize, u64, Break)> {
-        let mut timeline = Timeline::new(RATE, true);
+        let mut timeline = Timekeeper::new(RATE, true);
         let mut place =
             |pair: &[Read]| timeline.place(&pair[0], None).or_else(|| timeline.place(&pair[0], pair.get(1)));
-        let broken = |(index, step)| if let Step::Breaks(lost, why) = step { Some((index, lost, why)) } else { None };
+        let broken =
+            |(index, step)| if let Placement::Breaks(lost, why) = step { Some((index, lost, why)) } else { None };
         reads.windows(2).map(|pair| place(pair).unwrap()).enumerate().filter_map(broken).collect()
     }
 

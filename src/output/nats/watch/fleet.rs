@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::{
-    Decision, Event, Report, Summary,
+    Decision, Event, MOST_SIGNALS, Report, Summary,
     output::{
-        active::{ActiveSignal, ActiveSignals, MOST_SIGNALS},
+        active::{ActiveSignal, ActiveSignals},
         nats::message::{DECISION, EVENT, HEALTH, Health, SUMMARY, parse_subject},
     },
 };

@@ -20,7 +20,8 @@ use super::{
 use crate::{
     Config, Error, Event, Report, Result, Sample, SourceInfo, Summary,
     output::{Sink, Tap},
-    source::{health::HealthMonitor, samples::Samples},
+    samples::Samples,
+    source::health::HealthMonitor,
 };
 
 /// The spectrogram's size: 8 MB of memory and 2.8 MB of the page.

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::{HealthConfig, HealthMonitor, noise};
-use crate::{Event, Sample, SourceInfo, source::samples::Samples, synth::Scenario};
+use crate::{Event, Sample, SourceInfo, samples::Samples, synth::Scenario};
 
 const RATE: f64 = 1.92e6;
 

@@ -22,7 +22,7 @@ use crate::{
         radio::{RadioConfig, pairs},
         units::Hertz,
     },
-    source::samples::Format,
+    samples::Format,
     text::counted,
 };
 

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     Ci16, Error, Result, Sample,
     config::radio::{RATES, RadioConfig, Start, Streams, pairs},
-    source::samples::{Buffers, Format},
+    samples::{Buffers, Format},
 };
 
 const READ_TIMEOUT_US: i64 = 100_000;

@@ -1,0 +1,240 @@
+//! Looks in a view for trains of plateaus: which stretches are folded at which lags, and which results count.
+
+use std::ops::{Range, RangeInclusive};
+
+use rustfft::FftPlanner;
+
+use super::{
+    Depth, Hints,
+    lags::{Cue, LagTrial, is_comb_of},
+    spectrum::View,
+    take_best,
+};
+use crate::{
+    prefix::{Candidate, EpochFolder, LagSums, fill_sums},
+    simd::Isa,
+    standards::{self, CLOCK_ERROR},
+    stats::{peak, quantile},
+};
+
+/// The most symbols folded at once, which is 4 dB more than a window has. One row gets twice as many.
+const MOST_SYMBOLS: usize = 240;
+/// Chance reaches this score with no signal that was tried: it is four times a usual threshold.
+pub(super) const CLEAR_SCORE: f64 = 100.0;
+/// A train explains another only with this part of its score.
+const EXPLAINS: f64 = 0.05;
+/// FFT sizes' worth of samples in the pieces that frames are looked for in, and the most pieces tried.
+const PIECE_LAGS: usize = 18;
+const MOST_PIECES: usize = 10;
+/// The samples over which power is taken. Noise on one antenna then varies by an eighth.
+const CHUNK: usize = 64;
+/// A burst has this many times the power of the quiet quarter of the time, and this part of the highest.
+const BURST_OVER_QUIET: f32 = 2.0;
+const BURST_OF_HIGHEST: f32 = 0.05;
+const MOST_BURSTS: usize = 2;
+/// The FFT sizes' worth of samples in a burst that is folded alone. Longer ones fill enough of a longer stretch.
+const BURST_LAGS: RangeInclusive<f64> = 3.5..=80.0;
+/// A lag this many times another's is that of a frame, if the other has a train too.
+const FRAME_RATIO: usize = 6;
+/// A short stretch with this many times the score per sample of a long one may be a frame with its own timing. It is
+/// if the long one's period gives it under this part of its score.
+const DENSER: f64 = 1.5;
+const SUITS: f64 = 0.8;
+
+/// When a view has power.
+pub(super) struct Envelope {
+    /// The running sum of the chunks' amplitudes, which is highest where a signal fills a stretch.
+    amplitude: Vec<f32>,
+    bursts: Vec<Range<usize>>,
+    len: usize,
+    most_symbols: usize,
+}
+
+impl Envelope {
+    pub fn of(isa: Isa, view: &View) -> Self {
+        let len = view.span.len();
+        let power: Vec<f32> = (0..len / CHUNK).map(|at| view.span.energy(isa, at * CHUNK..(at + 1) * CHUNK)).collect();
+        let most_symbols = if view.span.rows().len() == 1 { 2 * MOST_SYMBOLS } else { MOST_SYMBOLS };
+        let add = |sum: &mut f32, power: &f32| Some(std::mem::replace(sum, *sum + power.sqrt()));
+        Self {
+            amplitude: power.iter().chain(&[0.0]).scan(0.0, add).collect(),
+            bursts: bursts(&power, len),
+            len,
+            most_symbols,
+        }
+    }
+
+    /// Up to `most` stretches of `len` samples, the best filled first.
+    fn fullest(&self, len: usize, most: usize) -> Vec<Range<usize>> {
+        let mut starts: Vec<usize> = (0..=self.len - len).rev().step_by(len / 2).collect();
+        let fill = |start: &usize| self.amplitude[(start + len) / CHUNK] - self.amplitude[start / CHUNK];
+        let next = || take_best(&mut starts, fill);
+        std::iter::from_fn(next).take(most).map(|start| start..start + len).collect()
+    }
+
+    /// The stretch that suits a steady signal.
+    pub fn long(&self, lag: usize) -> Range<usize> {
+        self.fullest(self.len.min(self.most_symbols * lag), 1).remove(0)
+    }
+
+    /// A stretch for a last try, if the view has room for one much longer than that.
+    pub fn longest(&self, lag: usize) -> Option<Range<usize>> {
+        let long = self.most_symbols * lag;
+        (2 * long <= self.len).then(|| self.fullest(self.len.min(4 * long), 1).remove(0))
+    }
+
+    /// What is folded at one lag: the long stretch if it holds enough symbols, the bursts, and for a clear signal
+    /// short pieces, since its frames may each have their own timing.
+    pub fn stretches(&self, trial: &LagTrial, depth: Depth) -> Vec<Range<usize>> {
+        // In a short excerpt, what seems a burst may be the busy part of something longer and wider.
+        let suits = |burst: &&Range<usize>| {
+            depth != Depth::Quick && BURST_LAGS.contains(&(burst.len() as f64 / trial.lag as f64))
+        };
+        let mut stretches: Vec<_> = self.bursts.iter().filter(suits).cloned().collect();
+        if trial.lag * depth.least_symbols() <= self.len {
+            stretches.push(self.long(trial.lag));
+            if trial.cue == Cue::Strong && 2 * PIECE_LAGS * trial.lag <= self.len {
+                stretches.extend(self.fullest(PIECE_LAGS * trial.lag, MOST_PIECES));
+            }
+        }
+        stretches
+    }
+}
+
+/// The bursts with the most energy, in samples.
+fn bursts(power: &[f32], len: usize) -> Vec<Range<usize>> {
+    /// Chunks under the threshold that do not end a burst.
+    const DIP: usize = 2;
+    let threshold = f32::max(
+        BURST_OVER_QUIET * quantile(&mut power.to_vec(), 0.25),
+        BURST_OF_HIGHEST * peak(power.iter().copied()).1,
+    );
+    let mut runs: Vec<Range<usize>> = Vec::new();
+    for chunk in (0..power.len()).filter(|&chunk| power[chunk] > threshold) {
+        match runs.last_mut() {
+            Some(run) if chunk - run.end <= DIP => run.end = chunk + 1,
+            _ => runs.push(chunk..chunk + 1),
+        }
+    }
+    runs.retain(|run| run.len() > DIP);
+    let energy = |run: &Range<usize>| power[run.clone()].iter().sum::<f32>();
+    let next = || take_best(&mut runs, energy);
+    let widened = |run: Range<usize>| run.start.saturating_sub(1) * CHUNK..len.min((run.end + 1) * CHUNK);
+    std::iter::from_fn(next).take(MOST_BURSTS).map(widened).collect()
+}
+
+/// Folds a view at these lags and stretches, and gives each lag's best train that passes its threshold. The search may
+/// try `lags` lags in all.
+pub(super) fn find(
+    isa: Isa,
+    planner: &mut FftPlanner<f32>,
+    hints: &Hints,
+    view: &View,
+    mut products: Vec<LagSums>,
+    lags: usize,
+) -> Vec<Candidate> {
+    fill_sums(isa, &view.span, &mut products);
+    let (mut folder, mut passed) = (EpochFolder::new(planner), Vec::new());
+    for products in products.chunk_by(|a, b| a.lag == b.lag) {
+        let prefixes = prefixes(hints, products[0].lag, view.passband.decimation);
+        let mut fold =
+            |product: &LagSums, prefixes| folder.best(planner, product, prefixes, hints.false_alarm / lags as f64);
+        let mut found: Vec<(Candidate, &LagSums)> = (products.iter())
+            .filter_map(|product| Some((fold(product, prefixes.clone()).filter(|best| best.margin() > 0.0)?, product)))
+            .collect();
+        let Some((longest, whole)) = take_best(&mut found, |(candidate, _)| candidate.range.len() as f32) else {
+            continue;
+        };
+        // Idle cells have a line at every multiple of their slot rate, of which a wrong period can gather more.
+        for told in
+            standard_prefixes(hints, &longest, view.passband.decimation).filter(|told| prefixes.contains(told.end()))
+        {
+            passed.extend(fold(whole, told).filter(|standard| standard.score > longest.threshold));
+        }
+        let denser = take_best(&mut found, |(candidate, _)| candidate.margin()).filter(|(short, _)| {
+            short.score / short.range.len() as f64 > DENSER * longest.score / longest.range.len() as f64
+        });
+        passed.push(denser.map_or(longest.clone(), |(short, product)| {
+            // Frames with timings of their own line up at a false period, which does not suit a single one of them.
+            let prefix = longest.period - longest.lag as f64;
+            let suited = fold(product, prefix..=prefix).map_or(0.0, |candidate| candidate.score);
+            let is_all = longest.score < CLEAR_SCORE && short.score > SUITS * longest.score;
+            if is_all || suited < SUITS * short.score || longest.score < 0.3 * short.score {
+                short
+            } else {
+                Candidate { frame: Some(Box::new(short)), ..longest }
+            }
+        }));
+    }
+    passed
+}
+
+/// The prefixes that give a candidate's lag the period of a standard with its size, unless it has that period.
+fn standard_prefixes(
+    hints: &Hints,
+    candidate: &Candidate,
+    decimation: usize,
+) -> impl Iterator<Item = RangeInclusive<f64>> {
+    let (lag, own) = (candidate.lag as f64, candidate.period);
+    let periods = hints.sample_rate.map(|rate| standards::periods_with_size(rate / decimation as f64, lag, 1.0));
+    let around = move |period: f64| period * (1.0 - CLOCK_ERROR) - lag..=period * (1.0 + CLOCK_ERROR) - lag;
+    let others = periods.filter(|periods| periods.iter().all(|period| (period - own).abs() > 0.05 * (own - lag)));
+    others.into_iter().flatten().map(around)
+}
+
+/// Whether a candidate is worth examining before other sizes are folded. One with a very long prefix may be a comb.
+pub(super) fn is_clear(candidate: &Candidate) -> bool {
+    candidate.score > CLEAR_SCORE && candidate.period < 1.27 * candidate.lag as f64
+}
+
+/// Removes the candidate that should be examined next: the best, unless another explains it.
+///
+/// Pilots repeat at a part of the true size and frames at many times it, and either can outscore the prefix. So can a
+/// longer period at the true size.
+pub(super) fn take_likeliest(candidates: &mut Vec<Candidate>) -> Option<Candidate> {
+    let first = peak(candidates.iter().map(Candidate::margin)).0;
+    let best = candidates.get(first)?;
+    // Within one period, an echo recurs at a longer lag too, but less coherently.
+    let coherence = |own: &Candidate| own.score / own.range.len() as f64 / (own.period - own.lag as f64);
+    let is_echo = |other: &Candidate| {
+        (other.period / best.period - 1.0).abs() < 0.005 && coherence(other) < 0.7 * coherence(best)
+    };
+    let explains = |other: &Candidate| {
+        (FRAME_RATIO * other.lag < best.lag
+            || (is_comb_of(best.lag, other.lag) && !is_echo(other))
+            || (other.lag == best.lag && other.period < best.period))
+            && other.score > EXPLAINS * best.score
+    };
+    let merit = |other: &Candidate| if explains(other) { other.margin() } else { f32::NEG_INFINITY };
+    let (index, merit) = peak(candidates.iter().map(merit));
+    Some(candidates.swap_remove(if merit > 0.0 { index } else { first }))
+}
+
+/// From 1/128 of the FFT size, DVB-T2's shortest, to a half; or what was told, give or take a clock's error.
+fn prefixes(hints: &Hints, lag: usize, decimation: usize) -> RangeInclusive<f64> {
+    let lag = lag as f64;
+    let Some(told) = hints.cp.map(|cp| cp / decimation as f64) else {
+        return (lag / 140.0).max(1.5)..=lag / 2.0 + 1.0;
+    };
+    let told = told + hints.fft.map_or(0.0, |fft| fft / decimation as f64 - lag);
+    // Wide enough for LTE's mean prefix when its usual one is told, and for a lag that decimation has rounded.
+    let slack = 0.02 * told + 2e-4 * lag + if hints.fft.is_none() && decimation > 1 { 0.5 } else { 0.0 };
+    (told - slack).max(0.5)..=told + slack
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bursts_span_a_dip_and_come_strongest_first() {
+        let power = |chunk: usize| match chunk {
+            10..20 => 5.0,
+            50..54 | 56..60 => 30.0,
+            80 => 40.0,
+            _ => 1.0,
+        };
+        let found = bursts(&(0..100).map(power).collect::<Vec<_>>(), 100 * CHUNK);
+        assert_eq!(found, [49 * CHUNK..61 * CHUNK, 9 * CHUNK..21 * CHUNK]);
+    }
+}

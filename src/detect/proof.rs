@@ -1,0 +1,156 @@
+//! Proves that a train is OFDM, in a view of its own band.
+//!
+//! In OFDM the lag product is high for the whole of `period - size` samples and no longer, the power is no higher
+//! there than elsewhere in a symbol, and many symbols agree in phase. Pilots give too wide a plateau, a wrong period
+//! too narrow a one, and keyed carriers and radars pulses of power. The prefix recurs once, unlike a header or a
+//! loop. And the sum of many carriers has a Rayleigh envelope, unlike FSK, GSM, LoRa or a keyed carrier.
+
+use super::{coarse::CoarseSync, spectrum::View};
+use crate::{
+    Sample,
+    samples::copy_padded,
+    simd::{Isa, add_products, dispatch},
+    stats::{dominant, mean, quantile},
+};
+
+/// How many symbols' worth must agree in phase. Three will do if this part of their power recurs.
+const LEAST_AGREEING: f32 = 4.5;
+const CLEAR: (f32, f32) = (3.0, 0.7);
+/// The most that the product may be beside the plateau, as a part of its height. A Wi-Fi preamble gives up to 0.35.
+const MOST_BESIDE: f32 = 0.5;
+/// The least that a third of the plateau may have. Two equal paths most of a prefix apart leave 0.5.
+const LEAST_THIRD: f32 = 0.25;
+/// The most of the recurring power that may be a rise over the rest of the symbol. For pulses it is all of it.
+const MOST_RISE: f32 = 0.6;
+/// Idle cells on one frequency make the power this uneven over a symbol, and that is no rise.
+const UNEVEN: f32 = 1.3;
+/// A faint train must have this part of the coherence that its power over the noise promises, less the second figure.
+const OF_PROMISED: (f32, f32) = (0.8, 0.08);
+/// Where more than this is promised, it is faint for lack of samples, which chance aligns more easily. It must be clear.
+const WEAK_PROMISE: f32 = 0.4;
+/// What is left of the limits on pulses and on the envelope for a faint train.
+const FAINT_ALLOWANCE: f32 = 0.6;
+/// The most that a prefix may recur at other lags, as a part of its peak. Pilots and preambles give up to 0.25.
+const MOST_ELSEWHERE: f32 = 0.35;
+/// A comb of pilots passes for a long prefix of a shorter symbol. It is over this part of the size, recurs this well at a
+/// shorter lag still, and has less than this coherence, since the period is not its own.
+const COMB: (f64, f32, f32) = (0.15, 0.6, 0.6);
+/// Where the classes of a sample's power end, over the mean. Between them lie half of a Rayleigh envelope's samples.
+const POWER_CLASSES: [f32; 3] = [0.25, 1.0, 2.5];
+/// The most that the envelope's distribution may differ from Rayleigh's. A constant one 7 dB over the noise differs
+/// by this much, and LTE's uplink, whose carriers are precoded, by up to 0.22.
+const MOST_UNLIKE_RAYLEIGH: f32 = 0.25;
+
+/// Why a train is not OFDM.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Flaw {
+    Recurring,
+    Comb,
+    FewSymbols,
+    TooWide,
+    TooNarrow,
+    Pulsed,
+}
+
+pub(super) fn flaw(isa: Isa, view: &View, train: &CoarseSync) -> Option<Flaw> {
+    if recurs_elsewhere(train) {
+        return Some(Flaw::Recurring);
+    }
+    if train.prefix() > COMB.0 * train.size.samples && train.shorter > COMB.1 && train.coherence < COMB.2 {
+        return Some(Flaw::Comb);
+    }
+    let scale = view.passband.decimation as f64;
+    let [lag, prefix] = [train.size.samples, train.prefix()].map(|len| (len / scale).round().max(1.0) as usize);
+    let blur = view.blur().ceil().min(lag as f64 / 8.0) as usize;
+    let (gap, flank) = (prefix / 4 + blur, (prefix * 3 / 4).max(blur).max(1));
+    let (reach, width) = (gap + flank, prefix + 2 * (gap + flank));
+    let (mut products, mut powers) = (vec![Sample::ZERO; width], vec![Sample::ZERO; lag + prefix]);
+    let (mut samples, mut own) = (vec![Sample::ZERO; width + lag], vec![Sample::ZERO; width]);
+    let mut squares = 0.0;
+    for &(start, weight) in &train.loudest {
+        own.fill(Sample::ZERO);
+        for row in view.span.rows() {
+            copy_padded(row, (start / scale).round() as i64 - reach as i64, &mut samples);
+            let gain = weight.sqrt();
+            samples.iter_mut().for_each(|sample| *sample *= gain);
+            dispatch!(isa, add_products(&samples, &samples[lag..], &mut own));
+            dispatch!(isa, add_products(&samples[reach..], &samples[reach..], &mut powers));
+        }
+        squares += own[reach..][..prefix].iter().sum::<Sample>().norm_sqr();
+        products.iter_mut().zip(&own).for_each(|(sum, own)| *sum += own);
+    }
+    let sum: Sample = products[reach..][..prefix].iter().sum();
+    let along: Vec<f32> = products.iter().map(|product| (product * sum.conj()).re / sum.norm()).collect();
+    let (plateau, height) = (&along[reach..][..prefix], sum.norm() / prefix as f32);
+    // The deviation of the product's mean over one sample, were there no prefix.
+    let rest = mean(&powers[prefix.min(lag - 1)..lag].iter().map(|power| power.re).collect::<Vec<_>>());
+    let chance = rest * (0.5 * blur as f32 / (train.loudest.len() * view.span.rows().len()) as f32).sqrt();
+
+    let agreeing = sum.norm_sqr() / squares;
+    let beside = 0.5 * (mean(&along[..flank]) + mean(&along[width - flank..]));
+    let third = prefix / 3;
+    let lowest_third = plateau.chunks_exact(third.max(1)).take(3).map(mean).fold(f32::INFINITY, f32::min);
+    let weighted = |value: &dyn Fn(usize) -> f32| (0..prefix).map(|at| plateau[at].max(0.0) * value(at)).sum::<f32>();
+    let rise = weighted(&|at| 0.5 * (powers[at].re + powers[at + lag].re) - UNEVEN * rest);
+    let enough = agreeing >= LEAST_AGREEING || (agreeing >= CLEAR.0 && train.coherence >= CLEAR.1);
+    if !enough {
+        Some(Flaw::FewSymbols)
+    } else if beside > MOST_BESIDE * height + 2.0 * chance / (2.0 * flank as f32).sqrt() {
+        Some(Flaw::TooWide)
+    } else if third >= 2 * blur && lowest_third < LEAST_THIRD * height - 2.0 * chance / (third as f32).sqrt() {
+        Some(Flaw::TooNarrow)
+    } else {
+        (rise > allowance(train) * MOST_RISE * weighted(&|at| plateau[at])).then_some(Flaw::Pulsed)
+    }
+}
+
+fn allowance(train: &CoarseSync) -> f32 {
+    if train.is_faint() { FAINT_ALLOWANCE } else { 1.0 }
+}
+
+/// Whether the prefixes of a train recur at lags that OFDM does not explain.
+pub(super) fn recurs_elsewhere(train: &CoarseSync) -> bool {
+    train.elsewhere > MOST_ELSEWHERE
+}
+
+/// Whether a train is beyond chance, or else accounts for the power in its band.
+///
+/// Thresholds hold for noise. Keyed, looped and framed signals pass them by chance, but then only a part of their power
+/// recurs, where OFDM with the signal-to-noise ratio `s` has the coherence `s / (1 + s)`. `view` is not whitened, and
+/// its band stands `contrast` times over the noise on average.
+pub(super) fn accounts_for_power(isa: Isa, view: &View, train: &CoarseSync, contrast: f32) -> bool {
+    if !train.is_faint() {
+        return true;
+    }
+    let scale = view.passband.decimation as f64;
+    let len = (train.period / scale) as usize;
+    let power = |at: usize| view.span.energy(isa, at..at + len);
+    let mut all: Vec<f32> = (0..view.span.len() / len.max(1)).map(|symbol| power(symbol * len)).collect();
+    let busy = dominant(train.loudest.iter().map(|(start, _)| power((start / scale) as usize)));
+    let noise = (mean(&all) / contrast).min(quantile(&mut all, 0.2));
+    let promised = 1.0 - noise / busy;
+    train.coherence > OF_PROMISED.0 * promised - OF_PROMISED.1 && (promised < WEAK_PROMISE || train.coherence > CLEAR.1)
+}
+
+/// Whether the samples of a train's symbols have about the Rayleigh envelope of OFDM. `view` is not whitened.
+///
+/// The measure is the total variation between the shares of the power's classes and an exponential distribution's.
+pub(super) fn has_rayleigh_envelope(view: &View, train: &CoarseSync) -> bool {
+    let (scale, row) = (view.passband.decimation as f64, view.span.rows().next().unwrap_or_default());
+    let place = |at: f64| ((at / scale) as usize).min(row.len());
+    let symbols = train.loudest.iter().map(|(start, _)| &row[place(*start)..place(start + train.period)]);
+    let mut counts = [0.0_f32; POWER_CLASSES.len() + 1];
+    for symbol in symbols {
+        // Each counts by its energy, so that the noise in the pauses does not.
+        let mean = symbol.iter().map(Sample::norm_sqr).sum::<f32>() / symbol.len().max(1) as f32;
+        for sample in symbol.iter().step_by(symbol.len() / 256 + 1) {
+            counts[POWER_CLASSES.iter().filter(|&&end| sample.norm_sqr() > end * mean).count()] += mean;
+        }
+    }
+    let total = counts.iter().sum::<f32>().max(f32::MIN_POSITIVE);
+    let beyond =
+        |class: usize| if class == 0 { 1.0 } else { POWER_CLASSES.get(class - 1).map_or(0.0, |end| (-end).exp()) };
+    let distance = (0..counts.len()).map(|class| (counts[class] / total - beyond(class) + beyond(class + 1)).abs());
+    let distance = 0.5 * distance.sum::<f32>();
+    distance < allowance(train) * MOST_UNLIKE_RAYLEIGH
+}

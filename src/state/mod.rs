@@ -1,0 +1,179 @@
+//! Turns what the stages found, in order, into reports.
+
+mod clock;
+mod tally;
+
+use std::{collections::BTreeMap, sync::Arc};
+
+pub(crate) use self::clock::Clock;
+use self::tally::Tally;
+use crate::{
+    Decision, Event, Evidence, Method, Ofdm, Report, SourceInfo, Summary,
+    analyse::{Analysis, Settings, Shape, Verdict},
+    config::units::Hertz,
+    follow::{Emission, Update},
+    identify::pooled::Memory,
+    report::NONE,
+    standards::looks_like,
+};
+
+/// Signal over noise is reported from here up, where a signal could still be locked to.
+const LEAST_SNR: f32 = 1e-3;
+
+pub(crate) struct Reporter {
+    pub source: SourceInfo,
+    pub method: Method,
+    clock: Clock,
+    /// The evidence of each followed signal's latest windows.
+    memories: BTreeMap<u32, Memory>,
+    /// The settings that the memories were filled under.
+    remembered: Option<Arc<Settings>>,
+    tally: Tally,
+}
+
+impl Reporter {
+    pub fn new(source: SourceInfo, method: Method, clock: Clock) -> Self {
+        Self { source, method, clock, memories: BTreeMap::new(), remembered: None, tally: Tally::default() }
+    }
+
+    pub fn update(&mut self, update: Update<Analysis>) -> Report {
+        let about = |signal, event| Event { signal: Some(signal), ..event };
+        let decision = match update {
+            Update::Locked { signal, sample, emission, shortened } => {
+                let limit = shortened.map(|most| format!("; a window holds only {most} symbols, to bound the memory"));
+                let message = format!("found OFDM: {}{}", numerology(&emission), limit.unwrap_or_default());
+                return self.event(about(signal, Event::new("lock", sample, message)));
+            }
+            Update::Unlocked { signal, sample, displaced } => {
+                self.memories.remove(&signal);
+                let message = match displaced {
+                    true => "a stronger signal is followed instead; --signals all follows both",
+                    false => "the signal has gone or changed; searching",
+                };
+                return self.event(about(signal, Event::new("unlock", sample, message)));
+            }
+            Update::Others { sample, emissions } => {
+                return self.event(Event::new("other_signals", sample, self.others(&emissions)));
+            }
+            Update::Empty(span) => Decision { label: NONE.to_owned(), ..self.blank(span) },
+            Update::Window { signal, window } => self.decide(signal, window),
+        };
+        self.tally.count(&decision);
+        Report::Decision(decision)
+    }
+
+    /// Dates an event.
+    pub fn event(&mut self, event: Event) -> Report {
+        // After a gap of unknown length, it may be another transmitter that has the same numerology.
+        if event.kind == "gap" && event.lost_samples.is_none() {
+            self.memories.values_mut().for_each(Memory::forget);
+        }
+        Report::Event(Event { time: self.clock.time_of(event.sample), ..event })
+    }
+
+    fn others(&self, emissions: &[Emission]) -> String {
+        let describe = |emission: &Emission| {
+            let (width, centre) =
+                (emission.band.end - emission.band.start, (emission.band.start + emission.band.end) / 2.0);
+            let band = match self.source.sample_rate {
+                Some(rate) => format!("{:.2} wide at an offset of {:.2}", Hertz(width * rate), Hertz(centre * rate)),
+                None => format!("{width:.3} of the sample rate wide at an offset of {centre:.3}"),
+            };
+            format!("{band} ({})", numerology(emission))
+        };
+        let (count, each) = (emissions.len(), emissions.iter().map(describe).collect::<Vec<_>>().join(", "));
+        let more =
+            if count == 1 { "1 more OFDM signal is".to_owned() } else { format!("{count} more OFDM signals are") };
+        format!("{more} not followed: {each}; give --signals all to follow up to 16 at once")
+    }
+
+    pub fn summary(&self, samples: u64, dropped_samples: u64) -> Summary {
+        Summary { samples, dropped_samples, ..self.tally.summary() }
+    }
+
+    fn blank(&self, span: std::ops::Range<u64>) -> Decision {
+        let (start_sample, sample_count) = (span.start, span.end - span.start);
+        Decision {
+            start_sample,
+            sample_count,
+            time: self.clock.time_of(start_sample),
+            method: self.method,
+            ..Decision::default()
+        }
+    }
+
+    pub fn decide(
+        &mut self,
+        signal: u32,
+
+        Analysis { span, shape, snr, symbols, eigenvalues, interference, regions, verdict, settings }: Analysis,
+    ) -> Decision {
+        self.method = settings.method;
+        if self.remembered.replace(settings.clone()).is_none_or(|before| !Arc::ptr_eq(&before, &settings)) {
+            self.memories.values_mut().for_each(Memory::forget);
+        }
+        let decibels = |ratio: f32| rounded(10.0 * f64::from(ratio.max(LEAST_SNR)).log10(), 2);
+        let evidence = settings.evidence.then(Evidence::default);
+        let (regions, shares) = settings
+            .map
+            .then(|| crate::analyse::report_regions(regions, &span, self.source.sample_rate, &settings))
+            .unzip();
+        let mut decision = Decision {
+            signal: Some(signal),
+            interference_db: interference.map(decibels),
+            regions,
+            shares,
+            snr_db: Some(decibels(snr)),
+            ofdm: Some(self.ofdm(shape)),
+            symbols,
+            evidence,
+            ..self.blank(span)
+        };
+        match verdict {
+            Verdict::Pooled(inference) => self.memories.entry(signal).or_default().decide(
+                *inference,
+                &settings.codebook,
+                settings.rules,
+                &mut decision,
+            ),
+            Verdict::Paper(verdict) => {
+                (decision.label, decision.confidence) = (verdict.label.to_owned(), verdict.confidence);
+                decision.evidence = settings.evidence.then_some(verdict.evidence);
+            }
+        }
+        if let Some(evidence) = &mut decision.evidence {
+            evidence.eigenvalues_db = eigenvalues.into_iter().map(decibels).collect();
+        }
+        decision.confidence = rounded(decision.confidence, 4);
+        decision
+    }
+
+    fn ofdm(&self, shape: Shape) -> Ofdm {
+        let rate = self.source.sample_rate;
+        let spacing = rate.map(|rate| rate / shape.fft);
+        // A receiver's filter takes the outer tenth of the sampled band.
+        let cut = shape.centre.abs() + 0.5 * shape.width as f64 / shape.fft > 0.45;
+        Ofdm {
+            fft_size: rounded(shape.fft, 3),
+            cp_len: rounded(shape.prefix, 3),
+            subcarrier_spacing_hz: spacing.map(|spacing| rounded(spacing, 3)),
+            cfo_hz: rate.map(|rate| rounded(shape.centre * rate, 1)),
+            bandwidth_hz: spacing.map(|spacing| rounded(spacing * shape.width as f64, 1)),
+            occupied_carriers: shape.occupied,
+            looks_like: spacing
+                .and_then(|spacing| looks_like(spacing, shape.prefix / shape.fft, shape.width, cut))
+                .map(str::to_owned),
+            relative_offset: Some(rounded(shape.centre, 8)),
+            relative_bandwidth: Some(rounded(shape.width as f64 / shape.fft, 8)),
+        }
+    }
+}
+
+fn numerology(emission: &Emission) -> String {
+    format!("FFT size {}, prefix {}", rounded(emission.fft, 1), rounded(emission.prefix, 1))
+}
+
+/// More digits than are known would only lengthen every line.
+fn rounded(value: f64, decimals: i32) -> f64 {
+    (value * 10_f64.powi(decimals)).round() / 10_f64.powi(decimals)
+}
