@@ -1,4 +1,5 @@
-//! Carries a source's blocks and messages to the synchroniser's thread. Only a backlog takes memory.
+//! Carries a source's blocks and messages to the synchroniser's thread, in a lock-free ring. It holds the blocks rather
+//! than copies of their samples, so only a backlog takes memory.
 
 use std::{
     ops::RangeInclusive,
@@ -10,6 +11,10 @@ use std::{
 };
 
 use crossbeam_channel::{Receiver, Sender, bounded, never, select_biased};
+use ringbuf::{
+    HeapCons, HeapProd, HeapRb,
+    traits::{Consumer, Observer, Producer, Split},
+};
 
 use super::{
     broken,
@@ -49,51 +54,69 @@ impl Backlog {
 }
 
 pub(super) fn open(backlog: Backlog, live: bool) -> (Writer, Reader) {
-    let (sent, received) = bounded(backlog.capacity + if live { LIVE_MESSAGES } else { 0 });
+    let (producer, consumer) = HeapRb::new(backlog.capacity + if live { LIVE_MESSAGES } else { 0 }).split();
+    let ((pushed, arrival), (popped, room)) = (bounded(1), bounded(1));
     let closing = if live { CLOSING_LIVE } else { CLOSING };
-    (Writer { sent, backlog: backlog.clone() }, Reader { received, backlog, closing })
+    (
+        Writer { ring: producer, pushed, room, backlog: backlog.clone() },
+        Reader { ring: consumer, arrival, popped, backlog, closing },
+    )
 }
 
+/// A ring cannot be waited on, so each side wakes the other through a channel.
 pub(super) struct Writer {
-    sent: Sender<Message>,
+    ring: HeapProd<Message>,
+    pushed: Sender<()>,
+    room: Receiver<()>,
     backlog: Backlog,
 }
 
 impl Feed for Writer {
-    fn send(&mut self, message: Message) -> bool {
+    fn send(&mut self, mut message: Message) -> bool {
         self.backlog.blocks.fetch_add(matches!(message, Message::Block(..)).into(), Ordering::Relaxed);
-        self.sent.send(message).is_ok()
+        while let Err(refused) = self.ring.try_push(message) {
+            if self.room.recv().is_err() {
+                return false;
+            }
+            message = refused;
+        }
+        _ = self.pushed.try_send(());
+        self.ring.read_is_held()
     }
 }
 
 pub(super) struct Reader {
-    received: Receiver<Message>,
+    ring: HeapCons<Message>,
+    arrival: Receiver<()>,
+    popped: Sender<()>,
     backlog: Backlog,
     closing: Duration,
 }
 
 impl Reader {
     /// Feeds the stage until the source ends, or stays silent after a stop.
-    pub fn drain_into(self, mut stage: SyncStage) {
+    pub fn drain_into(mut self, mut stage: SyncStage) {
         let mut commands = stage.commands.clone();
         let outcome = loop {
-            let patience = if stage.stopping { self.closing } else { Duration::MAX };
-            select_biased! {
-                recv(commands) -> command => match command {
-                    Err(_) => commands = never(),
-                    Ok(command) => stage.obey(command),
-                },
-                recv(self.received) -> message => match message {
-                    Ok(Message::End(outcome)) => break outcome,
-                    Ok(message) => {
-                        self.backlog.blocks.fetch_sub(matches!(message, Message::Block(..)).into(), Ordering::Relaxed);
-                        if !stage.send(message) {
-                            return;
-                        }
+            match self.ring.try_pop() {
+                Some(Message::End(outcome)) => break outcome,
+                Some(message) => {
+                    self.backlog.blocks.fetch_sub(matches!(message, Message::Block(..)).into(), Ordering::Relaxed);
+                    _ = self.popped.try_send(());
+                    if !stage.send(message) {
+                        return;
                     }
-                    Err(_) => break Err(broken("capture")),
+                }
+                None => select_biased! {
+                    recv(commands) -> command => match command {
+                        Err(_) => commands = never(),
+                        Ok(command) => stage.obey(command),
+                    },
+                    recv(self.arrival) -> arrival => if arrival.is_err() && self.ring.is_empty() {
+                        break Err(broken("capture"));
+                    },
+                    default(if stage.stopping { self.closing } else { Duration::MAX }) => break Ok(()),
                 },
-                default(patience) => break Ok(()),
             }
         };
         stage.send(Message::End(outcome));

@@ -1,4 +1,5 @@
-//! Carries one stream from its capture thread. Whole reads change hands, so only a backlog takes memory.
+//! Carries one stream from its capture thread, in a lock-free ring. It holds whole reads rather than copies of their
+//! samples, so only a backlog takes memory. A second ring brings their buffers back.
 
 use std::{
     mem,
@@ -9,7 +10,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use crossbeam_channel::{Receiver, Sender};
+use ringbuf::{
+    HeapCons, HeapProd, HeapRb,
+    traits::{Consumer, Observer, Producer, Split},
+};
 
 use super::timeline::{Break, Cause, Origin, Placement};
 use crate::samples::Buffers;
@@ -19,7 +23,7 @@ const MOST_READS: usize = 1 << 16;
 /// Spent buffers that are kept for later reads. The rest of a backlog's memory is given back.
 const SPARE_BUFFERS: usize = 32;
 
-/// The samples of one read, of which the first has `position` in its stream.
+/// The samples of one read, of which the first has `position` in its stream. It is boxed, so that an empty ring is small.
 struct Chunk {
     buffers: Buffers,
     count: usize,
@@ -38,8 +42,8 @@ struct Shared {
 
 /// At most `capacity` samples per antenna wait in it.
 pub(super) fn queue(capacity: usize) -> (Writer, Reader) {
-    let (chunks_in, chunks_out) = crossbeam_channel::unbounded();
-    let (spent, spare) = crossbeam_channel::bounded(SPARE_BUFFERS);
+    let (chunks_in, chunks_out) = HeapRb::new(MOST_READS).split();
+    let (spent, spare) = HeapRb::new(SPARE_BUFFERS).split();
     let shared = Arc::<Shared>::default();
     (
         Writer { chunks: chunks_in, spare, shared: shared.clone(), capacity, position: 0, broken: None, full: false },
@@ -48,8 +52,8 @@ pub(super) fn queue(capacity: usize) -> (Writer, Reader) {
 }
 
 pub(super) struct Writer {
-    chunks: Sender<Chunk>,
-    spare: Receiver<Buffers>,
+    chunks: HeapProd<Box<Chunk>>,
+    spare: HeapCons<Buffers>,
     shared: Arc<Shared>,
     capacity: usize,
     position: u64,
@@ -70,40 +74,39 @@ impl Writer {
         }
         // Once full, wait until it is half empty: one long gap spoils fewer windows than many short ones.
         let needed = if self.full { count.max(self.capacity / 2) } else { count };
-        self.full =
-            self.shared.waiting.load(Ordering::Relaxed) + needed > self.capacity || self.chunks.len() >= MOST_READS;
+        self.full = self.shared.waiting.load(Ordering::Relaxed) + needed > self.capacity || self.chunks.is_full();
         if self.full {
             self.broken = Some(Break { cause: Cause::Behind, exact: true }.after(self.broken));
         } else {
             let buffers = self.detach(buffers, count);
             self.shared.waiting.fetch_add(count, Ordering::Relaxed);
-            _ = self.chunks.send(Chunk {
+            _ = self.chunks.try_push(Box::new(Chunk {
                 buffers,
                 count,
                 position: self.position,
                 why: self.broken.take(),
                 arrived: Instant::now(),
-            });
+            }));
         }
         self.position += count as u64;
     }
 
     /// A short read is copied, so that a backlog takes no more than twice the memory of its samples.
-    fn detach(&self, buffers: &mut Buffers, count: usize) -> Buffers {
+    fn detach(&mut self, buffers: &mut Buffers, count: usize) -> Buffers {
         if 2 * count < buffers.len() {
             return buffers.first(count);
         }
-        let spare = self.spare.try_iter().find(|spare| spare.len() == buffers.len());
+        let spare = std::iter::from_fn(|| self.spare.try_pop()).find(|spare| spare.len() == buffers.len());
         mem::replace(buffers, spare.unwrap_or_else(|| buffers.first(buffers.len())))
     }
 }
 
 pub(super) struct Reader {
-    chunks: Receiver<Chunk>,
-    spent: Sender<Buffers>,
+    chunks: HeapCons<Box<Chunk>>,
+    spent: HeapProd<Buffers>,
     shared: Arc<Shared>,
     /// The read being taken, and how many of its samples have been.
-    front: Option<Chunk>,
+    front: Option<Box<Chunk>>,
     taken: usize,
     /// When the last read that was reached arrived, and the position after it.
     latest: Option<(Instant, u64)>,
@@ -129,7 +132,7 @@ impl Reader {
     /// The samples that can be taken at once. A break before them is crossed and added to `crossed`.
     pub fn unbroken(&mut self, crossed: &mut Option<Break>) -> usize {
         if self.front.is_none()
-            && let Ok(chunk) = self.chunks.try_recv()
+            && let Some(chunk) = self.chunks.try_pop()
         {
             *crossed = chunk.why.map(|why| why.after(*crossed)).or(*crossed);
             self.latest = Some((chunk.arrived, chunk.position + chunk.count as u64));
@@ -144,7 +147,7 @@ impl Reader {
         self.position += count as u64;
         self.shared.waiting.fetch_sub(count, Ordering::Relaxed);
         if let Some(chunk) = self.front.take_if(|chunk| chunk.count == self.taken) {
-            _ = self.spent.try_send(chunk.buffers);
+            _ = self.spent.try_push(chunk.buffers);
         }
     }
 
