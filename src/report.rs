@@ -60,7 +60,7 @@ pub struct Decision {
     /// More streams cannot be excluded: there are as many as working antennas, or a fourth could be under the noise.
     #[serde(default)]
     pub lower_bound: bool,
-    /// Why the label is `unknown`, and what would help.
+    /// Why the label is `unknown` or `none`, and what would help.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
     /// The kind of that reason, which unlike its words stays the same from release to release. New kinds may appear.
@@ -151,6 +151,10 @@ pub struct Ofdm {
     /// How many subcarriers are in use.
     #[serde(default)]
     pub occupied_carriers: usize,
+    /// The signal reaches the end of the sampled band and may go on beyond it, so its middle and its width are only
+    /// those of the part in view.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub cut_off: bool,
     /// The family of standards with this numerology. A hint that never decides the label.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub looks_like: Option<String>,

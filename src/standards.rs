@@ -68,40 +68,24 @@ const SPACING_TOLERANCE: f64 = 0.003;
 /// Two carriers at each edge may be misjudged, and a fade or a receiver's filter can hide this part of them.
 const WIDTH_TOLERANCE: f64 = 0.1;
 
-/// Every family's subcarrier spacings, in Hz.
-pub(crate) fn spacings() -> impl Iterator<Item = f64> {
-    FAMILIES.iter().flat_map(|family| family.spacings.iter().copied())
+/// An FFT size and a mean symbol period, in samples.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Numerology {
+    pub size: f64,
+    pub period: f64,
 }
 
-/// The FFT sizes at this sample `rate` of the families whose symbols last `period` samples, give or take `error`.
-pub(crate) fn sizes_with_period(rate: f64, period: f64, error: f64) -> impl Iterator<Item = f64> {
-    let sizes = move |family: &'static Family| {
-        let fits = move |size: &f64| {
-            family.prefixes.iter().any(|prefix| (size * (1.0 + prefix) - period).abs() < error + CLOCK_ERROR * period)
-        };
-        family.spacings.iter().map(move |spacing| rate / spacing).filter(fits)
+/// Every family's, at this sample `rate`.
+pub(crate) fn numerologies(rate: f64) -> impl Iterator<Item = Numerology> {
+    let of = move |spacing: &f64, prefix: &f64| {
+        // A rate in a file's header is rounded.
+        let size = rate / spacing;
+        let size = if (size - size.round()).abs() < 1e-5 * size { size.round() } else { size };
+        Numerology { size, period: size * (1.0 + prefix) }
     };
-    // A rate in a file's header is rounded.
-    FAMILIES
-        .iter()
-        .flat_map(sizes)
-        .map(|size| if (size - size.round()).abs() < 1e-5 * size { size.round() } else { size })
-}
-
-/// The symbol periods at this sample `rate` of the families whose FFT size is within `slack` samples of `size`.
-pub(crate) fn periods_with_size(rate: f64, size: f64, slack: f64) -> Vec<f64> {
-    let mut periods = Vec::new();
-    for family in &FAMILIES {
-        for known in family.spacings.iter().map(|spacing| rate / spacing).filter(|known| (known - size).abs() <= slack)
-        {
-            for period in family.prefixes.iter().map(|prefix| known * (1.0 + prefix)) {
-                if !periods.contains(&period) {
-                    periods.push(period);
-                }
-            }
-        }
-    }
-    periods
+    FAMILIES.iter().flat_map(move |family| {
+        family.spacings.iter().flat_map(move |spacing| family.prefixes.iter().map(move |prefix| of(spacing, prefix)))
+    })
 }
 
 /// The family with this spacing, this prefix ratio within 1%, and so many `carriers` from edge to edge.
@@ -130,15 +114,6 @@ mod tests {
         assert_eq!(looks_like(279.02, 1.0 / 16.0, 27_265, false), Some("DVB-T2"));
         assert_eq!(looks_like(15_000.0, 10.0 / 128.0, 73, false), None);
         assert_eq!(looks_like(14_000.0, 9.143 / 128.0, 73, false), None);
-    }
-
-    #[test]
-    fn a_size_gives_its_standards_periods_once_each() {
-        assert_eq!(
-            periods_with_size(1.92e6, 128.4, 1.0).iter().map(|period| (7.0 * period).round()).collect::<Vec<_>>(),
-            [960.0, 1120.0]
-        );
-        assert!(periods_with_size(1.92e6, 131.0, 1.0).is_empty());
     }
 
     #[test]

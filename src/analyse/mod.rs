@@ -14,6 +14,7 @@ use self::{
     regions::Placed,
 };
 pub(crate) use self::{regions::report as report_regions, settings::Settings};
+use crate::detect::FLAT;
 use crate::{
     Method,
     channelise::Tuning,
@@ -48,6 +49,8 @@ pub(crate) struct Shape {
     /// In carriers.
     pub width: usize,
     pub occupied: usize,
+    /// The end of the sampled band may have cut it off.
+    pub cut: bool,
 }
 
 pub(crate) struct Analysis {
@@ -174,12 +177,16 @@ impl WindowWorker {
             return None;
         }
         let scale = tuning.decimation as f64;
+        let frequency = |carrier: usize| tuning.shift + (grid.lowest + carrier as f64) / (segment.fft * scale);
+        let ends = [occupancy.band.start, occupancy.band.end];
         let shape = Shape {
             fft: segment.fft * scale,
             prefix: segment.prefix() * scale,
-            centre: tuning.shift + (grid.lowest + occupancy.centre() as f64) / (segment.fft * scale),
+            centre: frequency(occupancy.centre()),
             width: occupancy.band.len(),
             occupied: occupancy.occupied,
+            cut: (0..2)
+                .any(|side| segment.guide.is_some_and(|guide| guide.cut[side]) && frequency(ends[side]).abs() > FLAT),
         };
         let drift = told.is_none().then_some(Drift { bound: segment.drift / segment.fft, exact: segment.exact });
         let residual = (settings.method == Method::Pooled && grid.antennas() > 1)

@@ -20,8 +20,8 @@ const LEAST_PREFIX: f64 = 4.0;
 
 /// The filter that `signal` needs, if any. A filter costs more than the rest of the receiver.
 pub(crate) fn filter_for(spectrum: &Spectrum, signal: &Detection, crowded: bool) -> Option<Band> {
-    let (band, train) = (&signal.band, &signal.train);
-    let (width, spacing) = (band.end - band.start, train.size.samples.recip());
+    let (band, coarse) = (&signal.band, &signal.coarse);
+    let (width, spacing) = (band.end - band.start, coarse.size.samples.recip());
     let (own, notches) = (spectrum.share(band), notches(spectrum, band));
     let (envelope, inside) = (&spectrum.envelope, bins_of(band, spectrum.envelope.len()));
     let mut outside: Vec<f32> = envelope[..inside.start].iter().chain(&envelope[inside.end..]).copied().collect();
@@ -31,7 +31,7 @@ pub(crate) fn filter_for(spectrum: &Spectrum, signal: &Detection, crowded: bool)
     // A signal's own side lobes hold about half a carrier's power.
     let disturbed = foreign > (FOREIGN_OVER_NOISE * noise).max(own * (FOREIGN_OVER_SIGNAL + (spacing / width) as f32));
     // A clear signal that comes in bursts may use more of the band later.
-    let may_widen = train.coherence > 0.9 && train.range.end - train.range.start < 20.0 * train.period;
+    let may_widen = coarse.coherence > 0.9 && coarse.range.end - coarse.range.start < 20.0 * coarse.period;
     let is_apart = (width < 0.97 && (crowded || disturbed)) || (width < WIDEST && !may_widen);
     if !is_apart {
         let whole = Band { centre: 0.0, width: 1.0, slope: 0.0, notches, max_decimation: 1 };
@@ -48,8 +48,8 @@ pub(crate) fn filter_for(spectrum: &Spectrum, signal: &Detection, crowded: bool)
     };
     let room = room(&mut envelope[..inside.start].iter().rev()).min(room(&mut envelope[inside.end..].iter()));
     let margin = (signal.slack[0].max(signal.slack[1]).min(0.1 * width / spacing) - 1.0).max(1.5) * spacing;
-    let slope = (room - margin).min((0.1 * width).max(1.0 / train.prefix())).max(2.0 * spacing);
-    let max_decimation = (train.prefix() / LEAST_PREFIX).max(1.0) as usize;
+    let slope = (room - margin).min((0.1 * width).max(1.0 / coarse.prefix())).max(2.0 * spacing);
+    let max_decimation = (coarse.prefix() / LEAST_PREFIX).max(1.0) as usize;
     Some(Band { centre: 0.5 * (band.start + band.end), width: width + 2.0 * margin, slope, notches, max_decimation })
 }
 

@@ -5,15 +5,17 @@ use std::ops::{Range, RangeInclusive};
 use rustfft::FftPlanner;
 
 use super::{
-    Depth, Hints,
+    Depth,
     lags::{Cue, LagTrial, is_comb_of},
+    prior::Prior,
     spectrum::View,
     take_best,
 };
 use crate::{
+    Sample,
     prefix::{Candidate, EpochFolder, LagSums, fill_sums},
     simd::Isa,
-    standards::{self, CLOCK_ERROR},
+    standards::CLOCK_ERROR,
     stats::{peak, quantile},
 };
 
@@ -128,7 +130,7 @@ fn bursts(power: &[f32], len: usize) -> Vec<Range<usize>> {
 pub(super) fn find(
     isa: Isa,
     planner: &mut FftPlanner<f32>,
-    hints: &Hints,
+    prior: &Prior,
     view: &View,
     mut products: Vec<LagSums>,
     lags: usize,
@@ -136,9 +138,11 @@ pub(super) fn find(
     fill_sums(isa, &view.span, &mut products);
     let (mut folder, mut passed) = (EpochFolder::new(planner), Vec::new());
     for products in products.chunk_by(|a, b| a.lag == b.lag) {
-        let prefixes = prefixes(hints, products[0].lag, view.passband.decimation);
-        let mut fold =
-            |product: &LagSums, prefixes| folder.best(planner, product, prefixes, hints.false_alarm / lags as f64);
+        let prefixes = prior.prefixes(products[0].lag, view.passband.decimation);
+        let mut fold = |product: &LagSums, prefixes| {
+            let best = folder.best(planner, product, prefixes, prior.hints.false_alarm / lags as f64)?;
+            Some(Candidate { threshold: best.threshold / likelihood_over_score(isa, view, &best), ..best })
+        };
         let mut found: Vec<(Candidate, &LagSums)> = (products.iter())
             .filter_map(|product| Some((fold(product, prefixes.clone()).filter(|best| best.margin() > 0.0)?, product)))
             .collect();
@@ -146,10 +150,13 @@ pub(super) fn find(
             continue;
         };
         // Idle cells have a line at every multiple of their slot rate, of which a wrong period can gather more.
-        for told in
-            standard_prefixes(hints, &longest, view.passband.decimation).filter(|told| prefixes.contains(told.end()))
-        {
-            passed.extend(fold(whole, told).filter(|standard| standard.score > longest.threshold));
+        let (lag, mut known) = (longest.lag as f64, prior.periods(longest.lag, view.passband.decimation));
+        if known.iter().any(|period| (period - longest.period).abs() <= 0.05 * (longest.period - lag)) {
+            known.clear();
+        }
+        let known = known.iter().map(|period| period * (1.0 - CLOCK_ERROR) - lag..=period * (1.0 + CLOCK_ERROR) - lag);
+        for told in known.filter(|told| prefixes.contains(told.end())) {
+            passed.extend(fold(whole, told).filter(|known| known.score > longest.threshold));
         }
         let denser = take_best(&mut found, |(candidate, _)| candidate.margin()).filter(|(short, _)| {
             short.score / short.range.len() as f64 > DENSER * longest.score / longest.range.len() as f64
@@ -169,17 +176,28 @@ pub(super) fn find(
     passed
 }
 
-/// The prefixes that give a candidate's lag the period of a standard with its size, unless it has that period.
-fn standard_prefixes(
-    hints: &Hints,
-    candidate: &Candidate,
-    decimation: usize,
-) -> impl Iterator<Item = RangeInclusive<f64>> {
-    let (lag, own) = (candidate.lag as f64, candidate.period);
-    let periods = hints.sample_rate.map(|rate| standards::periods_with_size(rate / decimation as f64, lag, 1.0));
-    let around = move |period: f64| period * (1.0 - CLOCK_ERROR) - lag..=period * (1.0 + CLOCK_ERROR) - lag;
-    let others = periods.filter(|periods| periods.iter().all(|period| (period - own).abs() > 0.05 * (own - lag)));
-    others.into_iter().flatten().map(around)
+/// What turns a fold's score into the log-likelihood ratio of a prefix against none.
+///
+/// For `n` independent pairs of samples with the coherence `r`, the score is `n r^2` and the ratio `-n ln(1 - r^2)`. Both are
+/// exponential in noise, but only the ratio lets a few clear symbols prove themselves.
+fn likelihood_over_score(isa: Isa, view: &View, candidate: &Candidate) -> f64 {
+    /// A radio's own distortion leaves no more of `r^2` than this.
+    const MOST: f64 = 0.9;
+    let most = -(1.0 - MOST).ln() / MOST;
+    if !(candidate.threshold / most..2.0 * candidate.threshold).contains(&candidate.score) {
+        return 1.0;
+    }
+    let (lag, len) = (candidate.lag, candidate.prefix().round().max(1.0) as usize);
+    let add = |(product, energy): (Sample, f32), start: f64| {
+        // What recurs between the prefixes as well is a tone's.
+        let (own, between) = (start.round() as usize, (start + 0.5 * candidate.period) as usize);
+        let [own_product, steady] = [own, between].map(|at| view.span.correlation(isa, at..at + len, lag));
+        let both = view.span.energy(isa, own..own + len) + view.span.energy(isa, own + lag..own + lag + len);
+        (product + own_product - steady, energy + 0.5 * both)
+    };
+    let (product, energy) = candidate.starts().into_iter().fold((Sample::ZERO, f32::MIN_POSITIVE), add);
+    let square = f64::from(product.norm() / energy).powi(2).clamp(1e-6, MOST);
+    -(1.0 - square).ln() / square
 }
 
 /// Whether a candidate is worth examining before other sizes are folded. One with a very long prefix may be a comb.
@@ -208,18 +226,6 @@ pub(super) fn take_likeliest(candidates: &mut Vec<Candidate>) -> Option<Candidat
     let merit = |other: &Candidate| if explains(other) { other.margin() } else { f32::NEG_INFINITY };
     let (index, merit) = peak(candidates.iter().map(merit));
     Some(candidates.swap_remove(if merit > 0.0 { index } else { first }))
-}
-
-/// From 1/128 of the FFT size, DVB-T2's shortest, to a half; or what was told, give or take a clock's error.
-fn prefixes(hints: &Hints, lag: usize, decimation: usize) -> RangeInclusive<f64> {
-    let lag = lag as f64;
-    let Some(told) = hints.cp.map(|cp| cp / decimation as f64) else {
-        return (lag / 140.0).max(1.5)..=lag / 2.0 + 1.0;
-    };
-    let told = told + hints.fft.map_or(0.0, |fft| fft / decimation as f64 - lag);
-    // Wide enough for LTE's mean prefix when its usual one is told, and for a lag that decimation has rounded.
-    let slack = 0.02 * told + 2e-4 * lag + if hints.fft.is_none() && decimation > 1 { 0.5 } else { 0.0 };
-    (told - slack).max(0.5)..=told + slack
 }
 
 #[cfg(test)]

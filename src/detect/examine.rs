@@ -3,14 +3,14 @@
 use std::ops::Range;
 
 use super::{
-    Detection,
+    Detection, Refusal,
     bands::WIDEST,
     candidates::{self, Envelope},
     coarse::{self, CoarseSync},
     cross_spectrum::CrossSpectrum,
-    excerpt::{Excerpt, LEAST_NEW, LEAST_OPEN, mask, open_part},
-    extent, proof,
-    recurrence::SHORT_PREFIX,
+    edges::{self, Extent},
+    excerpt::{Excerpt, LEAST_NEW, mask, open_part},
+    gaps, proof,
     spectrum::View,
     take_best,
 };
@@ -20,89 +20,78 @@ use crate::prefix::{Candidate, LagSums};
 const LEAST_CARRIERS: f64 = 8.0;
 /// A signal that fills this part of a view needs no view of its own.
 const FILLS: f64 = 0.85;
-/// A signal is plain with this coherence in its own band and this significance.
+/// Nor does one with this coherence in its own band and this significance, unless it is narrow.
 pub(super) const PLAIN: (f64, f64) = (0.7, 500.0);
-/// A weak signal with this part of a view loses little by taking all of it.
-const MOST_OF_VIEW: f64 = 0.7;
-/// A spectrum whose top is this far over its floor holds more than a weak signal, so power cannot place that one's edges.
-const UNEVEN: f32 = 4.0;
-/// After more refusals than this the excerpt is plainly not noise, and a weak, faint train proves nothing.
-const MOST_REFUSED: usize = 2;
-/// A short prefix with less than this coherence, in a strong signal of so many carriers, is shorter than the channel.
-const OUTLASTED: (f32, f64) = (0.5, 32.0);
-/// Under this coherence a signal is too weak for edges of its own. The grid's powers then place them.
-const WEAK: f32 = 0.25;
 /// A band with this much of a stronger one's mirror image in it is that image.
 const IMAGE: f32 = 0.2;
 
 impl Excerpt<'_> {
-    /// Adds the new signals that share a candidate's prefix, and says whether there were any.
-    pub fn examine(&mut self, view: &View, candidate: &Candidate, least_coherence: f32) -> bool {
-        let Some(train) = coarse::measure(self.isa, self.planner, self.hints, view, candidate) else { return false };
-        let is_doubtful = self.refused > MOST_REFUSED && train.coherence < WEAK;
-        if train.is_faint() && (is_doubtful || proof::recurs_elsewhere(&train)) {
-            return false;
-        }
-        let (known, by_power) = (self.found.len(), self.drawn_by_power(view, &train));
-        let rough = by_power.clone().map_or_else(|| self.signals_of(view, &train), |signal| vec![signal]);
-        let alone = rough.len() == 1;
-        for signal in rough {
-            if !self.is_new(&signal) {
+    /// Adds the new signals that share a candidate's prefix, or says why there are none.
+    pub fn examine(&mut self, view: &View, candidate: &Candidate, least_coherence: f32) -> Result<(), Refusal> {
+        let coarse = coarse::measure(self.isa, self.planner, self.prior, view, candidate)?;
+        let (parts, known, mut refusal) = (self.parts(view, &coarse), self.found.len(), Refusal::Incoherent);
+        let is_alone = parts.len() == 1;
+        for part in parts {
+            if open_part(&part.band, &self.masks) < LEAST_NEW {
                 continue;
             }
-            let (seen, width) = (overlap(&signal.band, &view.passband.band), signal.band.end - signal.band.start);
-            let fills =
-                (!signal.resolved && by_power.is_none()) || (alone && seen > FILLS * view.passband.open.max(width));
-            let proved = if fills {
-                proof::flaw(self.isa, view, &train).is_none().then_some(signal)
-            } else if alone
-                && is_plain(&signal, seen / view.passband.open)
-                && proof::flaw(self.isa, view, &train).is_none()
-            {
-                // The rest of the whitened view has as much power as its width, and shares none.
-                let coherence = (train.coherence * (view.passband.open / seen) as f32).min(1.0);
-                Some(Detection {
-                    power: signal.power * coherence / train.coherence,
-                    train: CoarseSync { coherence, ..signal.train },
-                    ..signal
-                })
-            } else {
-                self.prove_alone(signal, alone)
-            };
-            if let Some(signal) = proved
-                && signal.train.coherence >= least_coherence
-                && self.is_new(&signal)
-                && self.has_power_of_ofdm(&signal)
-            {
-                self.masks.push(mask(&signal.band));
-                if !self.is_image(&signal.band) {
-                    self.found.push(signal);
+            let dbg = format!("{:.3?} {:?}", part.band, part.slack);
+            let proved = self.prove(view, part, is_alone);
+            if *super::DBG {
+                eprintln!(
+                    "    part {dbg} {:.3?}",
+                    proved.as_ref().map(|s| (
+                        s.band.clone(),
+                        s.coarse.size.samples,
+                        s.coarse.period,
+                        s.coarse.coherence,
+                        s.coarse.significance,
+                        s.coarse.elsewhere,
+                        s.coarse.shorter
+                    ))
+                );
+            }
+            match proved {
+                Ok(signal)
+                    if signal.coarse.coherence >= least_coherence
+                        && open_part(&signal.band, &self.masks) >= LEAST_NEW =>
+                {
+                    self.masks.push(mask(&signal.band));
+                    if !self.is_image(&signal.band) {
+                        self.found.push(signal);
+                    }
                 }
+                Ok(_) => {}
+                Err(why) => refusal = why,
             }
         }
-        self.found.len() > known
+        if self.found.len() > known { Ok(()) } else { Err(refusal) }
     }
 
-    /// The band of a lone, strong signal whose echoes outlast a very short prefix. Only patches of it share that prefix.
-    fn drawn_by_power(&self, view: &View, train: &CoarseSync) -> Option<Detection> {
-        let is_outlasted = train.prefix() < SHORT_PREFIX && train.coherence < OUTLASTED.0 && !train.is_faint();
-        let band = self.spectrum.occupied().filter(|_| is_outlasted && self.masks.is_empty())?;
-        let (width, power) = (band.end - band.start, self.spectrum.share(&band) * train.coherence);
-        let fits =
-            width > WIDEST && overlap(&band, &view.passband.band) >= width && self.spectrum.contrast(&band) > UNEVEN;
-        (fits && width * train.size.samples > OUTLASTED.1).then(|| Detection {
-            train: train.clone(),
-            band,
-            resolved: false,
-            slack: [0.0; 2],
-            power,
-        })
+    fn prove(&mut self, view: &View, part: Detection, is_alone: bool) -> Result<Detection, Refusal> {
+        let has_carriers = |signal: Detection| {
+            let carriers = (signal.band.end - signal.band.start) * signal.coarse.size.samples;
+            (carriers >= LEAST_CARRIERS).then_some(signal).ok_or(Refusal::FewCarriers)
+        };
+        let mut signal = has_carriers(part)?;
+        let (seen, coarse) = (overlap(&signal.band, &view.passband.band), &mut signal.coarse);
+        let share = (seen / view.passband.open).min(1.0);
+        let is_plain = share > WIDEST && f64::from(coarse.coherence) > PLAIN.0 * share && coarse.significance > PLAIN.1;
+        if is_alone && (is_plain || seen > FILLS * view.passband.open.max(signal.band.end - signal.band.start)) {
+            proof::check_prefix(self.isa, view, coarse)?;
+            // The rest of the whitened view has as much power as its width, and shares none.
+            coarse.coherence = (coarse.coherence / share as f32).min(1.0);
+        } else {
+            signal = has_carriers(self.prove_alone(signal, is_alone)?)?;
+        }
+        self.check_power(&signal)?;
+        Ok(Detection { power: self.spectrum.share(&signal.band) * signal.coarse.coherence, ..signal })
     }
 
-    /// Measures and proves a signal in a view of its own band. Its edges are drawn again if it was not `alone` in
-    /// its train, or its timing turns out to be another.
-    fn prove_alone(&mut self, rough: Detection, alone: bool) -> Option<Detection> {
-        let first = &rough.train;
+    /// Measures and proves a signal in a view of its own band. Its edges are drawn again if it shared its prefix with
+    /// others, or its timing turns out to be another.
+    fn prove_alone(&mut self, rough: Detection, is_alone: bool) -> Result<Detection, Refusal> {
+        let first = &rough.coarse;
         let most_decimation = (first.size.samples / 48.0).min(first.prefix() / 4.0) as usize;
         // A steeper filter would ring for longer than the prefix.
         let skirt = first.prefix().recip().min(rough.band.end - rough.band.start);
@@ -115,70 +104,65 @@ impl Excerpt<'_> {
         );
         let long = Some(Envelope::of(self.isa, &view).long(lag)).filter(|long| long.len() > 2 * range.len());
         let products = long.into_iter().chain([range]).map(|range| LagSums::new(lag, range)).collect();
-        let candidate =
-            candidates::take_likeliest(&mut candidates::find(self.isa, self.planner, self.hints, &view, products, 1))?;
-        let train = coarse::measure(self.isa, self.planner, self.hints, &view, &candidate)?;
-        if proof::flaw(self.isa, &view, &train).is_some() {
-            return None;
+        let mut found = candidates::find(self.isa, self.planner, self.prior, &view, products, 1);
+        let candidate = candidates::take_likeliest(&mut found).ok_or(Refusal::Incoherent)?;
+        let coarse = coarse::measure(self.isa, self.planner, self.prior, &view, &candidate)?;
+        proof::check_prefix(self.isa, &view, &coarse)?;
+        let moved = ((coarse.start - first.start) / coarse.period + 0.5).rem_euclid(1.0) - 0.5;
+        let is_same = (moved * coarse.period).abs() < 0.1 * coarse.prefix()
+            && coarse.size.samples == first.size.samples
+            && coarse.score < 2.0 * first.score;
+        if is_alone && is_same {
+            return Ok(Detection { coarse, ..rough });
         }
-        let moved = ((train.start - first.start) / train.period + 0.5).rem_euclid(1.0) - 0.5;
-        let is_same = (moved * train.period).abs() < 0.1 * train.prefix()
-            && train.size.samples == first.size.samples
-            && train.score < 2.0 * first.score;
-        if !rough.resolved || (alone && is_same) {
-            return Some(Detection { power: self.spectrum.share(&rough.band) * train.coherence, train, ..rough });
-        }
-        let mut signals = self.signals_of(&view, &train);
-        take_best(&mut signals, |signal| overlap(&signal.band, &rough.band) as f32)
-            .filter(|signal| overlap(&signal.band, &rough.band) > 0.0)
+        let common = |signal: &Detection| overlap(&signal.band, &rough.band) as f32;
+        take_best(&mut self.parts(&view, &coarse), common)
+            .filter(|signal| common(signal) > 0.0)
+            .ok_or(Refusal::Incoherent)
     }
 
-    /// The bands that share a train's prefix; or the view's own, if the train is too weak to show them.
-    fn signals_of(&mut self, view: &View, train: &CoarseSync) -> Vec<Detection> {
+    /// The bands that share a prefix. What aliasing has wrapped round from one of them is masked.
+    fn parts(&mut self, view: &View, coarse: &CoarseSync) -> Vec<Detection> {
         let (whole, unwhitened) = (self.whole(), self.unwhitened());
-        let profile = CrossSpectrum::of(self.isa, train, view, &whole.span, &unwhitened);
-        let extents = extent::find(&profile);
-        let signal = |band: Range<f64>, slack: [usize; 2], resolved: bool| {
-            let band = self
-                .hints
-                .band
-                .as_ref()
-                .map_or(band.clone(), |told| band.start.max(told.start)..band.end.min(told.end));
-            let power = self.spectrum.share(&band) * train.coherence;
-            Detection { train: train.clone(), band, resolved, slack: slack.map(|slack| slack as f64), power }
+        let spectrum = CrossSpectrum::of(self.isa, coarse, view, &whole.span, &unwhitened);
+        let is_open = |carrier: usize| {
+            let frequency = spectrum.lowest + carrier as f64 / spectrum.len() as f64;
+            view.passband.band.contains(&frequency) && self.masks.iter().all(|mask| !mask.contains(&frequency))
         };
-        // A weak train is a weak signal unless it stems from a small part of the view, or its edges are sharp.
-        let widest =
-            extents.iter().map(|extent| extent.carriers.len()).max().unwrap_or(0) as f64 / profile.len() as f64;
-        let is_vague =
-            |extent: &extent::Extent| 5 * extent.slack[0].max(extent.slack[1]) > extent.carriers.len().max(15);
-        let is_weak = f64::from(train.coherence) < f64::from(WEAK) * widest / view.passband.open;
-        let is_weak =
-            is_weak && (train.score < candidates::CLEAR_SCORE || !extents.iter().all(extent::Extent::is_sharp));
-        let is_even = widest > MOST_OF_VIEW * view.passband.open && self.spectrum.unevenness() < UNEVEN;
-        let is_lone = self.masks.is_empty() && (extents.is_empty() || train.score < candidates::CLEAR_SCORE || is_even);
-        if is_lone && train.coherence < WEAK && (is_weak || extents.iter().all(is_vague)) {
-            return vec![signal(view.passband.band.clone(), [0, 0], false)];
+        let (mut extents, steps) =
+            edges::find(&spectrum, &Vec::from_iter((0..spectrum.len()).map(is_open)), coarse.coherence);
+        let cuts = |extent: &Extent| gaps::cuts(&spectrum, &steps, &extent.carriers);
+        if let [lowest, .., highest] = &extents[..]
+            && cuts(lowest)[0]
+            && cuts(highest)[1]
+            && gaps::wraps_round(&spectrum, &lowest.carriers, &highest.carriers)
+        {
+            let power = |extent: &Extent| spectrum.power[extent.carriers.clone()].iter().sum::<f32>();
+            let alias = extents.remove(if power(lowest) < power(highest) { 0 } else { extents.len() - 1 });
+            self.masks.push(mask(&spectrum.band(&alias.carriers)));
         }
-        extents.iter().map(|extent| signal(profile.band(&extent.carriers), extent.slack, true)).collect()
+        let told = self.prior.hints.band.clone().unwrap_or(f64::MIN..f64::MAX);
+        let part = |extent: &Extent| {
+            let band = spectrum.band(&extent.carriers);
+            let (band, slack) =
+                (band.start.max(told.start)..band.end.min(told.end), extent.slack.map(|slack| slack as f64));
+            Detection { coarse: coarse.clone(), band, slack, cut: cuts(extent), power: 0.0 }
+        };
+        extents.iter().map(part).filter(|part| !part.band.is_empty()).collect()
     }
 
-    fn has_power_of_ofdm(&mut self, signal: &Detection) -> bool {
+    fn check_power(&mut self, Detection { band, coarse, .. }: &Detection) -> Result<(), Refusal> {
         // Keyed frequencies make lines, without which the envelope is no longer constant. Only a strong tone must go.
-        let tones: f32 = self.spectrum.tones(&signal.band).iter().map(|(_, share)| share).sum();
-        let with_tones = signal.train.is_faint() || tones < 2.0 * self.spectrum.share(&signal.band);
-        let passband = self.spectrum.flat_passband(signal.band.clone(), signal.train.period as usize / 32, with_tones);
+        let tones: f32 = self.spectrum.tones(band).iter().map(|(_, share)| share).sum();
+        let with_tones = coarse.is_faint() || tones < 2.0 * self.spectrum.share(band);
+        let passband = self.spectrum.flat_passband(band.clone(), coarse.period as usize / 32, with_tones);
         let view = self.spectrum.view_of_rows(self.planner, passband, 1);
         // With both sizes told, chance has had one try.
-        let is_told = self.hints.fft.is_some() && self.hints.cp.is_some();
-        (is_told || proof::accounts_for_power(self.isa, &view, &signal.train, self.spectrum.contrast(&signal.band)))
-            && proof::has_rayleigh_envelope(&view, &signal.train)
-    }
-
-    fn is_new(&self, signal: &Detection) -> bool {
-        let carriers = (signal.band.end - signal.band.start) * signal.train.size.samples;
-        let least_new = if signal.resolved { LEAST_NEW } else { 1.0 - LEAST_OPEN };
-        carriers >= LEAST_CARRIERS && open_part(&signal.band, &self.masks) >= least_new
+        let is_told = self.prior.hints.fft.is_some() && self.prior.hints.cp.is_some();
+        if !(is_told || proof::accounts_for_power(self.isa, &view, coarse, self.spectrum.contrast(band))) {
+            return Err(Refusal::Incoherent);
+        }
+        proof::has_rayleigh_envelope(&view, coarse).then_some(()).ok_or(Refusal::Envelope)
     }
 
     fn is_image(&self, band: &Range<f64>) -> bool {
@@ -189,11 +173,6 @@ impl Excerpt<'_> {
             && self.spectrum.share(&opposite) > bias * self.spectrum.share(band)
             && self.spectrum.mirrored(band) > IMAGE
     }
-}
-
-/// Whether a signal that has this `part` of a view is so clear there that a view of its own would add nothing.
-fn is_plain(signal: &Detection, part: f64) -> bool {
-    part > WIDEST && f64::from(signal.train.coherence) > PLAIN.0 * part && signal.train.significance > PLAIN.1
 }
 
 fn overlap(a: &Range<f64>, b: &Range<f64>) -> f64 {

@@ -5,11 +5,13 @@ use std::{ops::Range, rc::Rc};
 use rustfft::FftPlanner;
 
 use super::{
-    Depth, Detection, Hints, LEAST_LAG, bands,
+    Depth, Detection, LEAST_LAG, Refusal, bands,
     candidates::{self, Envelope},
     lags::{self, Cue, LagTrial},
+    prior::Prior,
     spectrum::{Spectrum, View},
 };
+use super::{Findings, take_best};
 use crate::{Sample, prefix::LagSums, samples::Rows, simd::Isa};
 
 const WHOLE: Range<f64> = -0.5..0.5;
@@ -27,7 +29,7 @@ const CLEAR: f32 = 0.8;
 pub(super) struct Excerpt<'a> {
     pub isa: Isa,
     pub planner: &'a mut FftPlanner<f32>,
-    pub hints: &'a Hints,
+    pub prior: &'a Prior<'a>,
     depth: Depth,
     /// The samples, and whether they still have their tones.
     raw: (Rc<Rows>, bool),
@@ -37,30 +39,26 @@ pub(super) struct Excerpt<'a> {
     /// The bands of the signals followed and found.
     pub masks: Vec<Range<f64>>,
     pub found: Vec<Detection>,
-    /// The candidates that passed their threshold and were not OFDM. Noise gives none.
-    pub refused: usize,
+    /// The highest score of a candidate that passed its threshold and was not OFDM, and why not. Noise gives none.
+    refusal: Option<(f64, Refusal)>,
 }
 
 impl<'a> Excerpt<'a> {
     pub fn new(
         isa: Isa,
         planner: &'a mut FftPlanner<f32>,
-        hints: &'a Hints,
+        prior: &'a Prior<'a>,
         depth: Depth,
         raw: Rows,
         followed: &[Range<f64>],
     ) -> Self {
         let (spectrum, masks) = (Spectrum::of(isa, planner, &raw), followed.iter().map(mask).collect());
         let raw = (Rc::new(raw), !spectrum.tones(&WHOLE).is_empty());
-        Self { isa, planner, hints, depth, raw, spectrum, whole: None, masks, found: Vec::new(), refused: 0 }
+        Self { isa, planner, prior, depth, raw, spectrum, whole: None, masks, found: Vec::new(), refusal: None }
     }
 
-    pub fn finish(self) -> (Vec<Detection>, Spectrum) {
-        (self.found, self.spectrum)
-    }
-
-    /// Searches `band` until it has `most` signals, and says whether something in it is left unexplained.
-    pub fn run(&mut self, band: Range<f64>, most: usize) -> bool {
+    /// Searches `band` until it has `most` signals. The power in time was `steady`, or not.
+    pub fn run(mut self, band: Range<f64>, most: usize, steady: bool) -> Findings {
         // Beside known signals, what neither repeats nor stands out is not worth the guesses.
         while self.found.len() < most && self.search(&band, self.masks.is_empty() || self.depth == Depth::Thorough) {}
         let tries = match self.depth {
@@ -77,12 +75,30 @@ impl<'a> Excerpt<'a> {
             failures += usize::from(!explained);
             !explained
         });
-        self.masks.is_empty() || !hills.is_empty()
+        let tones: f32 = self.spectrum.tones(&band).iter().map(|(_, share)| share).sum();
+        let is_noise = steady && hills.is_empty() && tones < self.spectrum.share(&band);
+        let unrefused = if is_noise {
+            Refusal::Noise
+        } else {
+            Refusal::NoPrefix(self.raw.0.len() / Depth::Regular.least_symbols())
+        };
+        let refusal = if self.found.is_empty() {
+            self.refusal.map_or(unrefused, |(_, refusal)| refusal)
+        } else {
+            Refusal::Untracked
+        };
+        let signals = std::iter::from_fn(|| take_best(&mut self.found, |signal| signal.power)).collect();
+        Findings {
+            signals,
+            refusal,
+            unexplained: self.masks.is_empty() || !hills.is_empty(),
+            spectrum: Some(self.spectrum),
+        }
     }
 
     /// Looks in one band for a train, at the lags that stand out or also at `guesses`. Says whether it found a signal.
     fn search(&mut self, band: &Range<f64>, guesses: bool) -> bool {
-        let most_decimation = self.hints.fft.map_or(usize::MAX, |fft| fft as usize / 32);
+        let most_decimation = self.prior.hints.fft.map_or(usize::MAX, |fft| fft as usize / 32);
         // A hill may have so few carriers that a steep filter would ring for longer than its prefix.
         let width = band.end - band.start;
         let skirt = if width < bands::WIDEST { HILL_SKIRT * width } else { 0.0 };
@@ -125,16 +141,32 @@ impl<'a> Excerpt<'a> {
         let (mut candidates, mut examined) = (Vec::new(), 0);
         for (round, is_last) in rounds.into_iter().take(if guesses { 3 } else { 1 }) {
             let products = round.into_iter().map(|(lag, range)| LagSums::new(lag, range)).collect();
-            candidates.extend(candidates::find(self.isa, self.planner, self.hints, &view, products, trials.len()));
+            candidates.extend(candidates::find(self.isa, self.planner, self.prior, &view, products, trials.len()));
             examined = examined.min(MOST_EXAMINED / 2);
             while examined < MOST_EXAMINED
                 && (is_last || candidates.iter().any(candidates::is_clear))
                 && let Some(candidate) = candidates::take_likeliest(&mut candidates)
             {
-                if self.examine(&view, &candidate, least_coherence) {
-                    return true;
+                if *super::DBG {
+                    eprintln!(
+                        "{:?} {band:.3?} dec {} lag {} period {:.3} range {:?} score {:.1}/{:.1} frame {}",
+                        self.depth,
+                        view.passband.decimation,
+                        candidate.lag,
+                        candidate.period,
+                        candidate.range,
+                        candidate.score,
+                        candidate.threshold,
+                        candidate.frame.is_some()
+                    );
                 }
-                (examined, self.refused) = (examined + 1, self.refused + 1);
+                let Err(refusal) = self.examine(&view, &candidate, least_coherence) else { return true };
+                if *super::DBG {
+                    eprintln!("  {refusal:?}");
+                }
+                self.refusal =
+                    self.refusal.filter(|(score, _)| *score > candidate.score).or(Some((candidate.score, refusal)));
+                examined += 1;
             }
         }
         false
@@ -143,13 +175,13 @@ impl<'a> Excerpt<'a> {
     fn trials(&self, autocorrelation: &[Sample], decimation: usize) -> Vec<LagTrial> {
         // The autocorrelation covers half the excerpt, and a burst has four symbols.
         let longest = autocorrelation.len() / 2;
-        let Some(told) = self.hints.fft else {
-            return lags::choose(autocorrelation, LEAST_LAG..=longest, decimation, self.hints.sample_rate);
+        let Some(told) = self.prior.hints.fft else {
+            return lags::choose(autocorrelation, LEAST_LAG..=longest, decimation, self.prior);
         };
         let lag = (told / decimation as f64).round() as usize;
         let peaks = lags::peaks(autocorrelation, &(LEAST_LAG.min(lag).max(2)..=2 * lag));
         let strong = peaks.iter().any(|peak| peak.cue == Cue::Strong && peak.lag.abs_diff(lag) <= 1);
-        let cue = if strong { Cue::Strong } else { Cue::Comb };
+        let cue = if strong { Cue::Strong } else { Cue::Likely };
         (16..=longest).contains(&lag).then_some(LagTrial { lag, cue }).into_iter().collect()
     }
 

@@ -2,14 +2,12 @@
 
 use std::ops::RangeInclusive;
 
+use super::prior::Prior;
 use crate::{
-    Sample, standards,
+    Sample,
     stats::{peak, quantile},
 };
 
-/// Powers of two, and the three-quarter and five-eighth rates that LTE equipment uses.
-pub(super) const COMMON: [usize; 20] =
-    [32, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1280, 1536, 2048, 3072, 4096, 6144, 8192, 10_240, 16_384, 32_768];
 /// How many peaks of the autocorrelation are tried in each octave, and in all.
 const PEAKS_PER_OCTAVE: usize = 3;
 const PEAKS: usize = 8;
@@ -25,8 +23,8 @@ pub(super) const COMBS: [usize; 3] = [7, 8, 12];
 pub(super) enum Cue {
     /// The plain autocorrelation shows it clearly.
     Strong,
-    /// Strong lags could be the repetition of its pilots.
-    Comb,
+    /// It was told or seen before, or strong lags could be the repetition of its pilots.
+    Likely,
     Guess,
 }
 
@@ -36,27 +34,25 @@ pub(super) struct LagTrial {
     pub cue: Cue,
 }
 
-/// The peaks of the autocorrelation, the common sizes, and those of known standards at the input's `rate`.
+/// The peaks of the autocorrelation, and the sizes that the `prior` suggests.
 pub(super) fn choose(
     autocorrelation: &[Sample],
     range: RangeInclusive<usize>,
     decimation: usize,
-    rate: Option<f64>,
+    prior: &Prior,
 ) -> Vec<LagTrial> {
     let mut trials = peaks(autocorrelation, &range);
     let strong: Vec<usize> = trials.iter().filter(|trial| trial.cue == Cue::Strong).map(|trial| trial.lag).collect();
-    let standard =
-        standards::spacings().filter_map(|spacing| Some((rate? / spacing / decimation as f64).round() as usize));
-    let common = COMMON.into_iter().flat_map(|size| [size, size / decimation]);
-    for lag in common.chain(standard).filter(|lag| range.contains(lag)) {
+    for lag in prior.lags(decimation).filter(|lag| range.contains(lag)) {
         if trials.iter().all(|trial| trial.lag != lag) {
             trials.push(LagTrial { lag, cue: Cue::Guess });
         }
     }
     // A comb that could pass for a prefix repeats at two lags or more.
     let has_comb = |trial: &&mut LagTrial| strong.iter().filter(|&&short| is_comb_of(short, trial.lag)).count() >= 2;
-    for trial in trials.iter_mut().filter(has_comb) {
-        trial.cue = trial.cue.min(Cue::Comb);
+    let was_seen = |lag: usize| prior.seen.iter().any(|seen| (seen.size / decimation as f64).round() as usize == lag);
+    for trial in trials.iter_mut().filter(|trial| has_comb(trial) || was_seen(trial.lag)) {
+        trial.cue = trial.cue.min(Cue::Likely);
     }
     trials
 }
@@ -109,8 +105,9 @@ mod tests {
     fn the_repetition_of_pilots_brings_in_the_size_that_it_is_a_part_of() {
         let mut autocorrelation: Vec<_> = (0..4000).map(|lag| gaussian([lag, 0, 0])).collect();
         (autocorrelation[427], autocorrelation[853]) = (Sample::from(12.0), Sample::from(9.0));
-        let trials = choose(&autocorrelation, 24..=3000, 1, Some(19.2e6));
+        let hints = super::super::Hints { sample_rate: Some(19.2e6), ..Default::default() };
+        let trials = choose(&autocorrelation, 24..=3000, 1, &Prior { hints: &hints, seen: &[] });
         let cue = |lag: usize| trials.iter().find(|trial| trial.lag == lag).map(|trial| trial.cue);
-        assert_eq!([853, 1280, 96, 4096].map(cue), [Some(Cue::Strong), Some(Cue::Comb), Some(Cue::Guess), None]);
+        assert_eq!([853, 1280, 96, 4096].map(cue), [Some(Cue::Strong), Some(Cue::Likely), Some(Cue::Guess), None]);
     }
 }

@@ -2,19 +2,23 @@
 //!
 //! A signal is what shares a prefix. The band is whitened ([`spectrum`]) and folded at likely sizes ([`candidates`]). A
 //! train must be proved ([`coarse`], [`proof`]), and the carriers that share it give its edges ([`cross_spectrum`],
-//! [`extent`]). Its band is then masked and the rest searched again; last come the narrow bands that stand out.
+//! [`edges`]). Its band is then masked and the rest searched again; last come the narrow bands that stand out.
 
 mod bands;
 mod candidates;
+mod change_points;
 mod coarse;
 mod cross_spectrum;
+mod edges;
 mod examine;
 mod excerpt;
-mod extent;
+mod gaps;
 mod lags;
+mod prior;
 mod probe;
 mod proof;
 mod recurrence;
+mod refusal;
 mod rise;
 mod schedule;
 mod spectrum;
@@ -22,14 +26,18 @@ mod timing;
 
 pub(crate) use self::{
     bands::WIDEST,
-    coarse::CoarseSync,
+    edges::CLIFF_SLACK,
+    gaps::FLAT,
+    refusal::Refusal,
     schedule::{Appointment, Intervals, Room, Schedule},
     spectrum::{Spectrum, bins_of},
 };
-use self::{excerpt::Excerpt, probe::Probe};
+use self::{coarse::CoarseSync, excerpt::Excerpt, prior::Prior, probe::Probe};
+use crate::MOST_SIGNALS;
 use crate::{
     samples::{History, Rows},
     simd::Isa,
+    standards::Numerology,
     stats::peak,
 };
 use std::ops::Range;
@@ -83,6 +91,18 @@ impl Depth {
     }
 }
 
+/// What to search.
+#[derive(Debug, Clone)]
+pub(crate) struct Query {
+    pub range: Range<i64>,
+    pub depth: Depth,
+    /// The bands that are passed over, and the numerologies of the signals found lately.
+    pub followed: Vec<Range<f64>>,
+    pub seen: Vec<Numerology>,
+}
+
+static DBG: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var("DBG").is_ok());
+
 /// What one search came to.
 #[derive(Default)]
 pub(crate) struct Findings {
@@ -92,17 +112,19 @@ pub(crate) struct Findings {
     pub spectrum: Option<Spectrum>,
     /// Something is there that was not proved to be OFDM, so a longer excerpt may find more.
     pub unexplained: bool,
+    /// Why there is no signal where none of these is.
+    pub refusal: Refusal,
 }
 
-/// A proved train and its band.
+/// A signal that was proved to be OFDM.
 #[derive(Debug, Clone)]
 pub(crate) struct Detection {
-    pub train: CoarseSync,
+    pub coarse: CoarseSync,
     /// From its lower edge to its upper one, in cycles per input sample.
     pub band: Range<f64>,
-    /// Its edges were drawn, and may each be wrong by `slack` carriers. Otherwise `band` is only where it was found.
-    pub resolved: bool,
+    /// By how many carriers each edge may be wrong, and whether the end of the sampled band may have cut it off.
     pub slack: [f64; 2],
+    pub cut: [bool; 2],
     /// Its part of the input's power.
     pub power: f32,
 }
@@ -118,20 +140,19 @@ impl Detector {
         Self { isa, hints, planner: FftPlanner::new() }
     }
 
-    /// Up to `most` signals in `range`, apart from those whose bands are `followed`. It depends on nothing else.
-    pub fn detect(
-        &mut self,
-        input: &History,
-        range: Range<i64>,
-        depth: Depth,
-        followed: &[Range<f64>],
-        most: usize,
-    ) -> Findings {
-        let len = (range.end - range.start).max(0) as usize;
-        let has_room = len >= 8 * LEAST_LAG && excerpt::open_part(&self.band(), followed) > excerpt::LEAST_OPEN;
-        let Some(probe) = has_room.then(|| Probe::of(&mut self.planner, input, range.clone(), followed)).flatten()
-        else {
-            return Findings::default();
+    /// The signals in the `query`'s range of `input`. They depend on nothing else.
+    pub fn detect(&mut self, input: &History, query: &Query) -> Findings {
+        let Query { range, depth, followed, seen } = query;
+        let (len, depth, band) = ((range.end - range.start).max(0) as usize, *depth, self.band());
+        let refused = |refusal, unexplained| Findings { refusal, unexplained, ..Findings::default() };
+        let needed = self.hints.fft.map_or(8 * LEAST_LAG, |fft| 4 * fft as usize);
+        if len < needed {
+            return refused(Refusal::TooShort(needed), false);
+        } else if excerpt::open_part(&band, followed) <= excerpt::LEAST_OPEN {
+            return refused(Refusal::Untracked, false);
+        }
+        let Some(probe) = Probe::of(&mut self.planner, input, range.clone(), followed) else {
+            return refused(Refusal::Noise, false);
         };
         // One antenna has no other to compare with, so its noise must be white.
         let is_noise = probe.featureless
@@ -141,29 +162,34 @@ impl Detector {
                 _ => true,
             };
         if is_noise {
-            return Findings { unexplained: !probe.flat, ..Findings::default() };
+            return refused(Refusal::Noise, !probe.flat);
         }
         // Weak signals beside a strong one get all rows in the next search, which passes over its band.
         let beams = probe.beams(if probe.is_strong() { 2 } else { (MOST_SAMPLES / len).max(2) });
-        let band = self.band();
+        let prior = Prior { hints: &self.hints, seen };
         let mut search = |range: Range<i64>| {
-            let raw = Rows::of(input, range, &beams);
-            let mut search = Excerpt::new(self.isa, &mut self.planner, &self.hints, depth, raw, followed);
-            (search.run(band.clone(), most), search.finish())
+            let excerpt =
+                Excerpt::new(self.isa, &mut self.planner, &prior, depth, Rows::of(input, range, &beams), followed);
+            excerpt.run(band.clone(), MOST_SIGNALS, probe.steady && probe.white)
+        };
+        let power = |found: &Findings, least_significance: f64| {
+            found
+                .signals
+                .iter()
+                .filter(|signal| signal.coarse.significance > least_significance)
+                .map(|signal| signal.power)
+                .sum::<f32>()
         };
         // Half the excerpt is plenty for a strong, steady signal, and the lock waits for this search.
         let may_halve = depth == Depth::Regular && followed.is_empty() && probe.is_strong() && probe.steady;
-        let half = may_halve.then(|| search(range.start..range.start + len as i64 / 2)).filter(|(_, (found, _))| {
-            let plain = found.iter().filter(|signal| signal.train.significance > examine::PLAIN.1);
-            plain.map(|signal| signal.power).sum::<f32>() > PLAIN_SHARE
-        });
-        let (unexplained, (mut found, spectrum)) = half.unwrap_or_else(|| search(range.clone()));
-        let explained: f32 = found.iter().map(|signal| signal.power).sum();
-        if depth == Depth::Quick && followed.is_empty() && explained < QUICK_SHARE * spectrum.share(&self.band()) {
-            return Findings { unexplained: true, ..Findings::default() };
+        let half = may_halve.then(|| search(range.start..range.start + len as i64 / 2));
+        let found =
+            half.filter(|half| power(half, examine::PLAIN.1) > PLAIN_SHARE).unwrap_or_else(|| search(range.clone()));
+        let share = found.spectrum.as_ref().map_or(0.0, |spectrum| spectrum.share(&band));
+        if depth == Depth::Quick && followed.is_empty() && power(&found, 0.0) < QUICK_SHARE * share {
+            return refused(found.refusal, true);
         }
-        let signals = std::iter::from_fn(|| take_best(&mut found, |signal| signal.power)).collect();
-        Findings { signals, spectrum: Some(spectrum), unexplained }
+        found
     }
 
     /// The band to search.

@@ -40,6 +40,8 @@ pub(super) struct Probe {
     /// The spectrum is flat, and the power is steady.
     pub flat: bool,
     pub steady: bool,
+    /// The antennas have nothing in common.
+    pub white: bool,
 }
 
 impl Probe {
@@ -97,6 +99,7 @@ impl Probe {
             count,
             likeness,
             steady,
+            white,
             featureless,
             flat: is_chance(unevenness, levels.len() as f32),
         })

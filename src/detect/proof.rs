@@ -5,6 +5,7 @@
 //! too narrow a one, and keyed carriers and radars pulses of power. The prefix recurs once, unlike a header or a
 //! loop. And the sum of many carriers has a Rayleigh envelope, unlike FSK, GSM, LoRa or a keyed carrier.
 
+use super::Refusal;
 use super::{coarse::CoarseSync, spectrum::View};
 use crate::{
     Sample,
@@ -41,33 +42,22 @@ const POWER_CLASSES: [f32; 3] = [0.25, 1.0, 2.5];
 /// by this much, and LTE's uplink, whose carriers are precoded, by up to 0.22.
 const MOST_UNLIKE_RAYLEIGH: f32 = 0.25;
 
-/// Why a train is not OFDM.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Flaw {
-    Recurring,
-    Comb,
-    FewSymbols,
-    TooWide,
-    TooNarrow,
-    Pulsed,
-}
-
-pub(super) fn flaw(isa: Isa, view: &View, train: &CoarseSync) -> Option<Flaw> {
-    if recurs_elsewhere(train) {
-        return Some(Flaw::Recurring);
+pub(super) fn check_prefix(isa: Isa, view: &View, coarse: &CoarseSync) -> Result<(), Refusal> {
+    if recurs_elsewhere(coarse) {
+        return Err(Refusal::Recurs);
     }
-    if train.prefix() > COMB.0 * train.size.samples && train.shorter > COMB.1 && train.coherence < COMB.2 {
-        return Some(Flaw::Comb);
+    if coarse.prefix() > COMB.0 * coarse.size.samples && coarse.shorter > COMB.1 && coarse.coherence < COMB.2 {
+        return Err(Refusal::Recurs);
     }
     let scale = view.passband.decimation as f64;
-    let [lag, prefix] = [train.size.samples, train.prefix()].map(|len| (len / scale).round().max(1.0) as usize);
+    let [lag, prefix] = [coarse.size.samples, coarse.prefix()].map(|len| (len / scale).round().max(1.0) as usize);
     let blur = view.blur().ceil().min(lag as f64 / 8.0) as usize;
     let (gap, flank) = (prefix / 4 + blur, (prefix * 3 / 4).max(blur).max(1));
     let (reach, width) = (gap + flank, prefix + 2 * (gap + flank));
     let (mut products, mut powers) = (vec![Sample::ZERO; width], vec![Sample::ZERO; lag + prefix]);
     let (mut samples, mut own) = (vec![Sample::ZERO; width + lag], vec![Sample::ZERO; width]);
     let mut squares = 0.0;
-    for &(start, weight) in &train.loudest {
+    for &(start, weight) in &coarse.loudest {
         own.fill(Sample::ZERO);
         for row in view.span.rows() {
             copy_padded(row, (start / scale).round() as i64 - reach as i64, &mut samples);
@@ -84,7 +74,7 @@ pub(super) fn flaw(isa: Isa, view: &View, train: &CoarseSync) -> Option<Flaw> {
     let (plateau, height) = (&along[reach..][..prefix], sum.norm() / prefix as f32);
     // The deviation of the product's mean over one sample, were there no prefix.
     let rest = mean(&powers[prefix.min(lag - 1)..lag].iter().map(|power| power.re).collect::<Vec<_>>());
-    let chance = rest * (0.5 * blur as f32 / (train.loudest.len() * view.span.rows().len()) as f32).sqrt();
+    let chance = rest * (0.5 * blur as f32 / (coarse.loudest.len() * view.span.rows().len()) as f32).sqrt();
 
     let agreeing = sum.norm_sqr() / squares;
     let beside = 0.5 * (mean(&along[..flank]) + mean(&along[width - flank..]));
@@ -92,25 +82,27 @@ pub(super) fn flaw(isa: Isa, view: &View, train: &CoarseSync) -> Option<Flaw> {
     let lowest_third = plateau.chunks_exact(third.max(1)).take(3).map(mean).fold(f32::INFINITY, f32::min);
     let weighted = |value: &dyn Fn(usize) -> f32| (0..prefix).map(|at| plateau[at].max(0.0) * value(at)).sum::<f32>();
     let rise = weighted(&|at| 0.5 * (powers[at].re + powers[at + lag].re) - UNEVEN * rest);
-    let enough = agreeing >= LEAST_AGREEING || (agreeing >= CLEAR.0 && train.coherence >= CLEAR.1);
+    let enough = agreeing >= LEAST_AGREEING || (agreeing >= CLEAR.0 && coarse.coherence >= CLEAR.1);
     if !enough {
-        Some(Flaw::FewSymbols)
+        Err(Refusal::FewSymbols)
     } else if beside > MOST_BESIDE * height + 2.0 * chance / (2.0 * flank as f32).sqrt() {
-        Some(Flaw::TooWide)
+        Err(Refusal::Plateau)
     } else if third >= 2 * blur && lowest_third < LEAST_THIRD * height - 2.0 * chance / (third as f32).sqrt() {
-        Some(Flaw::TooNarrow)
+        Err(Refusal::Plateau)
+    } else if rise > allowance(coarse) * MOST_RISE * weighted(&|at| plateau[at]) {
+        Err(Refusal::Pulsed)
     } else {
-        (rise > allowance(train) * MOST_RISE * weighted(&|at| plateau[at])).then_some(Flaw::Pulsed)
+        Ok(())
     }
 }
 
-fn allowance(train: &CoarseSync) -> f32 {
-    if train.is_faint() { FAINT_ALLOWANCE } else { 1.0 }
+fn allowance(coarse: &CoarseSync) -> f32 {
+    if coarse.is_faint() { FAINT_ALLOWANCE } else { 1.0 }
 }
 
 /// Whether the prefixes of a train recur at lags that OFDM does not explain.
-pub(super) fn recurs_elsewhere(train: &CoarseSync) -> bool {
-    train.elsewhere > MOST_ELSEWHERE
+pub(super) fn recurs_elsewhere(coarse: &CoarseSync) -> bool {
+    coarse.elsewhere > MOST_ELSEWHERE
 }
 
 /// Whether a train is beyond chance, or else accounts for the power in its band.
@@ -118,27 +110,28 @@ pub(super) fn recurs_elsewhere(train: &CoarseSync) -> bool {
 /// Thresholds hold for noise. Keyed, looped and framed signals pass them by chance, but then only a part of their power
 /// recurs, where OFDM with the signal-to-noise ratio `s` has the coherence `s / (1 + s)`. `view` is not whitened, and
 /// its band stands `contrast` times over the noise on average.
-pub(super) fn accounts_for_power(isa: Isa, view: &View, train: &CoarseSync, contrast: f32) -> bool {
-    if !train.is_faint() {
+pub(super) fn accounts_for_power(isa: Isa, view: &View, coarse: &CoarseSync, contrast: f32) -> bool {
+    if !coarse.is_faint() {
         return true;
     }
     let scale = view.passband.decimation as f64;
-    let len = (train.period / scale) as usize;
+    let len = (coarse.period / scale) as usize;
     let power = |at: usize| view.span.energy(isa, at..at + len);
     let mut all: Vec<f32> = (0..view.span.len() / len.max(1)).map(|symbol| power(symbol * len)).collect();
-    let busy = dominant(train.loudest.iter().map(|(start, _)| power((start / scale) as usize)));
+    let busy = dominant(coarse.loudest.iter().map(|(start, _)| power((start / scale) as usize)));
     let noise = (mean(&all) / contrast).min(quantile(&mut all, 0.2));
     let promised = 1.0 - noise / busy;
-    train.coherence > OF_PROMISED.0 * promised - OF_PROMISED.1 && (promised < WEAK_PROMISE || train.coherence > CLEAR.1)
+    coarse.coherence > OF_PROMISED.0 * promised - OF_PROMISED.1
+        && (promised < WEAK_PROMISE || coarse.coherence > CLEAR.1)
 }
 
 /// Whether the samples of a train's symbols have about the Rayleigh envelope of OFDM. `view` is not whitened.
 ///
 /// The measure is the total variation between the shares of the power's classes and an exponential distribution's.
-pub(super) fn has_rayleigh_envelope(view: &View, train: &CoarseSync) -> bool {
+pub(super) fn has_rayleigh_envelope(view: &View, coarse: &CoarseSync) -> bool {
     let (scale, row) = (view.passband.decimation as f64, view.span.rows().next().unwrap_or_default());
     let place = |at: f64| ((at / scale) as usize).min(row.len());
-    let symbols = train.loudest.iter().map(|(start, _)| &row[place(*start)..place(start + train.period)]);
+    let symbols = coarse.loudest.iter().map(|(start, _)| &row[place(*start)..place(start + coarse.period)]);
     let mut counts = [0.0_f32; POWER_CLASSES.len() + 1];
     for symbol in symbols {
         // Each counts by its energy, so that the noise in the pauses does not.
@@ -152,5 +145,5 @@ pub(super) fn has_rayleigh_envelope(view: &View, train: &CoarseSync) -> bool {
         |class: usize| if class == 0 { 1.0 } else { POWER_CLASSES.get(class - 1).map_or(0.0, |end| (-end).exp()) };
     let distance = (0..counts.len()).map(|class| (counts[class] / total - beyond(class) + beyond(class + 1)).abs());
     let distance = 0.5 * distance.sum::<f32>();
-    distance < allowance(train) * MOST_UNLIKE_RAYLEIGH
+    distance < allowance(coarse) * MOST_UNLIKE_RAYLEIGH
 }

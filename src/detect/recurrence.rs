@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// Echoes may outlast a prefix of fewer samples than this.
-pub(super) const SHORT_PREFIX: f64 = 8.0;
+const SHORT_PREFIX: f64 = 8.0;
 /// Pilots repeat at multiples of this part of the FFT size.
 const COMB_STEPS: usize = 24;
 /// The part of a prefix that is left out at either end, where echoes and filters mix it with its neighbours.

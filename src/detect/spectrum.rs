@@ -117,12 +117,18 @@ impl Spectrum {
 
     /// The whitening filter for `band` without the bands in `masks`. Its slopes are `skirt` wide, or as steep as they
     /// can be, and raise nothing. It decimates by no more than `most_decimation`.
-    pub fn passband(&self, band: Range<f64>, skirt: f64, masks: &[Range<f64>], most_decimation: usize) -> Passband {
+    pub(super) fn passband(
+        &self,
+        band: Range<f64>,
+        skirt: f64,
+        masks: &[Range<f64>],
+        most_decimation: usize,
+    ) -> Passband {
         self.filter(band, skirt, masks, most_decimation, Shaping::White)
     }
 
     /// The filter that passes `band` as it is, with its tones or without.
-    pub fn flat_passband(&self, band: Range<f64>, most_decimation: usize, tones: bool) -> Passband {
+    pub(super) fn flat_passband(&self, band: Range<f64>, most_decimation: usize, tones: bool) -> Passband {
         let shaping = if tones { Shaping::Plain } else { Shaping::Notched };
         self.filter(band, 0.0, &[], most_decimation, shaping)
     }
@@ -187,7 +193,7 @@ impl Spectrum {
     }
 
     /// The autocorrelation of what `passband` lets through, summed over the rows.
-    pub fn autocorrelation(&self, planner: &mut FftPlanner<f32>, passband: &Passband) -> Vec<Sample> {
+    pub(super) fn autocorrelation(&self, planner: &mut FftPlanner<f32>, passband: &Passband) -> Vec<Sample> {
         let mut lags: Vec<_> =
             passband.taps.iter().map(|&(bin, gain)| self.power[bin as usize] * gain * gain).collect();
         planner.plan_fft_inverse(lags.len()).process(&mut lags);
@@ -195,12 +201,12 @@ impl Spectrum {
         lags
     }
 
-    pub fn view(&self, planner: &mut FftPlanner<f32>, passband: Passband) -> View {
+    pub(super) fn view(&self, planner: &mut FftPlanner<f32>, passband: Passband) -> View {
         self.view_of_rows(planner, passband, self.rows.rows().len())
     }
 
     /// The view through the first `rows` rows.
-    pub fn view_of_rows(&self, planner: &mut FftPlanner<f32>, passband: Passband, rows: usize) -> View {
+    pub(super) fn view_of_rows(&self, planner: &mut FftPlanner<f32>, passband: Passband, rows: usize) -> View {
         let size = passband.taps.len();
         let mut span = Rows::zeros(rows, self.len / passband.decimation, size);
         let inverse = planner.plan_fft_inverse(size);
@@ -220,21 +226,6 @@ impl Spectrum {
     /// The mean level in `band` over that of the quietest fifth of the spectrum.
     pub fn contrast(&self, band: &Range<f64>) -> f32 {
         mean(&self.envelope[bins_of(band, self.envelope.len())]) / quantile(&mut self.envelope.clone(), 0.2)
-    }
-
-    /// The one band that lies within 13 dB of the usual level, unless it has a gap.
-    pub fn occupied(&self) -> Option<Range<f64>> {
-        let least = 0.05 * crate::stats::dominant(self.envelope.iter().copied());
-        let is_over = |level: &f32| *level > least;
-        let bins = self.envelope.iter().position(is_over)?..self.envelope.iter().rposition(is_over)? + 1;
-        let frequency = |bin: usize| bin as f64 / self.envelope.len() as f64 - 0.5;
-        let is_whole = self.envelope[bins.clone()].iter().all(|&level| level > 0.3 * least);
-        is_whole.then(|| frequency(bins.start)..frequency(bins.end))
-    }
-
-    /// The highest level, tones aside, over that of the quietest fifth.
-    pub fn unevenness(&self) -> f32 {
-        crate::stats::peak(self.envelope.iter().copied()).1 / quantile(&mut self.envelope.clone(), 0.2)
     }
 
     /// The frequency of each tone in `band`, and its part of the power.

@@ -15,13 +15,13 @@ const RHO: f32 = 0.7;
 const REACH: f64 = 0.3;
 const STEPS: i32 = 24;
 
-pub(super) fn refine(view: &View, train: CoarseSync) -> CoarseSync {
-    let starts = train.starts();
-    if !(2..=MOST_SYMBOLS).contains(&starts.len()) || train.coherence < LEAST_COHERENCE {
-        return train;
+pub(super) fn refine(view: &View, coarse: CoarseSync) -> CoarseSync {
+    let starts = coarse.starts();
+    if !(2..=MOST_SYMBOLS).contains(&starts.len()) || coarse.coherence < LEAST_COHERENCE {
+        return coarse;
     }
     let scale = view.passband.decimation as f64;
-    let (lag, prefix) = ((train.size.samples / scale).round() as usize, train.prefix() / scale);
+    let (lag, prefix) = ((coarse.size.samples / scale).round() as usize, coarse.prefix() / scale);
     let (margin, middle) = (prefix.ceil() as usize + 1, (starts.len() - 1) as f64 / 2.0);
     let origins: Vec<i64> = starts.iter().map(|start| (start / scale) as i64 - margin as i64).collect();
     let mut samples = vec![Sample::ZERO; 3 * margin + lag];
@@ -39,7 +39,7 @@ pub(super) fn refine(view: &View, train: CoarseSync) -> CoarseSync {
     let sum: Sample = symbols.iter().flat_map(|sums| &sums[margin..2 * margin]).map(|(product, _)| product).sum();
     let back = sum.conj() / sum.norm().max(f32::MIN_POSITIVE);
     let running = |sums: &Vec<(Sample, f32)>| {
-        let metric = sums.iter().map(|(product, power)| (product * back).re - RHO * train.coherence * power);
+        let metric = sums.iter().map(|(product, power)| (product * back).re - RHO * coarse.coherence * power);
         metric.chain([0.0]).scan(0.0, |sum, value| Some(std::mem::replace(sum, *sum + value))).collect()
     };
     let running: Vec<Vec<f32>> = symbols.iter().map(running).collect();
@@ -60,17 +60,17 @@ pub(super) fn refine(view: &View, train: CoarseSync) -> CoarseSync {
     let grid = (-STEPS..=STEPS).flat_map(|shift| (-STEPS..=STEPS).map(move |stretch| (shift, stretch))).map(moves);
     let (best, _) = crate::stats::peak(grid.clone().map(inside));
     let (shift, longer) = grid.clone().nth(best).unwrap_or_default();
-    let moved = |start: f64| start + scale * (shift + ((start - starts[0]) / train.period - middle - 0.5) * longer);
+    let moved = |start: f64| start + scale * (shift + ((start - starts[0]) / coarse.period - middle - 0.5) * longer);
 
     // Each edge is placed to about this, and a line through n of them has sqrt(12 / n^3) times that error in slope.
-    let edge_error = scale * (0.5 * view.blur() + 0.03 * prefix) / f64::from(train.coherence);
-    let count = train.loudest.len().max(2) as f64;
+    let edge_error = scale * (0.5 * view.blur() + 0.03 * prefix) / f64::from(coarse.coherence);
+    let count = coarse.loudest.len().max(2) as f64;
     CoarseSync {
         start: moved(starts[middle as usize]),
-        start_error: train.start_error.min(edge_error),
-        period: train.period + scale * longer,
-        period_error: train.period_error.min(edge_error * (12.0 / count.powi(3)).sqrt()),
-        loudest: train.loudest.iter().map(|&(start, weight)| (moved(start), weight)).collect(),
-        ..train
+        start_error: coarse.start_error.min(edge_error),
+        period: coarse.period + scale * longer,
+        period_error: coarse.period_error.min(edge_error * (12.0 / count.powi(3)).sqrt()),
+        loudest: coarse.loudest.iter().map(|&(start, weight)| (moved(start), weight)).collect(),
+        ..coarse
     }
 }

@@ -7,6 +7,7 @@ use super::{
     roster::{Emission, Roster},
     update::Update,
 };
+use crate::detect::Refusal;
 use crate::{
     channelise::Channeliser,
     detect::Room,
@@ -35,12 +36,14 @@ pub(super) struct Followed {
     empty_to: i64,
     /// Those that the user has been told are not followed.
     named: Vec<Emission>,
+    /// What the latest search says of stretches without a signal.
+    pub refusal: Refusal,
 }
 
 impl Followed {
     pub fn new(limit: usize) -> Self {
-        let (tracks, roster, covered, empty_to, named) = Default::default();
-        Self { limit, tracks, roster, planner: FftPlanner::new(), covered, empty_to, named }
+        let (tracks, roster, covered, empty_to, named, refusal) = Default::default();
+        Self { limit, tracks, roster, planner: FftPlanner::new(), covered, empty_to, named, refusal }
     }
 
     pub fn room(&self) -> Room {
@@ -69,8 +72,9 @@ impl Followed {
     }
 
     /// Follows as many of the signals `found` as there is room for, from `from` on at the earliest, and names the rest.
+    /// True if any of those that it follows is new.
     ///
-    /// `power` is the input's. A `is_quick` may have missed a stronger signal.
+    /// `power` is the input's. A search that `is_quick` may have missed a stronger signal.
     pub fn admit(
         &mut self,
         input: &History,
@@ -79,8 +83,8 @@ impl Followed {
         from: i64,
         is_quick: bool,
         updates: &mut Vec<Update>,
-    ) {
-        let mut others = Vec::new();
+    ) -> bool {
+        let (mut others, mut has_news) = (Vec::new(), false);
         for detection in found {
             let (emission, power) = (Emission::of(&detection), detection.power * power);
             if self.emissions().any(|followed| followed.matches(&emission)) {
@@ -106,11 +110,12 @@ impl Followed {
                 track.state = Standing::Provisional;
             }
             self.tracks.push(track);
+            has_news = true;
         }
         let all: Vec<Emission> = self.emissions().chain(&others).cloned().collect();
         self.tracks.iter_mut().for_each(|track| track.isolate(&mut self.planner, input, &all));
         if is_quick {
-            return;
+            return has_news;
         }
         self.release();
         if others.iter().any(|other| !self.named.iter().any(|named| named.matches(other))) {
@@ -119,6 +124,7 @@ impl Followed {
             self.named.truncate(4 * crate::MOST_SIGNALS);
             updates.push(Update::Others { sample: from.max(self.covered) as u64, emissions: others });
         }
+        has_news
     }
 
     /// Has the signals that a new neighbour would spoil wait for the next search.
@@ -248,7 +254,7 @@ impl Followed {
     pub fn report_empty(&mut self, to: i64, updates: &mut Vec<Update>) {
         let to = self.tracks.iter().map(|track| track.reported).fold(to, i64::min);
         if to > self.covered {
-            updates.push(Update::Empty(self.covered as u64..to as u64));
+            updates.push(Update::Empty(self.covered as u64..to as u64, self.refusal));
             (self.covered, self.empty_to) = (to, to);
         }
     }

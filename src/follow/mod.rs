@@ -16,11 +16,11 @@ use self::followed::{Boundary, Followed};
 pub(crate) use self::{
     plan::Plan,
     roster::Emission,
-    searcher::{Acquirer, Acquisitions, InlineSearcher, Query, Searcher},
+    searcher::{Acquirer, Acquisitions, InlineSearcher, Searcher},
     update::Update,
 };
 use crate::{
-    detect::{Appointment, Depth, Room, Schedule},
+    detect::{Appointment, Depth, Query, Room, Schedule},
     samples::{BLOCK_LEN, Block, History},
 };
 
@@ -170,7 +170,8 @@ impl Synchroniser {
         search.routine |= room != Room::Free && !self.followed.is_provisional();
         let Appointment { range, depth, routine } = search.clone();
         let followed = self.followed.emissions().map(|emission| emission.band.clone()).collect();
-        self.searcher.start(Query { input: self.input.excerpt(range.clone()), range: range.clone(), depth, followed });
+        let query = Query { range: range.clone(), depth, followed, seen: self.followed.roster.numerologies() };
+        self.searcher.start(self.input.excerpt(range.clone()), query);
 
         let piled = (MOST_PILED[usize::from(self.plan.live)] / self.plan.antennas) as i64;
         let taken_in = (SEARCH_SECONDS[usize::from(routine)] * self.plan.sample_rate).min(1e12) as i64;
@@ -192,13 +193,18 @@ impl Synchroniser {
             false => boundary.is_some() || end >= pending.due || self.schedule.is_pressing(end, self.followed.room()),
         };
         let Some(Pending { search, power, from, .. }) = self.pending.take_if(is_due) else { return };
-        let Acquisitions { signals, unexplained } = self.searcher.finish();
+        let Acquisitions { signals, unexplained, refusal } = self.searcher.finish();
         self.has_found |= !signals.is_empty();
         let is_quick = search.depth == Depth::Quick;
         if is_quick && !signals.is_empty() {
             self.schedule.follow_up(search.range.start);
         }
-        self.followed.admit(&self.input, signals, power, from, is_quick, updates);
+        self.followed.refusal = refusal;
+        let has_news = self.followed.admit(&self.input, signals, power, from, is_quick, updates);
+        // Where one signal has come up, as a frequency hopper's do, the next may follow at once.
+        if has_news && !is_quick && self.followed.room() == Room::Free {
+            self.schedule.follow_up(search.range.end);
+        }
         // A search that was already running cannot speak for the surge.
         self.surged_at.take_if(|at| !is_quick && *at < search.range.end);
         if self.surged_at.is_some() && !is_quick && self.schedule.is_awake(self.followed.room()) {

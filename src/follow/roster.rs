@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::standards::Numerology;
+
 /// Transmissions that are remembered. Beyond that, the one that has been away longest is forgotten.
 const REMEMBERED: usize = 256;
 /// FFT sizes and prefixes within this part of the size are the same: beyond any clock's error, and short of any other
@@ -24,10 +26,13 @@ impl Emission {
         width(&common) / width(&self.band).min(width(&other.band))
     }
 
+    fn has_numerology_of(&self, other: &Self) -> bool {
+        (self.fft - other.fft).abs().max((self.prefix - other.prefix).abs()) < (ALIKE * self.fft).max(0.5)
+    }
+
     /// They have one numerology and, for the most part, one band.
     pub fn matches(&self, other: &Self) -> bool {
-        let apart = (self.fft - other.fft).abs().max((self.prefix - other.prefix).abs());
-        apart < (ALIKE * self.fft).max(0.5) && self.overlap(other) > 0.6
+        self.has_numerology_of(other) && self.overlap(other) > 0.6
     }
 }
 
@@ -65,6 +70,24 @@ impl Roster {
         self.issued = self.issued.wrapping_add(1).max(1);
         self.entries.push(Entry { signal: self.issued, emission: emission.clone(), tuned: self.tuned, left_at: None });
         self.issued
+    }
+
+    /// The different numerologies of the latest transmissions at this frequency.
+    pub fn numerologies(&self) -> Vec<Numerology> {
+        /// Each costs every search one more fold.
+        const MOST: usize = 4;
+        let mut latest = Vec::from_iter(self.entries.iter().filter(|entry| entry.tuned == self.tuned));
+        latest.sort_by_key(|entry| std::cmp::Reverse(entry.left_at.unwrap_or(i64::MAX)));
+        let mut different: Vec<&Emission> = Vec::new();
+        for Entry { emission, .. } in latest {
+            if different.len() < MOST && !different.iter().any(|other| other.has_numerology_of(emission)) {
+                different.push(emission);
+            }
+        }
+        different
+            .iter()
+            .map(|emission| Numerology { size: emission.fft, period: emission.fft + emission.prefix })
+            .collect()
     }
 
     /// Notes that a signal's windows end at `position`.

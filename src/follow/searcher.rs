@@ -5,20 +5,11 @@ use rustfft::FftPlanner;
 use crate::{
     MOST_SIGNALS,
     channelise::{Band, filter_for},
-    detect::{Depth, Detector, Hints},
+    detect::{Detector, Hints, Query, Refusal},
     samples::History,
     simd::Isa,
     track::{Acquired, acquire},
 };
-use std::ops::Range;
-
-/// All that a search depends on.
-pub(crate) struct Query {
-    pub(super) input: History,
-    pub(super) range: Range<i64>,
-    pub(super) depth: Depth,
-    pub(super) followed: Vec<Range<f64>>,
-}
 
 /// What one search came to.
 #[derive(Debug, Default)]
@@ -27,6 +18,7 @@ pub(crate) struct Acquisitions {
     pub(super) signals: Vec<Acquired>,
     /// Something is there that was not proved to be OFDM, so a longer excerpt may find more.
     pub(super) unexplained: bool,
+    pub(super) refusal: Refusal,
 }
 
 /// Detects signals, gives each its filter, and prepares its tracking.
@@ -46,24 +38,28 @@ impl Acquirer {
     }
 
     /// Every signal is asked for, since the strongest is known only among them all.
-    pub fn run(&mut self, Query { input, range, depth, followed }: Query) -> Acquisitions {
-        let found = self.detector.detect(&input, range.clone(), depth, &followed, MOST_SIGNALS);
-        let crowded = found.signals.len() + followed.len() > 1;
+    pub fn run(&mut self, input: &History, query: &Query) -> Acquisitions {
+        let found = self.detector.detect(input, query);
+        let crowded = found.signals.len() + query.followed.len() > 1;
         let acquired = found.signals.iter().filter_map(|signal| {
             let filter = self
                 .told
                 .clone()
                 .filter(|_| !crowded)
                 .or_else(|| filter_for(found.spectrum.as_ref()?, signal, crowded));
-            acquire(&mut self.planner, &input, &range, signal, filter)
+            acquire(&mut self.planner, input, &query.range, signal, filter)
         });
-        Acquisitions { signals: acquired.take(MOST_SIGNALS).collect(), unexplained: found.unexplained }
+        Acquisitions {
+            signals: acquired.take(MOST_SIGNALS).collect(),
+            unexplained: found.unexplained,
+            refusal: found.refusal,
+        }
     }
 }
 
 /// Runs one search at a time.
 pub(crate) trait Searcher: Send {
-    fn start(&mut self, query: Query);
+    fn start(&mut self, input: History, query: Query);
 
     /// Whether [`finish`](Self::finish) would return at once.
     fn is_done(&mut self) -> bool;
@@ -85,8 +81,8 @@ impl InlineSearcher {
 }
 
 impl Searcher for InlineSearcher {
-    fn start(&mut self, query: Query) {
-        self.findings = self.acquirer.run(query);
+    fn start(&mut self, input: History, query: Query) {
+        self.findings = self.acquirer.run(&input, &query);
     }
 
     fn is_done(&mut self) -> bool {

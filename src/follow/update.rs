@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Emission;
-use crate::track::Window;
+use crate::{detect::Refusal, track::Window};
 
 /// One result of the synchroniser. Positions are in input samples, and never go back for one signal.
 #[derive(Debug, Clone)]
@@ -31,7 +31,7 @@ pub(crate) enum Update<W = Window> {
         emissions: Vec<Emission>,
     },
     /// No OFDM was found here.
-    Empty(Range<u64>),
+    Empty(Range<u64>, Refusal),
 }
 
 impl<W> Update<W> {
@@ -49,7 +49,7 @@ impl<W> Update<W> {
             Self::Window { signal, window } => Update::Window { signal, window: change(window)? },
             Self::Unlocked { signal, sample, displaced } => Update::Unlocked { signal, sample, displaced },
             Self::Others { sample, emissions } => Update::Others { sample, emissions },
-            Self::Empty(span) => Update::Empty(span),
+            Self::Empty(span, refusal) => Update::Empty(span, refusal),
         })
     }
 }

@@ -7,13 +7,14 @@ use crossbeam_channel::{Receiver, Sender, TryRecvError, bounded};
 use super::{Control, Shared, gauges::Stage};
 use crate::{
     Result,
-    follow::{Acquirer, Acquisitions},
-    follow::{Query, Searcher},
+    detect::Query,
+    follow::{Acquirer, Acquisitions, Searcher},
+    samples::History,
 };
 
 /// The synchroniser's end of the thread.
 pub(super) struct SearchThread {
-    queries: Sender<Query>,
+    queries: Sender<(History, Query)>,
     findings: Receiver<Acquisitions>,
     /// Acquisitions that have come and not been asked for.
     done: Option<Acquisitions>,
@@ -24,11 +25,11 @@ pub(super) struct SearchThread {
 impl SearchThread {
     /// With what the thread is to run, which ends when this is dropped.
     pub fn new(mut acquirer: Acquirer, shared: Arc<Shared>, control: Control) -> (Self, impl FnOnce() -> Result<()>) {
-        let ((queries, asked), (found, findings)) = (bounded::<Query>(1), bounded(1));
+        let ((queries, asked), (found, findings)) = (bounded::<(History, Query)>(1), bounded(1));
         let this = Self { queries, findings, done: None, shared: shared.clone(), control };
         let serve = move || {
-            for query in asked {
-                _ = found.send(shared.gauges.time(Stage::Search, || acquirer.run(query)));
+            for (input, query) in asked {
+                _ = found.send(shared.gauges.time(Stage::Search, || acquirer.run(&input, &query)));
             }
             Ok(())
         };
@@ -37,8 +38,8 @@ impl SearchThread {
 }
 
 impl Searcher for SearchThread {
-    fn start(&mut self, query: Query) {
-        _ = self.queries.send(query);
+    fn start(&mut self, input: History, query: Query) {
+        _ = self.queries.send((input, query));
     }
 
     fn is_done(&mut self) -> bool {

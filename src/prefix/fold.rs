@@ -46,10 +46,31 @@ pub(crate) struct Candidate {
 }
 
 impl Candidate {
+    pub fn prefix(&self) -> f64 {
+        self.period - self.lag as f64
+    }
+
+    /// The start of one symbol.
+    pub fn start(&self) -> f64 {
+        self.centre - self.prefix() / 2.0
+    }
+
+    /// The start of each symbol that lies in its range.
+    pub fn starts(&self) -> Vec<f64> {
+        symbol_starts(self.start(), self.period, self.prefix(), &(self.range.start as f64..self.range.end as f64))
+    }
+
     /// By how much it passes its threshold.
     pub fn margin(&self) -> f32 {
         (self.score - self.threshold) as f32
     }
+}
+
+/// The starts, a whole number of periods from `start`, of the symbols that lie in `range`.
+pub(crate) fn symbol_starts(start: f64, period: f64, prefix: f64, range: &Range<f64>) -> Vec<f64> {
+    let (from, to) = (range.start - 0.25 * prefix, range.end + 0.25 * prefix);
+    let first = from + (start - from).rem_euclid(period);
+    (0..).map(|symbol| first + f64::from(symbol) * period).take_while(|at| at + period <= to).collect()
 }
 
 pub(crate) struct EpochFolder {

@@ -8,7 +8,7 @@ mod sums;
 
 pub(crate) use self::{
     activity::{Activity, SPREAD},
-    fold::{Candidate, EpochFolder},
+    fold::{Candidate, EpochFolder, symbol_starts},
     lag::{Lag, LagProduct, REACH},
     size::FftSize,
     sums::{LagSums, fill_sums},

@@ -55,7 +55,15 @@ impl Reporter {
             Update::Others { sample, emissions } => {
                 return self.event(Event::new("other_signals", sample, self.others(&emissions)));
             }
-            Update::Empty(span) => Decision { label: NONE.to_owned(), ..self.blank(span) },
+            Update::Empty(span, refusal) => {
+                let (code, reason) = refusal.words();
+                Decision {
+                    label: NONE.to_owned(),
+                    reason: Some(reason),
+                    reason_code: Some(code.to_owned()),
+                    ..self.blank(span)
+                }
+            }
             Update::Window { signal, window } => self.decide(signal, window),
         };
         self.tally.count(&decision);
@@ -151,8 +159,6 @@ impl Reporter {
     fn ofdm(&self, shape: Shape) -> Ofdm {
         let rate = self.source.sample_rate;
         let spacing = rate.map(|rate| rate / shape.fft);
-        // A receiver's filter takes the outer tenth of the sampled band.
-        let cut = shape.centre.abs() + 0.5 * shape.width as f64 / shape.fft > 0.45;
         Ofdm {
             fft_size: rounded(shape.fft, 3),
             cp_len: rounded(shape.prefix, 3),
@@ -160,8 +166,9 @@ impl Reporter {
             cfo_hz: rate.map(|rate| rounded(shape.centre * rate, 1)),
             bandwidth_hz: spacing.map(|spacing| rounded(spacing * shape.width as f64, 1)),
             occupied_carriers: shape.occupied,
+            cut_off: shape.cut,
             looks_like: spacing
-                .and_then(|spacing| looks_like(spacing, shape.prefix / shape.fft, shape.width, cut))
+                .and_then(|spacing| looks_like(spacing, shape.prefix / shape.fft, shape.width, shape.cut))
                 .map(str::to_owned),
             relative_offset: Some(rounded(shape.centre, 8)),
             relative_bandwidth: Some(rounded(shape.width as f64 / shape.fft, 8)),

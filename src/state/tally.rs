@@ -1,17 +1,21 @@
 //! Keeps, in bounded memory, what the summary needs: how long each label and numerology held for each signal.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use crate::{
     Decision, Ofdm, SignalSummary, Summary,
     report::{NONE, UNKNOWN},
 };
+use crate::{detect::Refusal, stats::quantile};
 
 /// Signals that are kept, and kinds of decision for each. Beyond that, the one that held least is forgotten.
 const MOST_SIGNALS: usize = 256;
 const MOST_KINDS: usize = 32;
 /// So many of the signals heard last are safe from that, or a newcomer could never come to hold longer than another.
 const RECENT_SIGNALS: usize = 64;
+
+/// Windows of a kind whose bands are kept.
+const RECENT_WINDOWS: usize = 31;
 
 /// Of a signal's windows, up to this part may be named in error, about as on `sweep mix`. A code that has no more, and one
 /// window besides, is not the signal's verdict, unless it held for [`PLAIN_PART`] of the time.
@@ -25,6 +29,8 @@ struct Kind {
     samples: u64,
     /// The one with the most symbols behind it, and the latest of those, whose clock has settled best.
     example: Decision,
+    /// The numerologies of the latest, whose median band is the signal's.
+    recent: VecDeque<Ofdm>,
 }
 
 #[derive(Debug)]
@@ -44,6 +50,8 @@ impl SignalTally {
         };
         if let Some(kind) = self.kinds.iter_mut().find(is_same) {
             (kind.windows, kind.samples) = (kind.windows + 1, kind.samples + decision.sample_count);
+            kind.recent.truncate(RECENT_WINDOWS - 1);
+            kind.recent.push_front(ofdm.clone());
             if decision.symbols >= kind.example.symbols {
                 kind.example = example();
             }
@@ -51,7 +59,12 @@ impl SignalTally {
         }
         let least = (0..self.kinds.len()).min_by_key(|&index| self.kinds[index].samples);
         least.filter(|_| self.kinds.len() == MOST_KINDS).map(|least| self.kinds.remove(least));
-        self.kinds.push(Kind { windows: 1, samples: decision.sample_count, example: example() });
+        self.kinds.push(Kind {
+            windows: 1,
+            samples: decision.sample_count,
+            example: example(),
+            recent: [ofdm.clone()].into(),
+        });
     }
 
     fn held(&self, label: &str) -> u64 {
@@ -68,18 +81,22 @@ impl SignalTally {
                 || total(|kind| kind.samples, false) >= PLAIN_PART * total(|kind| kind.samples, true))
     }
 
-    /// The decision that speaks for the signal: of the code that stands and held longest, or failing any of `unknown`, the
+    /// The kind that speaks for the signal: of the code that stands and held longest, or failing any of `unknown`, the
     /// numerology that held longest.
-    fn verdict(&self) -> Option<&Decision> {
+    fn verdict(&self) -> Option<&Kind> {
         let rank = |kind: &&Kind| {
             let label = &kind.example.label;
             (self.stands(label), label == UNKNOWN, self.held(label), kind.samples)
         };
-        self.kinds.iter().max_by_key(rank).map(|kind| &kind.example)
+        self.kinds.iter().max_by_key(rank)
     }
 
     fn summary(&self, signal: u32) -> Option<SignalSummary> {
-        let Decision { label, lower_bound, reason, reason_code, ofdm, .. } = self.verdict()?.clone();
+        let Decision { label, lower_bound, reason, reason_code, ofdm, .. } = self.verdict()?.example.clone();
+        // Any one window may misplace an edge.
+        let all = self.kinds.iter().flat_map(|kind| &kind.recent);
+        let ofdm =
+            ofdm.map(|ofdm| with_band_of(typical(all.filter(|other| alike(&ofdm, other))).unwrap_or(&ofdm), &ofdm));
         let (start_sample, sample_count) = (self.start, self.end - self.start);
         Some(SignalSummary { signal, label, lower_bound, reason, reason_code, ofdm: ofdm?, start_sample, sample_count })
     }
@@ -89,11 +106,17 @@ impl SignalTally {
 pub(super) struct Tally {
     decisions: u64,
     signals: BTreeMap<u32, SignalTally>,
+    /// For each code of a reason for `none`, how long it held and its latest words.
+    absences: BTreeMap<String, (u64, Option<String>)>,
 }
 
 impl Tally {
     pub fn count(&mut self, decision: &Decision) {
         self.decisions += 1;
+        if let Some(code) = decision.reason_code.as_ref().filter(|_| decision.label == NONE) {
+            let absence = self.absences.entry(code.clone()).or_default();
+            *absence = (absence.0 + decision.sample_count, decision.reason.clone());
+        }
         let (Some(signal), Some(ofdm)) = (decision.signal, &decision.ofdm) else { return };
         if self.signals.len() == MOST_SIGNALS && !self.signals.contains_key(&signal) {
             self.forget_one();
@@ -125,9 +148,38 @@ impl Tally {
             Some(SignalSummary { label, lower_bound, reason, reason_code, ofdm, .. }) => {
                 Summary { label, lower_bound, reason, reason_code, ofdm: Some(ofdm), ..Summary::default() }
             }
-            None => Summary { label: NONE.to_owned(), ..Summary::default() },
+            None => {
+                // Noise is the reason only where there is no other, as between pulses.
+                let (noise, unsearched) = (Refusal::Noise.words().0, Refusal::Unsearched.words());
+                let longest = self.absences.iter().max_by_key(|(code, (held, _))| (*code != noise, *held));
+                let (code, reason) = longest
+                    .map_or((unsearched.0.to_owned(), Some(unsearched.1)), |(code, (_, reason))| {
+                        (code.clone(), reason.clone())
+                    });
+                Summary { label: NONE.to_owned(), reason, reason_code: Some(code), ..Summary::default() }
+            }
         };
         Summary { signals, decisions: self.decisions, ..summary }
+    }
+}
+
+/// The one whose edges are nearest to the median of each.
+fn typical<'a>(all: impl Iterator<Item = &'a Ofdm> + Clone) -> Option<&'a Ofdm> {
+    let edge = |ofdm: &Ofdm, side: f64| {
+        (ofdm.relative_offset.unwrap_or(0.0) + side * ofdm.relative_bandwidth.unwrap_or(0.0)) as f32
+    };
+    let medians =
+        [-0.5, 0.5].map(|side| (side, quantile(&mut Vec::from_iter(all.clone().map(|ofdm| edge(ofdm, side))), 0.5)));
+    let miss = |ofdm: &Ofdm| medians.iter().map(|&(side, median)| (edge(ofdm, side) - median).abs()).sum::<f32>();
+    all.min_by(|a, b| miss(a).total_cmp(&miss(b)))
+}
+
+fn with_band_of(band: &Ofdm, clock: &Ofdm) -> Ofdm {
+    Ofdm {
+        fft_size: clock.fft_size,
+        cp_len: clock.cp_len,
+        subcarrier_spacing_hz: clock.subcarrier_spacing_hz,
+        ..band.clone()
     }
 }
 
@@ -179,6 +231,16 @@ mod tests {
         };
         assert_eq!([verdict(1, 4), verdict(1, 1000), verdict(15, 1000)], ["unknown"; 3]);
         assert_eq!([verdict(1, 3), verdict(2, 10), verdict(30, 1000)], ["AL"; 3]);
+    }
+
+    #[test]
+    fn the_band_is_that_of_most_windows_not_of_the_last() {
+        let mut tally = Tally::default();
+        for offset in [0.01, 0.0, 0.01, 0.01, 0.0] {
+            let ofdm = Ofdm { fft_size: 64.0, relative_offset: Some(offset), ..Ofdm::default() };
+            tally.count(&Decision { signal: Some(1), label: "AL".into(), ofdm: Some(ofdm), ..Decision::default() });
+        }
+        assert_eq!(tally.summary().ofdm.unwrap().relative_offset, Some(0.01));
     }
 
     #[test]

@@ -39,7 +39,7 @@ pub(crate) fn acquire(
     signal: &Detection,
     filter: Option<Band>,
 ) -> Option<Acquired> {
-    let train = &signal.train;
+    let coarse = &signal.coarse;
     let stretch = busiest_stretch(signal);
     let stretch = excerpt.start + stretch.start as i64..excerpt.start + stretch.end.ceil() as i64;
     // Only that stretch is filtered, from a position that any decimation divides.
@@ -56,35 +56,35 @@ pub(crate) fn acquire(
     let place = |tuning: Tuning, offset: f64| ((excerpt.start - tuning.origin) as f64 + offset) / scale;
     let range = (stretch.start - local.origin) / scale as i64..(stretch.end - local.origin) / scale as i64;
 
-    let size = FftSize { samples: train.size.samples / scale, error: train.size.error / scale };
-    let (period, gains) = (train.period / scale, levelling(&history.power(range.clone())));
+    let size = FftSize { samples: coarse.size.samples / scale, error: coarse.size.error / scale };
+    let (period, gains) = (coarse.period / scale, levelling(&history.power(range.clone())));
     let detector =
-        PrefixDetector::measure(input.isa, history, &gains, size.samples, period, place(local, train.start), range)?;
+        PrefixDetector::measure(input.isa, history, &gains, size.samples, period, place(local, coarse.start), range)?;
     let carrier = |edge: f64, inward: f64| (edge - tuning.shift) * scale + 0.5 * inward / size.samples;
     let outermost = [carrier(signal.band.start, 1.0), carrier(signal.band.end, -1.0)];
     let acquisition = Acquisition {
         size,
         period,
-        period_error: train.period_error / scale,
-        start: place(tuning, train.start),
-        start_error: train.start_error / scale,
+        period_error: coarse.period_error / scale,
+        start: place(tuning, coarse.start),
+        start_error: coarse.start_error / scale,
         detector,
         gains,
         from: place(tuning, 0.0) as i64,
-        guide: signal.resolved.then_some(BandGuide { outermost, slack: signal.slack }),
+        guide: BandGuide { outermost, slack: signal.slack, cut: signal.cut },
     };
     Some(Acquired { band: signal.band.clone(), power: signal.power, filter, tuning, acquisition })
 }
 
 /// The part of the train's range that holds most of its loudest symbols, and is just long enough.
 fn busiest_stretch(signal: &Detection) -> Range<f64> {
-    let train = &signal.train;
-    let whole = train.range.end - train.range.start;
-    let len = (whole * AMPLE_SCORE / train.score).max(AMPLE_SYMBOLS * train.period).min(whole);
+    let coarse = &signal.coarse;
+    let whole = coarse.range.end - coarse.range.start;
+    let len = (whole * AMPLE_SCORE / coarse.score).max(AMPLE_SYMBOLS * coarse.period).min(whole);
     let from = |(start, _): &(f64, f32)| {
-        (start - train.period).clamp(train.range.start, (train.range.end - len).max(train.range.start))
+        (start - coarse.period).clamp(coarse.range.start, (coarse.range.end - len).max(coarse.range.start))
     };
-    let held = |from: f64| train.loudest.iter().filter(|(start, _)| (from..from + len).contains(start)).count() as f32;
-    let start = train.loudest.get(peak(train.loudest.iter().map(from).map(held)).0).map_or(train.range.start, from);
+    let held = |from: f64| coarse.loudest.iter().filter(|(start, _)| (from..from + len).contains(start)).count() as f32;
+    let start = coarse.loudest.get(peak(coarse.loudest.iter().map(from).map(held)).0).map_or(coarse.range.start, from);
     start..start + len
 }

@@ -17,7 +17,7 @@ pub(crate) struct Acquisition {
     pub gains: Vec<f32>,
     /// The earliest position whose symbols belong to this lock.
     pub from: i64,
-    pub guide: Option<BandGuide>,
+    pub guide: BandGuide,
 }
 
 impl Acquisition {

@@ -6,6 +6,8 @@ pub(crate) struct BandGuide {
     pub outermost: [f64; 2],
     /// By how many carriers each may be wrong.
     pub slack: [f64; 2],
+    /// Whether the end of the sampled band may have cut it off there.
+    pub cut: [bool; 2],
 }
 
 impl BandGuide {
@@ -28,7 +30,7 @@ mod tests {
 
     #[test]
     fn it_follows_a_drift_of_several_subcarriers() {
-        let mut guide = BandGuide { outermost: [-36.0 / 128.0, 36.0 / 128.0], slack: [3.0; 2] };
+        let mut guide = BandGuide { outermost: [-36.0 / 128.0, 36.0 / 128.0], slack: [3.0; 2], cut: [false; 2] };
         for drift in (0..=200).map(|window| 0.02 * f64::from(window)) {
             guide.follow(128.0, drift - drift.round());
         }

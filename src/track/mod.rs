@@ -144,10 +144,8 @@ impl Tracker {
         let least = if is_burst { LEAST_BRIEF_SYMBOLS } else { LEAST_SYMBOLS };
         if run.len() >= least {
             let segment = run.cut(history, &mut self.lag_product, &mut self.found.detector);
-            if let Some(guide) = &mut self.found.guide {
-                guide.follow(segment.fft, segment.offset);
-            }
-            self.segments.push(Segment { guide: self.found.guide, ..segment });
+            self.found.guide.follow(segment.fft, segment.offset);
+            self.segments.push(Segment { guide: Some(self.found.guide), ..segment });
             (self.settled, self.seen) = (run.next() as i64, self.seen.max(run.next()));
             (self.found.period, self.found.period_error) = (run.clock.period, run.clock.period_error());
             (self.found.start, self.found.start_error) = (run.next(), run.clock.start_error());

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{LEAST_SYMBOLS, run::MOST_QUIET};
+use crate::prefix::symbol_starts;
 use crate::{
     Sample,
     prefix::{Activity, LagProduct, SPREAD},
@@ -65,9 +66,7 @@ impl PrefixDetector {
             lag_product.compute(history, at.round() as i64, len);
             PrefixSums::of(&lag_product, 0, len)
         };
-        let (from, to) = (range.start as f64 - 0.25 * len as f64, range.end as f64 + 0.25 * len as f64);
-        let first = from + (start - from).rem_euclid(period);
-        let starts = (0..).map(|symbol| first + f64::from(symbol) * period).take_while(|at| at + period <= to);
+        let starts = symbol_starts(start, period, len as f64, &(range.start as f64..range.end as f64)).into_iter();
         let (on, off): (Vec<_>, Vec<_>) = starts.map(|at| (read(at), read(at + period / 2.0))).unzip();
 
         let count = on.len() as f32;

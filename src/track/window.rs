@@ -28,7 +28,7 @@ pub(crate) struct Segment {
     pub drift: f64,
     /// `period` is what a transmitter at this sample rate would have, so it is likely to be exactly right.
     pub exact: bool,
-    /// Absent if the signal was too weak for a search to draw its edges.
+    /// Absent if no search has drawn its edges.
     pub guide: Option<BandGuide>,
 }
 

@@ -66,7 +66,8 @@ pub(crate) fn frequency(offset: f64, tuning: Option<f64>) -> String {
 
 pub(super) fn width(ofdm: &Ofdm) -> Option<String> {
     let relative = || ofdm.relative_bandwidth.map(|width| format!("{width:.3} fs"));
-    ofdm.bandwidth_hz.map(|width| format!("{:.2}", Hertz(width))).or_else(relative)
+    let width = ofdm.bandwidth_hz.map(|width| format!("{:.2}", Hertz(width))).or_else(relative)?;
+    Some(if ofdm.cut_off { format!("over {width}") } else { width })
 }
 
 /// Each label's part of a window's cells, largest first.
@@ -104,6 +105,7 @@ pub(crate) fn numerology(ofdm: &Ofdm) -> String {
     });
     parts.extend(ofdm.bandwidth_hz.map(|width| format!("{:.2} wide", Hertz(width))));
     parts.extend(ofdm.cfo_hz.map(|offset| format!("offset {:.1}", Hertz(offset))));
+    parts.extend(ofdm.cut_off.then(|| "cut off by the sampled band".to_owned()));
     parts.extend(ofdm.looks_like.as_deref().map(|family| format!("looks like {}", printable(family))));
     parts.join(", ")
 }

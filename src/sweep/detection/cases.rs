@@ -223,14 +223,14 @@ fn mixed_row(base: Scenario, random: &mut Random) -> Scenario {
     base.band((0..count).map(signal).collect())
 }
 
-/// Twelve hops among 16 channels, with a short silence after each.
+/// Twelve hops among 16 channels, each with its own timing and a short silence after it.
 fn hops(base: &Scenario, random: &mut Random) -> Vec<Scenario> {
     let symbols = log_uniform(25..=100, random);
     let link = Scenario { fft: 512, cp: 64, used: Some(24), symbols, snr_db: base.snr_db + 4.0, ..base.clone() };
     let hop = |_| {
         let (seed, cfo) = (random.random::<u64>(), base.cfo + f64::from(random.random_range(-8..8)) * 32.0 + 16.0);
         let silence = Scenario { seed: !seed, code: None, symbols: random.random_range(1..=6), ..link.clone() };
-        [Scenario { seed, cfo, ..link.clone() }, silence]
+        [Scenario { seed, cfo, timing_offset: -random.random_range(0..576), ..link.clone() }, silence]
     };
     (0..12).flat_map(hop).collect()
 }

@@ -39,7 +39,7 @@ function columnsOf(run) {
   return [
     ["Verdict", "", (row) => painted(run, row.label, "tag", boundedLabel(row))],
     [isAbsolute ? "Centre" : "Offset", "number", (row) => band(row).centre],
-    ["Width", "number", (row) => band(row).width],
+    ["Width", "number", (row) => (row.ofdm?.cut_off ? `over ${band(row).width}` : band(row).width)],
     ["FFT + prefix", "number extra", ({ ofdm }) => ofdm && `${trimmed(ofdm.fft_size, 1)} + ${trimmed(ofdm.cp_len, 1)}`],
     ["SNR", "number extra", (row) => decibels(row.snr_db)],
     ["Interference", "number extra", ({ interference_db: level }) => (level == null ? null : decibels(level))],

@@ -18,6 +18,7 @@
  * @property {number | null} cfo_hz
  * @property {number | null} bandwidth_hz
  * @property {number} occupied_carriers
+ * @property {boolean} [cut_off]
  * @property {string} [looks_like]
  * @property {number} [relative_offset]
  * @property {number} [relative_bandwidth]

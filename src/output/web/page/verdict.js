@@ -27,6 +27,7 @@ export function explain({ label, reason, candidates, lower_bound: isLowerBound, 
     candidates?.length && `it could be ${new Intl.ListFormat("en", { type: "disjunction" }).format(candidates)}`,
     isLowerBound && "there may be more streams than the antennas can show",
     secondary && `${secondary.label} carries ${percent(secondary.share)} of the signal`,
+    ofdm?.cut_off && "it may go on beyond the sampled band, so its middle and width are those of the part in view",
     ofdm?.looks_like && `the numerology looks like ${ofdm.looks_like}`,
     kindOf(label) === "code" && symbols && `decided from ${counted(symbols, "OFDM symbol")} by the ${method} method`,
   ];
@@ -41,7 +42,7 @@ function numerology(run, ofdm) {
   const { centre, width } = describeBand(run, bandOf(run, ofdm));
   return [
     fact(run.source.sample_rate && run.source.center_frequency !== null ? "Centre" : "Offset", centre),
-    fact("Bandwidth", width),
+    fact("Bandwidth", ofdm?.cut_off ? `over ${width}` : width),
     fact("FFT size", ofdm ? trimmed(ofdm.fft_size, 2) : ABSENT),
     fact("Cyclic prefix", ofdm ? trimmed(ofdm.cp_len, 2) : ABSENT),
     fact("Carriers", ofdm ? String(ofdm.occupied_carriers) : ABSENT),

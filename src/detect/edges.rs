@@ -1,0 +1,257 @@
+//! Draws the edges of the signals that share one prefix.
+//!
+//! Each stretch between two [change points](super::change_points) is the signal's or not. If it is, its `n` carriers have
+//! z-scores of at least `m` times the part `s` of their power that stands over the floor, so their mean `z` gives the
+//! log-likelihood ratio `n (m s z - m^2 / 2)`. An edge costs the penalty, less what the step in power there says for
+//! one: `ln(r)^2 / 2v` for a ratio `r` whose logarithm has the variance `v` elsewhere. Viterbi's algorithm gives the
+//! likeliest runs, and those that one transmitter could have sent are [joined](super::gaps).
+//!
+//! The constants were fitted on 440 simulated bands of eleven kinds and ten real ones, for the fewest wrong edges.
+
+use std::ops::Range;
+
+use super::{
+    change_points::{self, PENALTY},
+    cross_spectrum::CrossSpectrum,
+    gaps,
+};
+use crate::{
+    Sample,
+    stats::{mean, peak, quantile},
+};
+
+/// `m` is this part of the z-score where the signal is clearest, since load and fading vary it, and at most the second.
+const EXPECTED: (f32, f32) = (0.3, 1.2);
+/// Larger z-scores are clipped, so that a few carriers cannot speak for many.
+const MOST_Z_SCORE: f32 = 3.0;
+/// Under this part of a signal's power, -21 dB, lie its side lobes and its image.
+const BENEATH: f32 = 0.008;
+/// The nats by which the noise floor may rise over the whole sampled band: 9 dB.
+const FLOOR_SLOPE: f32 = 2.0;
+/// The deviation that fading gives the logarithm of a step's ratio.
+const FADING: f32 = 0.25;
+/// The carriers by which an edge at a cliff may be wrong: pilots are three apart.
+pub(crate) const CLIFF_SLACK: usize = 3;
+
+/// One signal's carriers.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Extent {
+    pub carriers: Range<usize>,
+    /// By how many carriers the lower edge and the upper one may be wrong.
+    pub slack: [usize; 2],
+}
+
+/// The steps in power from carrier to carrier.
+pub(super) struct Steps<'a> {
+    power: &'a [f32],
+    variance: f32,
+}
+
+impl Steps<'_> {
+    /// The logarithm of the power of the three carriers from `at` on, over that of the three before.
+    pub fn height(&self, at: usize) -> f32 {
+        let around = at.checked_sub(3).and_then(|from| self.power.get(from..at + 3));
+        around.map_or(0.0, |around| (mean(&around[3..]) / mean(&around[..3])).ln())
+    }
+
+    /// Of an edge at `at`, below a signal if `sign` is 1 and above one if it is -1.
+    fn cost(&self, at: usize, sign: f32) -> f32 {
+        (PENALTY - 0.5 * (sign * self.height(at)).max(0.0).powi(2) / self.variance).max(0.0)
+    }
+
+    /// Whether the step alone makes it an edge.
+    pub fn is_cliff(&self, at: usize, sign: f32) -> bool {
+        self.cost(at, sign) == 0.0
+    }
+}
+
+/// From the lowest frequency up. The signal was found in the carriers that are `open`, and there has this `coherence`.
+pub(super) fn find<'a>(spectrum: &'a CrossSpectrum, open: &[bool], coherence: f32) -> (Vec<Extent>, Steps<'a>) {
+    let (power, len) = (&spectrum.power, spectrum.len());
+    let (clearest, z_score) = clearest(&spectrum.shared, open);
+    let threes = clearest.map(|at| mean(&power[at.saturating_sub(1)..len.min(at + 2)]));
+    let typical = quantile(&mut Vec::from_iter(threes), 0.5);
+    let z_scores = in_phase(&spectrum.shared, z_score);
+    let clipped = Vec::from_iter(z_scores.iter().map(|z_score| z_score.clamp(-MOST_Z_SCORE, MOST_Z_SCORE)));
+    let stretches = change_points::stretches(power, &clipped, spectrum.count);
+
+    // What recurs is no noise, which bounds the floor under a signal that fills the band.
+    let mut floors = floors(power, &stretches);
+    floors.iter_mut().for_each(|floor| *floor = floor.min(typical * (1.0 - coherence)) + BENEATH * typical);
+    let over_floor = |power: f32, floor: f32| (1.0 - floor / power).max(0.0);
+    let expected = (EXPECTED.0 * z_score).min(EXPECTED.1);
+    let evidence = |(stretch, &floor): (&Range<usize>, &f32)| {
+        let share = over_floor(mean(&power[stretch.clone()]), floor) / over_floor(typical, floor).max(BENEATH);
+        let seen = share.min(1.0) * mean(&z_scores[stretch.clone()]).clamp(0.0, MOST_Z_SCORE);
+        stretch.len() as f32 * expected * (seen - 0.5 * expected)
+    };
+    let evidence = Vec::from_iter(stretches.iter().zip(&floors).map(evidence));
+    let faded = FADING * over_floor(typical, quantile(&mut floors, 0.0));
+    let steps = Steps { power, variance: 2.0 / (3 * spectrum.count) as f32 + faded * faded };
+
+    let mut hulls: Vec<Range<usize>> = Vec::new();
+    for run in runs(&stretches, &evidence, &steps) {
+        match hulls.last_mut() {
+            Some(last) if gaps::may_be_one_signal(spectrum, &steps, last, &run) => last.end = run.end,
+            _ => hulls.push(run),
+        }
+    }
+    // So many empty carriers would have paid for an edge.
+    let doubt = (2.0 * PENALTY / expected.powi(2)) as usize;
+    let extent = |hull: &Range<usize>| {
+        let [lower, upper] = [(hull.start, -1), (hull.end, 1)].map(|(at, way)| widened(&steps, at, way, doubt));
+        let slack = [lower.1, upper.1].map(|slack| slack.min((upper.0 - lower.0) / 2));
+        Extent { carriers: lower.0..upper.0, slack }
+    };
+    (hulls.iter().map(extent).collect(), steps)
+}
+
+/// The stretch of `open` carriers that shares most with the prefix, and the z-score of each carrier's real part there.
+fn clearest(shared: &[Sample], open: &[bool]) -> (Range<usize>, f32) {
+    let sums = running_sums(shared.iter().zip(open).map(|(shared, &open)| shared * f32::from(open)));
+    let (mut width, mut best) = (shared.len(), (1.0, 0..shared.len()));
+    while width >= 2 * CLIFF_SLACK {
+        let (at, score) = peak(sums[width..].iter().zip(&sums).map(|(end, start)| (end - start).norm_sqr()));
+        // The best of many stretches gains the logarithm of their number by chance.
+        let score = score / width as f32 - (3.0 * shared.len() as f32 / width as f32).ln();
+        best = if score > best.0 { (score, at..at + width) } else { best };
+        width = width * 2 / 3;
+    }
+    (best.1.clone(), (2.0 * best.0 / best.1.len() as f32).sqrt())
+}
+
+/// Each carrier's z-score along the phase of its neighbours, which an error in the FFT size turns along the band.
+fn in_phase(shared: &[Sample], z_score: f32) -> Vec<f32> {
+    // Enough neighbours for a phase that is good to an eighth of a radian.
+    let (sums, reach) = (running_sums(shared.iter().copied()), (30.0 / z_score.powi(2)) as usize);
+    let reach = reach.max(shared.len() / 20).max(gaps::BESIDE);
+    let along = |(at, own): (usize, &Sample)| {
+        let reference = sums[shared.len().min(at + reach + 1)] - sums[at.saturating_sub(reach)] - own;
+        std::f32::consts::SQRT_2 * (own * reference.conj()).re / reference.norm().max(f32::MIN_POSITIVE)
+    };
+    shared.iter().enumerate().map(along).collect()
+}
+
+fn running_sums(values: impl Iterator<Item = Sample>) -> Vec<Sample> {
+    values.chain([Sample::ZERO]).scan(Sample::ZERO, |sum, value| Some(std::mem::replace(sum, *sum + value))).collect()
+}
+
+/// The highest floor under the stretches that is nowhere steeper than [`FLOOR_SLOPE`].
+fn floors(power: &[f32], stretches: &[Range<usize>]) -> Vec<f32> {
+    let mut floors = Vec::from_iter(stretches.iter().map(|stretch| mean(&power[stretch.clone()])));
+    let pairs = (1..stretches.len()).map(|upper| (upper - 1, upper));
+    for (from, to) in pairs.clone().chain(pairs.rev().map(|(lower, upper)| (upper, lower))) {
+        let apart = 0.5 * (stretches[from].len() + stretches[to].len()) as f32 / power.len() as f32;
+        floors[to] = floors[to].min(floors[from] * (FLOOR_SLOPE * apart).exp());
+    }
+    floors
+}
+
+/// The likeliest runs of carriers that are the signal's, without those that chance could give.
+fn runs(stretches: &[Range<usize>], evidence: &[f32], steps: &Steps) -> Vec<Range<usize>> {
+    // For each stretch, whether the best paths that end outside the signal and inside it have just crossed an edge.
+    let (mut outside, mut inside, mut crossed) = (0.0_f32, 0.0_f32, Vec::new());
+    for (stretch, evidence) in stretches.iter().zip(evidence) {
+        let (left, entered) = (inside - steps.cost(stretch.start, -1.0), outside - steps.cost(stretch.start, 1.0));
+        crossed.push([left > outside, entered > inside]);
+        (outside, inside) = (outside.max(left), inside.max(entered) + evidence);
+    }
+    let (mut found, mut is_inside) = (Vec::<(f32, Range<usize>)>::new(), inside > outside);
+    for ((stretch, evidence), crossed) in stretches.iter().zip(evidence).zip(crossed).rev() {
+        match found.last_mut() {
+            Some((sum, run)) if is_inside && run.start == stretch.end => {
+                (*sum, run.start) = (*sum + evidence, stretch.start)
+            }
+            _ if is_inside => found.push((*evidence, stretch.clone())),
+            _ => {}
+        }
+        is_inside ^= crossed[usize::from(is_inside)];
+    }
+    // The prefix has been found, so its best run is real however weak it is.
+    let least = PENALTY.min(peak(found.iter().map(|(sum, _)| *sum)).1);
+    found.into_iter().rev().filter(|(sum, _)| *sum >= least).map(|(_, run)| run).collect()
+}
+
+/// An edge and its slack. One without a cliff may have faded, so it moves its outward `way` by up to `doubt` carriers:
+/// to the signal's own cliff, or half of the way to a neighbour's.
+fn widened(steps: &Steps, edge: usize, way: isize, doubt: usize) -> (usize, usize) {
+    let at = |moved: usize| edge.saturating_add_signed(way * moved as isize).min(steps.power.len());
+    let is_top = |moved: usize| steps.height(at(moved)).abs() >= steps.height(at(moved + 1)).abs();
+    let is_own = |moved: usize| steps.is_cliff(at(moved), -way as f32) && (moved == 0 || is_top(moved));
+    match (0..doubt.min(steps.power.len())).find(|&moved| is_own(moved) || steps.is_cliff(at(moved), way as f32)) {
+        Some(moved) if is_own(moved) => (at(moved), CLIFF_SLACK),
+        Some(moved) => (at(moved / 2), (moved / 2).max(CLIFF_SLACK)),
+        None => (at(doubt), 2 * doubt),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::stats::gaussian;
+
+    /// 1024 carriers over noise of power 1. `own` and `foreign` give powers by carrier and group of symbols.
+    fn edges(own: impl Fn(usize, usize) -> f32, foreign: impl Fn(usize) -> f32) -> Vec<Range<usize>> {
+        let groups: Vec<Vec<f32>> =
+            (0..10).map(|g| (0..1024).map(|k| 1.0 + own(k, g) + foreign(k)).collect()).collect();
+        let power: Vec<f32> = (0..1024).map(|k| groups.iter().map(|group| group[k]).sum::<f32>() / 10.0).collect();
+        let shared = (0..1024).map(|k| gaussian([k, 0, 0]) + 2.0 * (1.0 - (1.0 + foreign(k)) / power[k])).collect();
+        let spectrum = CrossSpectrum { shared, power, groups, count: 70, lowest: -0.5 };
+        find(&spectrum, &[true; 1024], 0.5).0.into_iter().map(|extent| extent.carriers).collect()
+    }
+
+    fn level(band: Range<usize>, power: f32, carrier: usize) -> f32 {
+        if band.contains(&carrier) { power } else { 0.0 }
+    }
+
+    fn steady(bands: &[Range<usize>]) -> impl Fn(usize, usize) -> f32 {
+        |k, _| bands.iter().map(|band| level(band.clone(), 20.0, k)).sum()
+    }
+
+    #[test]
+    fn edges_are_exact_through_a_slope_and_fades_and_beside_a_stronger_neighbour() {
+        let channel = |k: usize| 10_f32.powf(k as f32 / 400.0) * (1.01 + (k as f32 / 25.0).cos());
+        let found = edges(|k, _| level(150..750, 3.0 * channel(k), k), |k| level(780..1000, 3000.0, k));
+        assert_eq!(found, std::slice::from_ref(&(150..750)));
+    }
+
+    #[test]
+    fn carriers_with_one_timing_are_parted_at_their_guard_bands() {
+        let bands = [0..100, 133..433, 466..766];
+        assert_eq!(edges(steady(&bands), |_| 0.0), bands);
+    }
+
+    #[test]
+    fn nb_iot_in_a_guard_band_is_a_signal_of_its_own_with_either_timing() {
+        let bands = [100..112, 131..731];
+        assert_eq!(edges(steady(&bands), |_| 0.0), bands);
+        let found = edges(|k, _| level(131..731, 3.0, k), |k| level(731..743, 300.0, k));
+        assert!(matches!(&found[..], [band] if band.start == 131 && band.end.abs_diff(731) <= 3), "{found:?}");
+    }
+
+    #[test]
+    fn steady_signals_of_64_points_are_parted_and_nulls_around_dc_part_nothing() {
+        let parted = |bands: [Range<usize>; 2]| edges(steady(&bands), |_| 0.0).len();
+        assert_eq!([parted([100..153, 164..217]), parted([100..221, 226..347])], [2, 1]);
+    }
+
+    #[test]
+    fn what_a_scheduler_leaves_empty_parts_nothing() {
+        let own = |k: usize, group: usize| level(if group < 5 { 200..400 } else { 450..700 }, 20.0, k);
+        assert_eq!(edges(own, |_| 0.0), std::slice::from_ref(&(200..700)));
+    }
+
+    #[test]
+    fn a_stranger_between_two_signals_parts_them_and_a_jammer_inside_one_does_not() {
+        let bands = [400..425, 464..489];
+        assert_eq!(edges(steady(&bands), |k| level(432..457, 20.0, k)), bands);
+        let whole = std::slice::from_ref(&(200..700));
+        assert_eq!(edges(steady(whole), |k| level(400..430, 2000.0, k)), whole);
+    }
+
+    #[test]
+    fn hops_on_adjacent_channels_stay_apart() {
+        let own = |k: usize, group: usize| level(if group < 5 { 200..224 } else { 232..256 }, 20.0, k);
+        assert_eq!(edges(own, |_| 0.0), [200..224, 232..256]);
+    }
+}
