@@ -17,8 +17,8 @@ const DEEPEST_FOOT: f32 = 0.05;
 /// A hill on a hill is a band of its own if it is this many times narrower.
 const NESTED: usize = 4;
 
-/// Up to `most` bands outside `masks`, strongest first. `scatter` is the relative deviation of the `envelope`'s bins.
-pub(super) fn find(envelope: &[f32], scatter: f32, masks: &[Range<f64>], most: usize) -> Vec<Range<f64>> {
+/// Up to `most` bands outside `masks` and no wider than `widest`, strongest first. `scatter` is the relative deviation of the `envelope`'s bins.
+pub(super) fn find(envelope: &[f32], scatter: f32, masks: &[Range<f64>], widest: f64, most: usize) -> Vec<Range<f64>> {
     let bins = envelope.len();
     // Masks are walls, so that the skirts of a known signal make no hill.
     let mut height = envelope.to_vec();
@@ -26,7 +26,7 @@ pub(super) fn find(envelope: &[f32], scatter: f32, masks: &[Range<f64>], most: u
     let contrast = LEAST_CONTRAST.max((LEAST_DEVIATIONS * scatter).exp());
     let mut hills: Vec<(f32, Range<usize>)> = (0..bins)
         .filter_map(|top| hill(&height, top, contrast))
-        .filter(|hill| hill.len() as f64 <= WIDEST * bins as f64)
+        .filter(|hill| hill.len() as f64 <= widest * bins as f64)
         .map(|hill| (envelope[hill.clone()].iter().sum(), hill))
         .collect();
     let mut bands = Vec::new();
@@ -83,13 +83,13 @@ mod tests {
         let envelope: Vec<f32> = (0..1000).map(|bin| level((f64::from(bin) + 0.5) / 1000.0 - 0.5)).collect();
         let thousandths = |band: &Range<f64>| [band.start, band.end].map(|edge| (1000.0 * edge).round() as i32);
         // The top of the slope may be a signal that the band's end cuts, and is searched as well.
-        find(&envelope, 0.02, masks, 8).iter().map(thousandths).filter(|[_, end]| *end < 500).collect()
+        find(&envelope, 0.02, masks, WIDEST, 8).iter().map(thousandths).filter(|[_, end]| *end < 500).collect()
     }
 
     #[test]
     fn a_signal_that_the_band_cuts_is_a_hill() {
         let envelope: Vec<f32> = (0..1000).map(|bin| if bin < 125 { 9.0 } else { 1.0 }).collect();
-        assert_eq!(find(&envelope, 0.02, &[], 8), std::slice::from_ref(&(-0.5..-0.375)));
+        assert_eq!(find(&envelope, 0.02, &[], WIDEST, 8), std::slice::from_ref(&(-0.5..-0.375)));
     }
 
     #[test]

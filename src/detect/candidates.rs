@@ -38,10 +38,10 @@ const MOST_BURSTS: usize = 2;
 const BURST_LAGS: RangeInclusive<f64> = 3.5..=80.0;
 /// A lag this many times another's is that of a frame, if the other has a train too.
 const FRAME_RATIO: usize = 6;
-/// A short stretch with this many times the score per sample of a long one may be a frame with its own timing. It is
-/// if the long one's period gives it under this part of its score.
-const DENSER: f64 = 1.5;
-const SUITS: f64 = 0.8;
+/// A short stretch with this part of a long one's score holds all of its signal.
+const HOLDS_ALL: f64 = 0.8;
+/// One frame is believed against many that do not line up only with this much more coherence.
+const CLEARER: f32 = 0.15;
 
 /// When a view has power.
 pub(super) struct Envelope {
@@ -158,22 +158,25 @@ pub(super) fn find(
         for told in known.filter(|told| prefixes.contains(told.end())) {
             passed.extend(fold(whole, told).filter(|known| known.score > longest.threshold));
         }
-        let denser = take_best(&mut found, |(candidate, _)| candidate.margin()).filter(|(short, _)| {
-            short.score / short.range.len() as f64 > DENSER * longest.score / longest.range.len() as f64
-        });
-        passed.push(denser.map_or(longest.clone(), |(short, product)| {
-            // Frames with timings of their own line up at a false period, which does not suit a single one of them.
-            let prefix = longest.period - longest.lag as f64;
-            let suited = fold(product, prefix..=prefix).map_or(0.0, |candidate| candidate.score);
-            let is_all = longest.score < CLEAR_SCORE && short.score > SUITS * longest.score;
-            if is_all || suited < SUITS * short.score || longest.score < 0.3 * short.score {
-                short
-            } else {
-                Candidate { frame: Some(Box::new(short)), ..longest }
-            }
-        }));
+        passed.push(steady_or_frame(isa, view, longest, found.into_iter().map(|(short, _)| short).collect()));
     }
     passed
+}
+
+/// The `long` stretch's candidate, unless the `short` ones show frames with timings of their own. Those line up at a false
+/// period, and the best single one is then believed.
+fn steady_or_frame(isa: Isa, view: &View, long: Candidate, mut short: Vec<Candidate>) -> Candidate {
+    let is_on_grid = |short: &Candidate| {
+        let periods = (short.centre - long.centre) / long.period;
+        (periods - periods.round()).abs() * long.period < 0.25 * long.prefix() + view.blur()
+    };
+    let is_continuous = short.iter().all(is_on_grid);
+    match take_best(&mut short, Candidate::margin) {
+        Some(best) if best.score > HOLDS_ALL * long.score => best,
+        Some(best) if !is_continuous && coherence(isa, view, &best) > coherence(isa, view, &long) + CLEARER => best,
+        Some(best) if !is_continuous => Candidate { continuous: best.continuous, ..long },
+        _ => long,
+    }
 }
 
 /// What turns a fold's score into the log-likelihood ratio of a prefix against none.
@@ -187,17 +190,21 @@ fn likelihood_over_score(isa: Isa, view: &View, candidate: &Candidate) -> f64 {
     if !(candidate.threshold / most..2.0 * candidate.threshold).contains(&candidate.score) {
         return 1.0;
     }
-    let (lag, len) = (candidate.lag, candidate.prefix().round().max(1.0) as usize);
-    let add = |(product, energy): (Sample, f32), start: f64| {
-        // What recurs between the prefixes as well is a tone's.
-        let (own, between) = (start.round() as usize, (start + 0.5 * candidate.period) as usize);
-        let [own_product, steady] = [own, between].map(|at| view.span.correlation(isa, at..at + len, lag));
-        let both = view.span.energy(isa, own..own + len) + view.span.energy(isa, own + lag..own + lag + len);
-        (product + own_product - steady, energy + 0.5 * both)
-    };
-    let (product, energy) = candidate.starts().into_iter().fold((Sample::ZERO, f32::MIN_POSITIVE), add);
-    let square = f64::from(product.norm() / energy).powi(2).clamp(1e-6, MOST);
+    let square = f64::from(coherence(isa, view, candidate)).powi(2).clamp(1e-6, MOST);
     -(1.0 - square).ln() / square
+}
+
+/// The part of the prefixes' power that recurs, and does not recur between them as a tone's does.
+fn coherence(isa: Isa, view: &View, candidate: &Candidate) -> f32 {
+    let (lag, len) = (candidate.lag, candidate.prefix().round().max(1.0) as usize);
+    let (mut product, mut steady, mut energy) = (Sample::ZERO, Sample::ZERO, f32::MIN_POSITIVE);
+    for start in candidate.starts() {
+        let (own, between) = (start.round() as usize, (start + 0.5 * candidate.period) as usize);
+        product += view.span.correlation(isa, own..own + len, lag);
+        steady += view.span.correlation(isa, between..between + len, lag);
+        energy += 0.5 * (view.span.energy(isa, own..own + len) + view.span.energy(isa, own + lag..own + lag + len));
+    }
+    product.norm().min((product - steady).norm()) / energy
 }
 
 /// Whether a candidate is worth examining before other sizes are folded. One with a very long prefix may be a comb.

@@ -18,11 +18,15 @@ pub(super) fn stretches(power: &[f32], z_scores: &[f32], count: usize) -> Vec<Ra
         let ([logs, squares, scores], log) = (sums[index], f64::from(power.ln()));
         sums.push([logs + log, squares + log * log, scores + f64::from(z_score)]);
     }
+    let (least, least_log) = ((count as f32).recip(), -(count as f32).ln());
+    let reciprocals = Vec::from_iter((0..=*LENGTHS.end()).map(|len| (len as f64).recip()));
     let cost = |start: usize, end: usize| {
         let len = (end - start) as f64;
-        let [log, square, score] = [0, 1, 2].map(|part| (sums[end][part] - sums[start][part]) / len);
-        let variance = ((square - log * log) as f32).max((count as f32).recip());
-        0.5 * len * (f64::from(variance.ln()) - score * score) + f64::from(PENALTY)
+        let [log, square, score] =
+            [0, 1, 2].map(|part| (sums[end][part] - sums[start][part]) * reciprocals[end - start]);
+        let variance = (square - log * log) as f32;
+        0.5 * len * (f64::from(if variance > least { variance.ln() } else { least_log }) - score * score)
+            + f64::from(PENALTY)
     };
     // For each end, the least cost up to it, and where its last stretch starts.
     let mut best = vec![(f64::INFINITY, 0); power.len() + 1];

@@ -16,10 +16,8 @@ use crate::{
 /// The peak's power over the mean at other lags must be this part of the fold's threshold. In white noise it is 0.84 of
 /// the fold's score, give or take a sixth. Pulses and loops inflate a fold's score, and not this.
 const LEAST_SIGNIFICANCE: f64 = 0.55;
-/// Twice a usual threshold. Fitted on 41 kinds of simulated signal that are not OFDM.
+/// Twice a usual threshold. Fitted on simulated signals that are not OFDM, as `sweep detection` has them.
 const BEYOND_CHANCE: f64 = 50.0;
-/// One frame is believed against many only with this much more coherence.
-const CLEARER: f32 = 0.15;
 /// A prefix with fewer independent samples than this has a blunt peak, which the symbol's ends pull aside.
 const BLUNT: f64 = 4.0;
 /// A prefix that recurs this much at other lags is not worth a closer look, even if neighbours add to it.
@@ -63,9 +61,13 @@ impl CoarseSync {
         self.period - self.size.samples
     }
 
-    /// Repetition in other signals reaches its significance by chance.
+    /// The significance that repetition in other signals reaches by chance, over its own.
+    pub fn faintness(&self) -> f32 {
+        (if self.is_known { 0.5 * BEYOND_CHANCE } else { BEYOND_CHANCE } / self.significance) as f32
+    }
+
     pub fn is_faint(&self) -> bool {
-        self.significance < if self.is_known { 0.5 * BEYOND_CHANCE } else { BEYOND_CHANCE }
+        self.faintness() > 1.0
     }
 
     /// The start of each symbol that lies in its range.
@@ -74,23 +76,7 @@ impl CoarseSync {
     }
 }
 
-/// Frames with timings of their own line up at a false period. One clear frame then shows it.
 pub(super) fn measure(
-    isa: Isa,
-    planner: &mut FftPlanner<f32>,
-    prior: &Prior,
-    view: &View,
-    candidate: &Candidate,
-) -> Result<CoarseSync, Refusal> {
-    let whole = measure_stretch(isa, planner, prior, view, candidate)?;
-    let contradicts = |frame: &CoarseSync| {
-        frame.coherence > whole.coherence + CLEARER && (frame.period - whole.period).abs() > 4.0 * frame.period_error
-    };
-    let frame = candidate.frame.as_ref().and_then(|frame| measure_stretch(isa, planner, prior, view, frame).ok());
-    Ok(frame.filter(contradicts).unwrap_or(whole))
-}
-
-fn measure_stretch(
     isa: Isa,
     planner: &mut FftPlanner<f32>,
     prior: &Prior,
@@ -117,6 +103,17 @@ fn measure_stretch(
     let needed = (LEAST_SIGNIFICANCE * candidate.threshold) as f32;
     let blur = view.blur();
     let elsewhere = recurrence.elsewhere(lag, noise, blur, prior.hints.fft.is_some());
+    if *super::DBG {
+        eprintln!(
+            "    lag {lag} sig {:.1} needed {needed:.1} elsewhere {elsewhere:.2} {:?}",
+            height * height / noise,
+            (0..recurrence.values.len())
+                .filter(|&l| recurrence.values[l].norm() > 0.3 * height)
+                .map(|l| (l, (10.0 * recurrence.values[l].norm() / height) as i32))
+                .take(if std::env::var("R").is_ok() { 40 } else { 0 })
+                .collect::<Vec<_>>()
+        );
+    }
     if (height * height).partial_cmp(&(needed * noise)).is_none_or(std::cmp::Ordering::is_le)
         || elsewhere >= MOST_ELSEWHERE
     {
@@ -128,8 +125,7 @@ fn measure_stretch(
     let scale = view.passband.decimation as f64;
     // A plateau's edges are placed to about this, and a line through M of them has this slope error.
     let start_error = scale * (prefix * 4.0 / candidate.score).hypot(0.3 + 0.03 * prefix);
-    let doubt = candidate.frame.as_ref().map_or(0.0, |frame| (frame.period - period).abs().min(0.02 * prefix));
-    let period_error = (start_error * 12_f64.sqrt() * period / candidate.range.len() as f64).hypot(scale * doubt);
+    let period_error = start_error * 12_f64.sqrt() * period / candidate.continuous as f64;
     let mut measured = recurrence.between_lags(lag, prefix, noise);
     if prefix < BLUNT * blur {
         measured.samples = most_coherent(isa, view, &loudest, prefix, lag, blur);

@@ -15,7 +15,7 @@ use crate::{
     prefix::Activity,
     samples::{Rows, copy_padded},
     simd::{Isa, add_products, dispatch, multiply},
-    stats::{mean, phasor, quantile},
+    stats::{dominant, mean, phasor, quantile},
 };
 
 /// The transform starts after this part of the prefix. The rest allows for early paths.
@@ -38,6 +38,8 @@ pub(super) struct CrossSpectrum {
     pub groups: Vec<Vec<f32>>,
     /// How many symbols times rows were summed.
     pub count: usize,
+    /// The square of `shared` for a carrier that has no noise. Side lobes can have more.
+    pub most: f32,
 }
 
 impl CrossSpectrum {
@@ -47,7 +49,9 @@ impl CrossSpectrum {
             (coarse.size.samples.round() as usize, (BEFORE * coarse.prefix()).round().max(1.0) as usize);
         let before = before.min(size);
         let lowest = coarse.carrier - ((coarse.carrier + 0.5) * size as f64).floor() / size as f64;
-        let mixer: Vec<Sample> = (0..before + size).map(|at| phasor(-lowest * at as f64)).collect();
+        let mut mixer: Vec<Sample> = (0..before + size).map(|at| phasor(-lowest * at as f64)).collect();
+        // Without a taper the two transforms would share the side lobes of any signal at the sample where they meet.
+        (0..before).for_each(|at| mixer[at] *= (std::f32::consts::PI * (at as f32 + 0.5) / before as f32).sin());
         // Sizes vary without end, so their plans are not kept.
         let fft = FftPlanner::new().plan_fft_forward(size);
         let mut samples = vec![Sample::ZERO; before + size];
@@ -83,11 +87,24 @@ impl CrossSpectrum {
             let weight = power[at] / mean(&power[at.saturating_sub(1)..size.min(at + 2)]);
             *shared *= weight.sqrt() / variance.re.max(f32::MIN_POSITIVE).sqrt();
         }
-        Self { lowest, shared, power, groups, count: (symbols.len() * raw.rows().len()).max(1) }
+        let count = (symbols.len() * raw.rows().len()).max(1);
+        Self { lowest, shared, power, groups, count, most: (count * before) as f32 / size as f32 }
     }
 
     pub fn len(&self) -> usize {
         self.power.len()
+    }
+
+    /// What these carriers share with the prefix, in standard deviations.
+    pub fn z_score(&self, carriers: Range<usize>) -> Sample {
+        self.shared[carriers.clone()].iter().sum::<Sample>() / (carriers.len() as f32).sqrt()
+    }
+
+    /// The carriers whose frequencies lie in `band`.
+    pub fn carriers(&self, band: &Range<f64>) -> Range<usize> {
+        let carrier =
+            |frequency: f64| (((frequency - self.lowest) * self.len() as f64).ceil() as usize).min(self.len());
+        carrier(band.start)..carrier(band.end)
     }
 
     /// From the lower edge of the first of these carriers to the upper edge of the last, in cycles per sample.
@@ -114,7 +131,8 @@ fn busy_symbols(isa: Isa, coarse: &CoarseSync, view: &View) -> Vec<(f64, f32)> {
     let variance = 0.5 / (len as f32 * (view.passband.open * scale) as f32).max(1.0) / view.span.rows().len() as f32;
     let activity = Activity::fit(&turned.iter().map(|seen| seen.re).collect::<Vec<_>>(), variance);
     let busy: Vec<usize> = (0..starts.len()).filter(|&symbol| activity.busy[symbol]).collect();
-    let usual = quantile(&mut busy.iter().map(|&symbol| readings[symbol].1).collect::<Vec<_>>(), 0.5);
+    // Quiet symbols hold only noise, which must not be raised to the level of the others.
+    let usual = 0.5 * dominant(busy.iter().map(|&symbol| readings[symbol].1));
     // Narrow signals have few carriers to spare, and weak ones need every symbol.
     let enough = AMPLE / (coarse.coherence.powi(2) * view.span.rows().len() as f32)
         * (8.0 / (len as f32 * (view.passband.open * scale) as f32)).max(1.0);
@@ -124,17 +142,17 @@ fn busy_symbols(isa: Isa, coarse: &CoarseSync, view: &View) -> Vec<(f64, f32)> {
     (0..count).map(pick).map(|symbol| (starts[symbol], readings[symbol].1.max(usual).recip())).collect()
 }
 
-/// The powers with none over twice the upper quartile of its neighbours, which a comb of pilots stays under.
+/// The powers with none over twice the fourth highest of sixteen neighbours, which a comb of pilots stays under.
 fn clip_tones(power: &[f32]) -> Vec<f32> {
     const STEP: usize = 8;
     let mut clipped = power.to_vec();
     for (index, stretch) in clipped.chunks_mut(STEP).enumerate() {
-        let quartile = |near: Range<usize>| quantile(&mut power[near.start..near.end.min(power.len())].to_vec(), 0.75);
+        let high = |near: Range<usize>| quantile(&mut power[near.start..near.end.min(power.len())].to_vec(), 0.8);
         // Each side has its say, since at a band's edge only one of them holds the signal.
         let at = index * STEP;
         let starts =
             [at.saturating_sub(2 * STEP - 2), at.saturating_sub(STEP), at, (at + STEP - 2).min(power.len() - 1)];
-        let limit = 2.0 * starts.map(|start| quartile(start..start + 2 * STEP)).into_iter().fold(0.0, f32::max);
+        let limit = 2.0 * starts.map(|start| high(start..start + 2 * STEP)).into_iter().fold(0.0, f32::max);
         stretch.iter_mut().for_each(|power| *power = power.min(limit).max(f32::MIN_POSITIVE));
     }
     clipped

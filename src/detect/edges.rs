@@ -37,8 +37,12 @@ pub(crate) const CLIFF_SLACK: usize = 3;
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Extent {
     pub carriers: Range<usize>,
+    /// Those of them that showed the prefix. The others may have faded.
+    pub core: Range<usize>,
     /// By how many carriers the lower edge and the upper one may be wrong.
     pub slack: [usize; 2],
+    /// Whether the end of the sampled band may have cut it off there.
+    pub cut: [bool; 2],
 }
 
 /// The steps in power from carrier to carrier.
@@ -54,21 +58,31 @@ impl Steps<'_> {
         around.map_or(0.0, |around| (mean(&around[3..]) / mean(&around[..3])).ln())
     }
 
-    /// Of an edge at `at`, below a signal if `sign` is 1 and above one if it is -1.
-    fn cost(&self, at: usize, sign: f32) -> f32 {
-        (PENALTY - 0.5 * (sign * self.height(at)).max(0.0).powi(2) / self.variance).max(0.0)
+    /// Of an edge at `at`. The power may step either way there, since a stronger neighbour may touch the signal.
+    fn cost(&self, at: usize) -> f32 {
+        (PENALTY - 0.5 * self.height(at).powi(2) / self.variance).max(0.0)
     }
 
-    /// Whether the step alone makes it an edge.
+    /// Whether the step alone makes it an edge: a rise if `sign` is 1, and a fall if it is -1.
     pub fn is_cliff(&self, at: usize, sign: f32) -> bool {
-        self.cost(at, sign) == 0.0
+        self.cost(at) == 0.0 && sign * self.height(at) > 0.0
     }
 }
 
-/// From the lowest frequency up. The signal was found in the carriers that are `open`, and there has this `coherence`.
-pub(super) fn find<'a>(spectrum: &'a CrossSpectrum, open: &[bool], coherence: f32) -> (Vec<Extent>, Steps<'a>) {
+/// From the lowest frequency up. The prefix was found among the carriers `in_view`, and there has this `coherence`.
+/// Those that are `taken` belong to other signals.
+pub(super) fn find(
+    spectrum: &CrossSpectrum,
+    in_view: Range<usize>,
+    taken: &[Range<usize>],
+    coherence: f32,
+) -> Vec<Extent> {
     let (power, len) = (&spectrum.power, spectrum.len());
-    let (clearest, z_score) = clearest(&spectrum.shared, open);
+    let is_taken = |carrier: usize| taken.iter().any(|taken| taken.contains(&carrier));
+    let Some((clearest, z_score)) = clearest(spectrum, |carrier| in_view.contains(&carrier) && !is_taken(carrier))
+    else {
+        return Vec::new();
+    };
     let threes = clearest.map(|at| mean(&power[at.saturating_sub(1)..len.min(at + 2)]));
     let typical = quantile(&mut Vec::from_iter(threes), 0.5);
     let z_scores = in_phase(&spectrum.shared, z_score);
@@ -83,41 +97,70 @@ pub(super) fn find<'a>(spectrum: &'a CrossSpectrum, open: &[bool], coherence: f3
     let evidence = |(stretch, &floor): (&Range<usize>, &f32)| {
         let share = over_floor(mean(&power[stretch.clone()]), floor) / over_floor(typical, floor).max(BENEATH);
         let seen = share.min(1.0) * mean(&z_scores[stretch.clone()]).clamp(0.0, MOST_Z_SCORE);
-        stretch.len() as f32 * expected * (seen - 0.5 * expected)
+        let is_free = !is_taken(stretch.start.midpoint(stretch.end));
+        if is_free { stretch.len() as f32 * expected * (seen - 0.5 * expected) } else { -4.0 * PENALTY }
     };
     let evidence = Vec::from_iter(stretches.iter().zip(&floors).map(evidence));
     let faded = FADING * over_floor(typical, quantile(&mut floors, 0.0));
     let steps = Steps { power, variance: 2.0 / (3 * spectrum.count) as f32 + faded * faded };
 
+    if *super::DBG && std::env::var("E").is_ok() {
+        eprintln!(
+            "      z {z_score:.2} count {} coh {coherence:.2} typ {:.1} var {:.3}: {}",
+            spectrum.count,
+            typical.ln(),
+            steps.variance,
+            stretches
+                .iter()
+                .zip(&evidence)
+                .map(|(s, e)| format!(
+                    "{}[p{:.1} z{:.1} e{:.0}] ",
+                    s.start as i64 - len as i64 / 2,
+                    mean(&power[s.clone()]).ln(),
+                    mean(&z_scores[s.clone()]),
+                    e
+                ))
+                .collect::<String>()
+        );
+    }
     let mut hulls: Vec<Range<usize>> = Vec::new();
     for run in runs(&stretches, &evidence, &steps) {
         match hulls.last_mut() {
-            Some(last) if gaps::may_be_one_signal(spectrum, &steps, last, &run) => last.end = run.end,
+            Some(last)
+                if !(last.end..run.start).any(is_taken) && gaps::may_be_one_signal(spectrum, &steps, last, &run) =>
+            {
+                last.end = run.end
+            }
             _ => hulls.push(run),
         }
     }
     // So many empty carriers would have paid for an edge.
     let doubt = (2.0 * PENALTY / expected.powi(2)) as usize;
     let extent = |hull: &Range<usize>| {
-        let [lower, upper] = [(hull.start, -1), (hull.end, 1)].map(|(at, way)| widened(&steps, at, way, doubt));
+        let [lower, upper] =
+            [(hull.start, -1), (hull.end, 1)].map(|(at, way)| widened(&steps, at, way, doubt, is_taken));
         let slack = [lower.1, upper.1].map(|slack| slack.min((upper.0 - lower.0) / 2));
-        Extent { carriers: lower.0..upper.0, slack }
+        Extent { carriers: lower.0..upper.0, core: hull.clone(), slack, cut: gaps::cuts(spectrum, &steps, hull) }
     };
-    (hulls.iter().map(extent).collect(), steps)
+    hulls.iter().map(extent).collect()
 }
 
-/// The stretch of `open` carriers that shares most with the prefix, and the z-score of each carrier's real part there.
-fn clearest(shared: &[Sample], open: &[bool]) -> (Range<usize>, f32) {
-    let sums = running_sums(shared.iter().zip(open).map(|(shared, &open)| shared * f32::from(open)));
-    let (mut width, mut best) = (shared.len(), (1.0, 0..shared.len()));
+/// The stretch of open carriers that shares most with the prefix, and the z-score of each carrier's real part there.
+/// `None` if none shares more than chance gives.
+fn clearest(
+    CrossSpectrum { shared, most, .. }: &CrossSpectrum,
+    is_open: impl Fn(usize) -> bool,
+) -> Option<(Range<usize>, f32)> {
+    let sums = running_sums((0..shared.len()).map(|carrier| shared[carrier] * f32::from(is_open(carrier))));
+    let (mut width, mut best) = (shared.len(), (0.5 * PENALTY, 0..0));
     while width >= 2 * CLIFF_SLACK {
         let (at, score) = peak(sums[width..].iter().zip(&sums).map(|(end, start)| (end - start).norm_sqr()));
         // The best of many stretches gains the logarithm of their number by chance.
-        let score = score / width as f32 - (3.0 * shared.len() as f32 / width as f32).ln();
+        let score = (score / width as f32).min(most * width as f32) - (3.0 * shared.len() as f32 / width as f32).ln();
         best = if score > best.0 { (score, at..at + width) } else { best };
         width = width * 2 / 3;
     }
-    (best.1.clone(), (2.0 * best.0 / best.1.len() as f32).sqrt())
+    (!best.1.is_empty()).then(|| (best.1.clone(), (2.0 * best.0 / best.1.len() as f32).sqrt()))
 }
 
 /// Each carrier's z-score along the phase of its neighbours, which an error in the FFT size turns along the band.
@@ -152,7 +195,7 @@ fn runs(stretches: &[Range<usize>], evidence: &[f32], steps: &Steps) -> Vec<Rang
     // For each stretch, whether the best paths that end outside the signal and inside it have just crossed an edge.
     let (mut outside, mut inside, mut crossed) = (0.0_f32, 0.0_f32, Vec::new());
     for (stretch, evidence) in stretches.iter().zip(evidence) {
-        let (left, entered) = (inside - steps.cost(stretch.start, -1.0), outside - steps.cost(stretch.start, 1.0));
+        let (left, entered) = (inside - steps.cost(stretch.start), outside - steps.cost(stretch.start));
         crossed.push([left > outside, entered > inside]);
         (outside, inside) = (outside.max(left), inside.max(entered) + evidence);
     }
@@ -173,15 +216,22 @@ fn runs(stretches: &[Range<usize>], evidence: &[f32], steps: &Steps) -> Vec<Rang
 }
 
 /// An edge and its slack. One without a cliff may have faded, so it moves its outward `way` by up to `doubt` carriers:
-/// to the signal's own cliff, or half of the way to a neighbour's.
-fn widened(steps: &Steps, edge: usize, way: isize, doubt: usize) -> (usize, usize) {
-    let at = |moved: usize| edge.saturating_add_signed(way * moved as isize).min(steps.power.len());
-    let is_top = |moved: usize| steps.height(at(moved)).abs() >= steps.height(at(moved + 1)).abs();
-    let is_own = |moved: usize| steps.is_cliff(at(moved), -way as f32) && (moved == 0 || is_top(moved));
-    match (0..doubt.min(steps.power.len())).find(|&moved| is_own(moved) || steps.is_cliff(at(moved), way as f32)) {
+/// to the signal's own cliff, or half of the way to a neighbour.
+fn widened(steps: &Steps, edge: usize, way: isize, doubt: usize, is_taken: impl Fn(usize) -> bool) -> (usize, usize) {
+    let (at, sign) = (|moved: isize| edge.saturating_add_signed(way * moved).min(steps.power.len()), -way as f32);
+    let is_own = |moved: isize| {
+        steps.is_cliff(at(moved), sign) && sign * steps.height(at(moved)) >= sign * steps.height(at(moved + 1))
+    };
+    let is_neighbours = |moved: isize| moved > 0 && (steps.is_cliff(at(moved), -sign) || is_taken(at(moved)));
+    // A change point may lie a little beyond the last of a comb's pilots.
+    if steps.cost(edge) == 0.0 || (1 - CLIFF_SLACK as isize..=0).any(|moved| steps.is_cliff(at(moved), sign)) {
+        return (edge, CLIFF_SLACK);
+    }
+    let doubt = doubt.min(steps.power.len());
+    match (1..doubt as isize).find(|&moved| is_own(moved) || is_neighbours(moved)) {
         Some(moved) if is_own(moved) => (at(moved), CLIFF_SLACK),
-        Some(moved) => (at(moved / 2), (moved / 2).max(CLIFF_SLACK)),
-        None => (at(doubt), 2 * doubt),
+        Some(moved) => (at(moved / 2), CLIFF_SLACK.max(moved as usize / 2)),
+        None => (at(doubt as isize), 2 * doubt),
     }
 }
 
@@ -196,8 +246,8 @@ mod tests {
             (0..10).map(|g| (0..1024).map(|k| 1.0 + own(k, g) + foreign(k)).collect()).collect();
         let power: Vec<f32> = (0..1024).map(|k| groups.iter().map(|group| group[k]).sum::<f32>() / 10.0).collect();
         let shared = (0..1024).map(|k| gaussian([k, 0, 0]) + 2.0 * (1.0 - (1.0 + foreign(k)) / power[k])).collect();
-        let spectrum = CrossSpectrum { shared, power, groups, count: 70, lowest: -0.5 };
-        find(&spectrum, &[true; 1024], 0.5).0.into_iter().map(|extent| extent.carriers).collect()
+        let spectrum = CrossSpectrum { shared, power, groups, count: 70, most: 4.0, lowest: -0.5 };
+        find(&spectrum, 0..1024, &[], 0.5).into_iter().map(|extent| extent.carriers).collect()
     }
 
     fn level(band: Range<usize>, power: f32, carrier: usize) -> f32 {

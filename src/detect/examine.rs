@@ -19,9 +19,11 @@ use crate::prefix::{Candidate, LagSums};
 /// Fewer carriers than this are a keyed or a frequency-shifted carrier. NB-IoT has 12.
 const LEAST_CARRIERS: f64 = 8.0;
 /// A signal that fills this part of a view needs no view of its own.
-const FILLS: f64 = 0.85;
+pub(super) const FILLS: f64 = 0.85;
 /// Nor does one with this coherence in its own band and this significance, unless it is narrow.
 pub(super) const PLAIN: (f64, f64) = (0.7, 500.0);
+/// Noise gives no candidates. After more refusals than this the threshold, which holds for noise, proves no faint one.
+const MOST_REFUSED: usize = 2;
 /// A band with this much of a stronger one's mirror image in it is that image.
 const IMAGE: f32 = 0.2;
 
@@ -29,6 +31,10 @@ impl Excerpt<'_> {
     /// Adds the new signals that share a candidate's prefix, or says why there are none.
     pub fn examine(&mut self, view: &View, candidate: &Candidate, least_coherence: f32) -> Result<(), Refusal> {
         let coarse = coarse::measure(self.isa, self.planner, self.prior, view, candidate)?;
+        // Neighbours may add to what a strong prefix shows at other lags, so that is judged in its own band.
+        if coarse.is_faint() {
+            proof::check_recurrence(&coarse)?;
+        }
         let (parts, known, mut refusal) = (self.parts(view, &coarse), self.found.len(), Refusal::Incoherent);
         let is_alone = parts.len() == 1;
         for part in parts {
@@ -62,7 +68,7 @@ impl Excerpt<'_> {
                     }
                 }
                 Ok(_) => {}
-                Err(why) => refusal = why,
+                Err(why) => (refusal, self.refused) = (why, self.refused + 1),
             }
         }
         if self.found.len() > known { Ok(()) } else { Err(refusal) }
@@ -70,19 +76,22 @@ impl Excerpt<'_> {
 
     fn prove(&mut self, view: &View, part: Detection, is_alone: bool) -> Result<Detection, Refusal> {
         let has_carriers = |signal: Detection| {
-            let carriers = (signal.band.end - signal.band.start) * signal.coarse.size.samples;
+            let carriers = (signal.core.end - signal.core.start) * signal.coarse.size.samples;
             (carriers >= LEAST_CARRIERS).then_some(signal).ok_or(Refusal::FewCarriers)
         };
         let mut signal = has_carriers(part)?;
-        let (seen, coarse) = (overlap(&signal.band, &view.passband.band), &mut signal.coarse);
+        let (seen, coarse) = (overlap(&signal.core, &view.passband.band), &mut signal.coarse);
         let share = (seen / view.passband.open).min(1.0);
         let is_plain = share > WIDEST && f64::from(coarse.coherence) > PLAIN.0 * share && coarse.significance > PLAIN.1;
-        if is_alone && (is_plain || seen > FILLS * view.passband.open.max(signal.band.end - signal.band.start)) {
+        if is_alone && (is_plain || seen > FILLS * view.passband.open.max(signal.core.end - signal.core.start)) {
             proof::check_prefix(self.isa, view, coarse)?;
             // The rest of the whitened view has as much power as its width, and shares none.
             coarse.coherence = (coarse.coherence / share as f32).min(1.0);
         } else {
             signal = has_carriers(self.prove_alone(signal, is_alone)?)?;
+        }
+        if signal.coarse.is_faint() && !signal.coarse.is_known && self.refused > MOST_REFUSED {
+            return Err(Refusal::Recurs);
         }
         self.check_power(&signal)?;
         Ok(Detection { power: self.spectrum.share(&signal.band) * signal.coarse.coherence, ..signal })
@@ -94,8 +103,8 @@ impl Excerpt<'_> {
         let first = &rough.coarse;
         let most_decimation = (first.size.samples / 48.0).min(first.prefix() / 4.0) as usize;
         // A steeper filter would ring for longer than the prefix.
-        let skirt = first.prefix().recip().min(rough.band.end - rough.band.start);
-        let passband = self.spectrum.passband(rough.band.clone(), skirt, &self.masks, most_decimation);
+        let skirt = first.prefix().recip().min(rough.core.end - rough.core.start);
+        let passband = self.spectrum.passband(rough.core.clone(), skirt, &self.masks, most_decimation);
         let view = self.spectrum.view(self.planner, passband);
         let scale = view.passband.decimation as f64;
         let (lag, range) = (
@@ -115,43 +124,56 @@ impl Excerpt<'_> {
         if is_alone && is_same {
             return Ok(Detection { coarse, ..rough });
         }
-        let common = |signal: &Detection| overlap(&signal.band, &rough.band) as f32;
-        take_best(&mut self.parts(&view, &coarse), common)
+        let common = |signal: &Detection| overlap(&signal.core, &rough.core) as f32;
+        let redrawn = take_best(&mut self.parts(&view, &coarse), common)
             .filter(|signal| common(signal) > 0.0)
-            .ok_or(Refusal::Incoherent)
+            .ok_or(Refusal::Incoherent)?;
+        // What was proved of a part says little of the whole.
+        let has_grown = 2.0 * f64::from(common(&redrawn)) < redrawn.core.end - redrawn.core.start;
+        if has_grown { self.prove_alone(redrawn, true) } else { Ok(redrawn) }
     }
 
     /// The bands that share a prefix. What aliasing has wrapped round from one of them is masked.
     fn parts(&mut self, view: &View, coarse: &CoarseSync) -> Vec<Detection> {
         let (whole, unwhitened) = (self.whole(), self.unwhitened());
         let spectrum = CrossSpectrum::of(self.isa, coarse, view, &whole.span, &unwhitened);
-        let is_open = |carrier: usize| {
-            let frequency = spectrum.lowest + carrier as f64 / spectrum.len() as f64;
-            view.passband.band.contains(&frequency) && self.masks.iter().all(|mask| !mask.contains(&frequency))
+        let taken = Vec::from_iter(
+            self.masks.iter().filter(|mask| !self.aliases.contains(mask)).map(|mask| spectrum.carriers(mask)),
+        );
+        let mut extents = edges::find(&spectrum, spectrum.carriers(&view.passband.band), &taken, coarse.coherence);
+        // The signal is the one that is known already, or else the stronger part.
+        let power = |carriers: &Range<usize>| spectrum.power[carriers.clone()].iter().sum::<f32>();
+        let is_alias = |extent: &Extent| {
+            let stronger =
+                extents.iter().map(|other| &other.carriers).filter(|other| power(other) > power(&extent.carriers));
+            let is_opposite = |other: &&Range<usize>| extent.cut[usize::from(other.start < extent.carriers.start)];
+            taken
+                .iter()
+                .chain(stronger)
+                .filter(is_opposite)
+                .any(|other| gaps::are_aliased(&spectrum, &extent.carriers, other))
         };
-        let (mut extents, steps) =
-            edges::find(&spectrum, &Vec::from_iter((0..spectrum.len()).map(is_open)), coarse.coherence);
-        let cuts = |extent: &Extent| gaps::cuts(&spectrum, &steps, &extent.carriers);
-        if let [lowest, .., highest] = &extents[..]
-            && cuts(lowest)[0]
-            && cuts(highest)[1]
-            && gaps::wraps_round(&spectrum, &lowest.carriers, &highest.carriers)
-        {
-            let power = |extent: &Extent| spectrum.power[extent.carriers.clone()].iter().sum::<f32>();
-            let alias = extents.remove(if power(lowest) < power(highest) { 0 } else { extents.len() - 1 });
-            self.masks.push(mask(&spectrum.band(&alias.carriers)));
+        if let Some(alias) = extents.iter().position(is_alias) {
+            self.aliases.push(mask(&spectrum.band(&extents.remove(alias).carriers)));
+            self.masks.extend(self.aliases.last().cloned());
         }
         let told = self.prior.hints.band.clone().unwrap_or(f64::MIN..f64::MAX);
         let part = |extent: &Extent| {
-            let band = spectrum.band(&extent.carriers);
-            let (band, slack) =
-                (band.start.max(told.start)..band.end.min(told.end), extent.slack.map(|slack| slack as f64));
-            Detection { coarse: coarse.clone(), band, slack, cut: cuts(extent), power: 0.0 }
+            let [band, core] = [&extent.carriers, &extent.core].map(|carriers| spectrum.band(carriers));
+            let [band, core] = [band, core].map(|band| band.start.max(told.start)..band.end.min(told.end));
+            Detection {
+                coarse: coarse.clone(),
+                band,
+                core,
+                slack: extent.slack.map(|slack| slack as f64),
+                cut: extent.cut,
+                power: 0.0,
+            }
         };
-        extents.iter().map(part).filter(|part| !part.band.is_empty()).collect()
+        extents.iter().map(part).filter(|part| !part.core.is_empty()).collect()
     }
 
-    fn check_power(&mut self, Detection { band, coarse, .. }: &Detection) -> Result<(), Refusal> {
+    fn check_power(&mut self, Detection { core: band, coarse, .. }: &Detection) -> Result<(), Refusal> {
         // Keyed frequencies make lines, without which the envelope is no longer constant. Only a strong tone must go.
         let tones: f32 = self.spectrum.tones(band).iter().map(|(_, share)| share).sum();
         let with_tones = coarse.is_faint() || tones < 2.0 * self.spectrum.share(band);

@@ -7,6 +7,7 @@ use rustfft::FftPlanner;
 use super::{
     Depth, Detection, LEAST_LAG, Refusal, bands,
     candidates::{self, Envelope},
+    examine,
     lags::{self, Cue, LagTrial},
     prior::Prior,
     spectrum::{Spectrum, View},
@@ -38,9 +39,13 @@ pub(super) struct Excerpt<'a> {
     whole: Option<Rc<View>>,
     /// The bands of the signals followed and found.
     pub masks: Vec<Range<f64>>,
+    /// Those of them that aliasing has wrapped round.
+    pub aliases: Vec<Range<f64>>,
     pub found: Vec<Detection>,
     /// The highest score of a candidate that passed its threshold and was not OFDM, and why not. Noise gives none.
     refusal: Option<(f64, Refusal)>,
+    /// How many bands had a prefix, and were refused all the same.
+    pub refused: usize,
 }
 
 impl<'a> Excerpt<'a> {
@@ -54,21 +59,35 @@ impl<'a> Excerpt<'a> {
     ) -> Self {
         let (spectrum, masks) = (Spectrum::of(isa, planner, &raw), followed.iter().map(mask).collect());
         let raw = (Rc::new(raw), !spectrum.tones(&WHOLE).is_empty());
-        Self { isa, planner, prior, depth, raw, spectrum, whole: None, masks, found: Vec::new(), refusal: None }
+        Self {
+            isa,
+            planner,
+            prior,
+            depth,
+            raw,
+            spectrum,
+            whole: None,
+            masks,
+            aliases: Vec::new(),
+            found: Vec::new(),
+            refusal: None,
+            refused: 0,
+        }
     }
 
     /// Searches `band` until it has `most` signals. The power in time was `steady`, or not.
     pub fn run(mut self, band: Range<f64>, most: usize, steady: bool) -> Findings {
         // Beside known signals, what neither repeats nor stands out is not worth the guesses.
         while self.found.len() < most && self.search(&band, self.masks.is_empty() || self.depth == Depth::Thorough) {}
-        let tries = match self.depth {
-            Depth::Quick => 0,
-            Depth::Regular => 5,
-            Depth::Thorough => 16,
+        let (tries, widest) = match self.depth {
+            Depth::Quick => (0, bands::WIDEST),
+            Depth::Regular => (5, bands::WIDEST),
+            // With few symbols, even a little noise beside the signal costs much of the likelihood.
+            Depth::Thorough => (16, examine::FILLS),
         };
         let walls = [&self.masks[..], &[-0.5..band.start, band.end..0.5]].concat();
         let (mut hills, mut failures) =
-            (bands::find(&self.spectrum.envelope, self.spectrum.scatter, &walls, tries + most), 0);
+            (bands::find(&self.spectrum.envelope, self.spectrum.scatter, &walls, widest, tries + most), 0);
         hills.retain(|hill| {
             let is_new = open_part(hill, &self.masks) > LEAST_NEW;
             let explained = !is_new || (self.found.len() < most && failures < tries && self.search(hill, true));
@@ -157,7 +176,7 @@ impl<'a> Excerpt<'a> {
                         candidate.range,
                         candidate.score,
                         candidate.threshold,
-                        candidate.frame.is_some()
+                        candidate.continuous
                     );
                 }
                 let Err(refusal) = self.examine(&view, &candidate, least_coherence) else { return true };

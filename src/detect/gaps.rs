@@ -3,11 +3,8 @@
 
 use std::ops::Range;
 
-use super::{cross_spectrum::CrossSpectrum, edges::Steps};
-use crate::{
-    Sample,
-    stats::{mean, quantile},
-};
+use super::{change_points::PENALTY, cross_spectrum::CrossSpectrum, edges::Steps};
+use crate::stats::{mean, quantile};
 
 /// Carriers beside a gap whose power is compared with it: one resource block.
 pub(super) const BESIDE: usize = 12;
@@ -47,9 +44,11 @@ pub(super) fn may_be_one_signal(
     if !steps.is_cliff(gap.start, -1.0) && !steps.is_cliff(gap.end, 1.0) {
         return is_filled || gap.len() <= wider;
     }
+    // The median of threes holds the pilots of an empty allocation, and no tone.
+    let level = |gap: &[f32]| quantile(&mut Vec::from_iter(gap.chunks_exact(3).map(mean)), 0.5);
     // By group of symbols, each side's power over the gap's.
     let over_gap = |side: &Range<usize>| {
-        let ratio = |group: &Vec<f32>| mean(&group[side.clone()]) / quantile(&mut group[gap.clone()].to_vec(), 0.5);
+        let ratio = |group: &Vec<f32>| mean(&group[side.clone()]) / level(&group[gap.clone()]);
         Vec::from_iter(spectrum.groups.iter().map(ratio))
     };
     let mut activity = sides.each_ref().map(over_gap);
@@ -68,9 +67,7 @@ fn take_turns([lower, upper]: &[Vec<f32>; 2]) -> bool {
 }
 
 fn have_two_offsets(spectrum: &CrossSpectrum, sides: &[Range<usize>; 2]) -> bool {
-    let z_score =
-        |side: &Range<usize>| spectrum.shared[side.clone()].iter().sum::<Sample>() / (side.len() as f32).sqrt();
-    let [lower, upper] = sides.each_ref().map(z_score);
+    let [lower, upper] = sides.clone().map(|side| spectrum.z_score(side));
     let deviation = (0.5 / lower.norm_sqr() + 0.5 / upper.norm_sqr()).sqrt();
     (upper * lower.conj()).arg().abs() > OFFSETS_APART + 3.0 * deviation
 }
@@ -88,11 +85,19 @@ pub(super) fn cuts(spectrum: &CrossSpectrum, steps: &Steps, carriers: &Range<usi
     ]
 }
 
-/// Whether the runs that the two ends of the sampled band cut are one signal, which aliasing has wrapped round. Its power
-/// then goes on from one end to the other, where two signals would both fall towards the ends.
-pub(super) fn wraps_round(spectrum: &CrossSpectrum, lowest: &Range<usize>, highest: &Range<usize>) -> bool {
-    let (power, len) = (&spectrum.power, spectrum.len());
-    let [below, above] = [mean(&power[..BESIDE / 2]), mean(&power[len - BESIDE / 2..])];
-    let rises = |run: &Range<usize>, end: f32| mean(&power[run.clone()]) > 2.0 * end;
-    below.max(above) < 2.0 * below.min(above) && !(rises(lowest, below) && rises(highest, above))
+/// Whether `carriers`, which one end of the sampled band cuts, have been wrapped round from a signal at the other end. The
+/// power and the prefix then go on across the ends, where a signal of their own would fall towards its end.
+pub(super) fn are_aliased(spectrum: &CrossSpectrum, carriers: &Range<usize>, other: &Range<usize>) -> bool {
+    let (power, len, reach) = (&spectrum.power, spectrum.len(), (BESIDE / 2).min(spectrum.len()));
+    let ends = [mean(&power[..reach]), mean(&power[len - reach..])];
+    let (quieter, louder) = (ends[0].min(ends[1]), ends[0].max(ends[1]));
+    let near = if other.start < carriers.start {
+        other.start..other.end.min(len / 8)
+    } else {
+        other.start.max(len - len / 8)..other.end
+    };
+    louder < 4.0 * quieter
+        && mean(&power[carriers.clone()]) < 2.0 * louder
+        && !near.is_empty()
+        && spectrum.z_score(near).norm_sqr() > PENALTY
 }

@@ -122,6 +122,8 @@ pub(crate) struct Detection {
     pub coarse: CoarseSync,
     /// From its lower edge to its upper one, in cycles per input sample.
     pub band: Range<f64>,
+    /// The part of that which showed the prefix.
+    core: Range<f64>,
     /// By how many carriers each edge may be wrong, and whether the end of the sampled band may have cut it off.
     pub slack: [f64; 2],
     pub cut: [bool; 2],

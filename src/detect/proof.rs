@@ -34,7 +34,8 @@ const FAINT_ALLOWANCE: f32 = 0.6;
 /// The most that a prefix may recur at other lags, as a part of its peak. Pilots and preambles give up to 0.25.
 const MOST_ELSEWHERE: f32 = 0.35;
 /// A comb of pilots passes for a long prefix of a shorter symbol. It is over this part of the size, recurs this well at a
-/// shorter lag still, and has less than this coherence, since the period is not its own.
+/// shorter lag still, and has less than this coherence, since the period is not its own. Television's lines are coherent too,
+/// and pass for a prefix over twice as long, which no signal with such pilots has.
 const COMB: (f64, f32, f32) = (0.15, 0.6, 0.6);
 /// Where the classes of a sample's power end, over the mean. Between them lie half of a Rayleigh envelope's samples.
 const POWER_CLASSES: [f32; 3] = [0.25, 1.0, 2.5];
@@ -43,12 +44,7 @@ const POWER_CLASSES: [f32; 3] = [0.25, 1.0, 2.5];
 const MOST_UNLIKE_RAYLEIGH: f32 = 0.25;
 
 pub(super) fn check_prefix(isa: Isa, view: &View, coarse: &CoarseSync) -> Result<(), Refusal> {
-    if recurs_elsewhere(coarse) {
-        return Err(Refusal::Recurs);
-    }
-    if coarse.prefix() > COMB.0 * coarse.size.samples && coarse.shorter > COMB.1 && coarse.coherence < COMB.2 {
-        return Err(Refusal::Recurs);
-    }
+    check_recurrence(coarse)?;
     let scale = view.passband.decimation as f64;
     let [lag, prefix] = [coarse.size.samples, coarse.prefix()].map(|len| (len / scale).round().max(1.0) as usize);
     let blur = view.blur().ceil().min(lag as f64 / 8.0) as usize;
@@ -100,18 +96,21 @@ fn allowance(coarse: &CoarseSync) -> f32 {
     if coarse.is_faint() { FAINT_ALLOWANCE } else { 1.0 }
 }
 
-/// Whether the prefixes of a train recur at lags that OFDM does not explain.
-pub(super) fn recurs_elsewhere(coarse: &CoarseSync) -> bool {
-    coarse.elsewhere > MOST_ELSEWHERE
+/// Refuses prefixes that recur at lags which OFDM does not explain.
+pub(super) fn check_recurrence(coarse: &CoarseSync) -> Result<(), Refusal> {
+    let longest = if coarse.coherence < COMB.2 { COMB.0 } else { 2.0 * COMB.0 };
+    let is_comb = coarse.shorter > COMB.1 && coarse.prefix() > longest * coarse.size.samples;
+    if is_comb || coarse.elsewhere > MOST_ELSEWHERE { Err(Refusal::Recurs) } else { Ok(()) }
 }
 
-/// Whether a train is beyond chance, or else accounts for the power in its band.
+/// Whether a prefix accounts for the power in its band: the less of it, the further it is beyond chance.
 ///
 /// Thresholds hold for noise. Keyed, looped and framed signals pass them by chance, but then only a part of their power
 /// recurs, where OFDM with the signal-to-noise ratio `s` has the coherence `s / (1 + s)`. `view` is not whitened, and
 /// its band stands `contrast` times over the noise on average.
 pub(super) fn accounts_for_power(isa: Isa, view: &View, coarse: &CoarseSync, contrast: f32) -> bool {
-    if !coarse.is_faint() {
+    let needed = |promised: f32| OF_PROMISED.0 * coarse.faintness().min(1.0) * promised - OF_PROMISED.1;
+    if !coarse.is_faint() && coarse.coherence > needed(1.0) {
         return true;
     }
     let scale = view.passband.decimation as f64;
@@ -121,8 +120,7 @@ pub(super) fn accounts_for_power(isa: Isa, view: &View, coarse: &CoarseSync, con
     let busy = dominant(coarse.loudest.iter().map(|(start, _)| power((start / scale) as usize)));
     let noise = (mean(&all) / contrast).min(quantile(&mut all, 0.2));
     let promised = 1.0 - noise / busy;
-    coarse.coherence > OF_PROMISED.0 * promised - OF_PROMISED.1
-        && (promised < WEAK_PROMISE || coarse.coherence > CLEAR.1)
+    coarse.coherence > needed(promised) && (!coarse.is_faint() || promised < WEAK_PROMISE || coarse.coherence > CLEAR.1)
 }
 
 /// Whether the samples of a train's symbols have about the Rayleigh envelope of OFDM. `view` is not whitened.

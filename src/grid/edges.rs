@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::layout::Grid;
 use crate::{
     detect::CLIFF_SLACK,
-    stats::{dominant, mean, peak},
+    stats::{mean, peak, quantile},
 };
 
 /// A carrier with this part of its neighbours' signal is a null.
@@ -53,7 +53,7 @@ fn band(grid: &Grid, floor: f32) -> Range<usize> {
 ///
 /// With a threshold 0.3 of the way from the level outside to that inside, it is the carrier from which on the powers
 /// most exceed the threshold, if that beats `expected` by four standard deviations. An edge without a cliff was drawn wide,
-/// so it only moves inwards, and only past carriers that have less signal than noise.
+/// so it only moves inwards, and only past carriers whose signal is also under 0.3 of the noise.
 fn first_carrier(power: &[f32], expected: usize, slack: usize, floor: f32, cells: usize) -> usize {
     /// Carriers that give a level, which spans the gaps between pilots.
     const LEVEL: usize = 6;
@@ -61,11 +61,11 @@ fn first_carrier(power: &[f32], expected: usize, slack: usize, floor: f32, cells
     let near = expected.saturating_sub(if has_cliff { slack } else { 0 })..(expected + slack).min(power.len() - 1);
     let inner = &power[if has_cliff { near.end } else { near.start }..power.len().min(near.end + LEVEL)];
     let outside = if has_cliff { mean(&power[near.start.saturating_sub(LEVEL / 2)..=near.start]) } else { floor };
-    let signal = dominant(inner.chunks(LEVEL).map(|level| mean(level) - outside));
+    let signal = (quantile(&mut Vec::from_iter(inner.chunks(LEVEL).map(mean)), 0.75) - outside).max(0.0);
     if has_cliff && signal < 0.5 * outside {
         return expected;
     }
-    let threshold = outside + (0.3 * signal).min(if has_cliff { f32::MAX } else { floor });
+    let threshold = outside + (0.3 * signal).min(if has_cliff { f32::MAX } else { 0.3 * floor });
     // The running sum of what the carriers before each fall short of the threshold.
     let short =
         |sum: &mut f32, power: &f32| Some(std::mem::replace(sum, *sum + threshold - power.min(outside + signal)));
@@ -88,7 +88,7 @@ mod tests {
         let signal = |carrier: usize| match carrier {
             40..=44 => 0.2,
             20..=99 => 10.0,
-            18 | 19 | 100 => 0.6,
+            18 | 19 | 100 => 0.25,
             _ => 0.0,
         };
         assert_eq!([first(signal, 0, 64), first(signal, 18, 3), first(signal, 22, 3)], [20; 3]);

@@ -41,8 +41,8 @@ pub(crate) struct Candidate {
     /// The score that chance may reach: the logarithm of the independent periods and timings that competed, over the
     /// probability of a false alarm.
     pub threshold: f64,
-    /// The same train in a short stretch where it is much denser. That may be a frame with a timing of its own.
-    pub frame: Option<Box<Candidate>>,
+    /// The samples over which its timing is known to run on. Frames may each have their own.
+    pub continuous: usize,
 }
 
 impl Candidate {
@@ -131,7 +131,7 @@ impl EpochFolder {
         let period = rate / fundamental;
         let centre = (range.start + cells / 2 * cell) as f64 + cell as f64 / 2.0 + phase * period;
         let score = f64::from(score / (1.0 + impropriety(values)));
-        score.is_finite().then_some(Candidate { lag, period, centre, range, score, threshold, frame: None })
+        score.is_finite().then_some(Candidate { lag, period, centre, continuous: range.len(), range, score, threshold })
     }
 
     /// Fills `spectrum` with the transform of the lag product, timed from its middle cell. The mean is taken out: tones give it.
