@@ -8,6 +8,7 @@ use super::{
     Depth,
     lags::{Cue, LagTrial, is_comb_of},
     prior::Prior,
+    proof::CLEAR,
     spectrum::View,
     take_best,
 };
@@ -141,7 +142,9 @@ pub(super) fn find(
         let prefixes = prior.prefixes(products[0].lag, view.passband.decimation);
         let mut fold = |product: &LagSums, prefixes| {
             let best = folder.best(planner, product, prefixes, prior.hints.false_alarm / lags as f64)?;
-            Some(Candidate { threshold: best.threshold / likelihood_over_score(isa, view, &best), ..best })
+            // Later steps compare scores, so the threshold is brought to their scale.
+            let scale = best.score / log_likelihood_ratio(isa, view, &best).max(f64::MIN_POSITIVE);
+            Some(Candidate { threshold: best.threshold * scale, ..best })
         };
         let mut found: Vec<(Candidate, &LagSums)> = (products.iter())
             .filter_map(|product| Some((fold(product, prefixes.clone()).filter(|best| best.margin() > 0.0)?, product)))
@@ -151,27 +154,30 @@ pub(super) fn find(
         };
         // Idle cells have a line at every multiple of their slot rate, of which a wrong period can gather more.
         let (lag, mut known) = (longest.lag as f64, prior.periods(longest.lag, view.passband.decimation));
+        let is_known = known.iter().any(|period| (period - longest.period).abs() <= CLOCK_ERROR * period);
         if known.iter().any(|period| (period - longest.period).abs() <= 0.05 * (longest.period - lag)) {
             known.clear();
         }
         let known = known.iter().map(|period| period * (1.0 - CLOCK_ERROR) - lag..=period * (1.0 + CLOCK_ERROR) - lag);
         for told in known.filter(|told| prefixes.contains(told.end())) {
-            passed.extend(fold(whole, told).filter(|known| known.score > longest.threshold));
+            passed.extend(fold(whole, told).filter(|known| known.score > longest.threshold && known.margin() > 0.0));
         }
-        passed.push(steady_or_frame(isa, view, longest, found.into_iter().map(|(short, _)| short).collect()));
+        passed.push(steady_or_frame(isa, view, longest, is_known, found.into_iter().map(|(short, _)| short).collect()));
     }
     passed
 }
 
 /// The `long` stretch's candidate, unless the `short` ones show frames with timings of their own. Those line up at a false
-/// period, and the best single one is then believed.
-fn steady_or_frame(isa: Isa, view: &View, long: Candidate, mut short: Vec<Candidate>) -> Candidate {
+/// period, and the best single one is then believed. A period that `is_known` is not a false one.
+fn steady_or_frame(isa: Isa, view: &View, long: Candidate, is_known: bool, mut short: Vec<Candidate>) -> Candidate {
     let is_on_grid = |short: &Candidate| {
         let periods = (short.centre - long.centre) / long.period;
         (periods - periods.round()).abs() * long.period < 0.25 * long.prefix() + view.blur()
     };
     let is_continuous = short.iter().all(is_on_grid);
     match take_best(&mut short, Candidate::margin) {
+        // Cells that share a frequency have timings of their own too, and no false period.
+        Some(best) if is_known && (is_continuous || coherence(isa, view, &best) < CLEAR.1) => long,
         Some(best) if best.score > HOLDS_ALL * long.score => best,
         Some(best) if !is_continuous && coherence(isa, view, &best) > coherence(isa, view, &long) + CLEARER => best,
         Some(best) if !is_continuous => Candidate { continuous: best.continuous, ..long },
@@ -179,23 +185,30 @@ fn steady_or_frame(isa: Isa, view: &View, long: Candidate, mut short: Vec<Candid
     }
 }
 
-/// What turns a fold's score into the log-likelihood ratio of a prefix against none.
+/// The log-likelihood ratio of a prefix against none, for a candidate whose score leaves that in doubt.
 ///
-/// For `n` independent pairs of samples with the coherence `r`, the score is `n r^2` and the ratio `-n ln(1 - r^2)`. Both are
-/// exponential in noise, but only the ratio lets a few clear symbols prove themselves.
-fn likelihood_over_score(isa: Isa, view: &View, candidate: &Candidate) -> f64 {
+/// For `n` independent pairs of samples with the coherence `r` it is `-(n - 1) ln(1 - r^2)`, which in noise is exponential.
+/// The score is about `n r^2`. Unlike it, the ratio lets a few clear symbols prove themselves, and a few loud samples not.
+fn log_likelihood_ratio(isa: Isa, view: &View, candidate: &Candidate) -> f64 {
     /// A radio's own distortion leaves no more of `r^2` than this.
     const MOST: f64 = 0.9;
-    let most = -(1.0 - MOST).ln() / MOST;
-    if !(candidate.threshold / most..2.0 * candidate.threshold).contains(&candidate.score) {
-        return 1.0;
+    let per_pair = |square: f64| -(1.0 - square).ln();
+    if !(candidate.threshold * MOST / per_pair(MOST)..3.0 * candidate.threshold).contains(&candidate.score) {
+        return candidate.score;
     }
-    let square = f64::from(coherence(isa, view, candidate)).powi(2).clamp(1e-6, MOST);
-    -(1.0 - square).ln() / square
+    let [all, own] = coherences(isa, view, candidate).map(|coherence| f64::from(coherence).powi(2).clamp(1e-6, MOST));
+    let pairs =
+        (candidate.starts().len() * view.span.rows().len()) as f64 * candidate.prefix().round().max(1.0) / view.blur();
+    // Rows that hear the same and symbols that are silent make `n` smaller, which the score shows.
+    (candidate.score / own * per_pair(own)).min((pairs - 1.0) * per_pair(all))
 }
 
-/// The part of the prefixes' power that recurs, and does not recur between them as a tone's does.
 fn coherence(isa: Isa, view: &View, candidate: &Candidate) -> f32 {
+    coherences(isa, view, candidate)[1]
+}
+
+/// The part of the prefixes' power that recurs, and the same without what recurs between them too, as a tone does.
+fn coherences(isa: Isa, view: &View, candidate: &Candidate) -> [f32; 2] {
     let (lag, len) = (candidate.lag, candidate.prefix().round().max(1.0) as usize);
     let (mut product, mut steady, mut energy) = (Sample::ZERO, Sample::ZERO, f32::MIN_POSITIVE);
     for start in candidate.starts() {
@@ -204,7 +217,7 @@ fn coherence(isa: Isa, view: &View, candidate: &Candidate) -> f32 {
         steady += view.span.correlation(isa, between..between + len, lag);
         energy += 0.5 * (view.span.energy(isa, own..own + len) + view.span.energy(isa, own + lag..own + lag + len));
     }
-    product.norm().min((product - steady).norm()) / energy
+    [product.norm(), product.norm().min((product - steady).norm())].map(|recurring| recurring / energy)
 }
 
 /// Whether a candidate is worth examining before other sizes are folded. One with a very long prefix may be a comb.

@@ -4,7 +4,7 @@ use std::{f64::consts::TAU, ops::Range};
 
 use rustfft::FftPlanner;
 
-use super::{Refusal, prior::Prior, recurrence::Recurrence, spectrum::View, timing};
+use super::{Refusal, prior::Prior, recurrence::Recurrence, spectrum::View};
 use crate::standards::CLOCK_ERROR;
 use crate::{
     Sample,
@@ -103,17 +103,6 @@ pub(super) fn measure(
     let needed = (LEAST_SIGNIFICANCE * candidate.threshold) as f32;
     let blur = view.blur();
     let elsewhere = recurrence.elsewhere(lag, noise, blur, prior.hints.fft.is_some());
-    if *super::DBG {
-        eprintln!(
-            "    lag {lag} sig {:.1} needed {needed:.1} elsewhere {elsewhere:.2} {:?}",
-            height * height / noise,
-            (0..recurrence.values.len())
-                .filter(|&l| recurrence.values[l].norm() > 0.3 * height)
-                .map(|l| (l, (10.0 * recurrence.values[l].norm() / height) as i32))
-                .take(if std::env::var("R").is_ok() { 40 } else { 0 })
-                .collect::<Vec<_>>()
-        );
-    }
     if (height * height).partial_cmp(&(needed * noise)).is_none_or(std::cmp::Ordering::is_le)
         || elsewhere >= MOST_ELSEWHERE
     {
@@ -134,18 +123,20 @@ pub(super) fn measure(
     }
     let measured = FftSize { samples: measured.samples * scale, error: measured.error * scale };
     let size = prior.likeliest(measured, period * scale, period_error).ok_or(Refusal::OtherSize)?;
+    let known = prior.with_period(period * scale, period_error).find(|known| known.size == size.samples);
+    // A long stretch measures the period better than two clocks agree.
+    let is_sharp = period_error < 2.0 * CLOCK_ERROR * period * scale;
     let at_size = Lag::new((size.samples / scale).clamp(REACH as f64, period)).at(&recurrence.values, 0);
     let coarse = (size.samples + 0.5 < period * scale).then(|| CoarseSync {
         size,
-        period: period * scale,
+        period: known.filter(|_| !is_sharp).map_or(period * scale, |known| known.period),
         period_error,
         start: start * scale,
         start_error,
         range: candidate.range.start as f64 * scale..candidate.range.end as f64 * scale,
         score: candidate.score,
         significance: candidate.score.min(f64::from(height * height / noise)),
-        is_known: period_error < 2.0 * CLOCK_ERROR * period * scale
-            && prior.sizes(period * scale, period_error).any(|known| known == size.samples),
+        is_known: is_sharp && known.is_some(),
         carrier: view.passband.shift + f64::from(at_size.arg()) / TAU / size.samples,
         coherence: (at_size.norm() / recurrence.values[0].re).min(1.0),
         elsewhere,
@@ -156,7 +147,7 @@ pub(super) fn measure(
         .max(0.0),
         loudest: loudest.into_iter().map(|(start, weight)| (start * scale, weight)).collect(),
     });
-    Ok(timing::refine(view, coarse.ok_or(Refusal::Plateau)?))
+    coarse.ok_or(Refusal::Plateau)
 }
 
 /// The lag within half a `blur` of `lag` with the highest `|sum conj(x(t)) x(t + lag)| / sqrt(E(0) E(lag))` over the

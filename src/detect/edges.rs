@@ -104,25 +104,6 @@ pub(super) fn find(
     let faded = FADING * over_floor(typical, quantile(&mut floors, 0.0));
     let steps = Steps { power, variance: 2.0 / (3 * spectrum.count) as f32 + faded * faded };
 
-    if *super::DBG && std::env::var("E").is_ok() {
-        eprintln!(
-            "      z {z_score:.2} count {} coh {coherence:.2} typ {:.1} var {:.3}: {}",
-            spectrum.count,
-            typical.ln(),
-            steps.variance,
-            stretches
-                .iter()
-                .zip(&evidence)
-                .map(|(s, e)| format!(
-                    "{}[p{:.1} z{:.1} e{:.0}] ",
-                    s.start as i64 - len as i64 / 2,
-                    mean(&power[s.clone()]).ln(),
-                    mean(&z_scores[s.clone()]),
-                    e
-                ))
-                .collect::<String>()
-        );
-    }
     let mut hulls: Vec<Range<usize>> = Vec::new();
     for run in runs(&stretches, &evidence, &steps) {
         match hulls.last_mut() {

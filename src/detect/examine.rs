@@ -3,14 +3,16 @@
 use std::ops::Range;
 
 use super::{
-    Detection, Refusal,
+    Depth, Detection, Refusal,
     bands::WIDEST,
     candidates::{self, Envelope},
     coarse::{self, CoarseSync},
     cross_spectrum::CrossSpectrum,
     edges::{self, Extent},
     excerpt::{Excerpt, LEAST_NEW, mask, open_part},
-    gaps, proof,
+    gaps,
+    lags::{Cue, LagTrial},
+    proof,
     spectrum::View,
     take_best,
 };
@@ -41,23 +43,7 @@ impl Excerpt<'_> {
             if open_part(&part.band, &self.masks) < LEAST_NEW {
                 continue;
             }
-            let dbg = format!("{:.3?} {:?}", part.band, part.slack);
-            let proved = self.prove(view, part, is_alone);
-            if *super::DBG {
-                eprintln!(
-                    "    part {dbg} {:.3?}",
-                    proved.as_ref().map(|s| (
-                        s.band.clone(),
-                        s.coarse.size.samples,
-                        s.coarse.period,
-                        s.coarse.coherence,
-                        s.coarse.significance,
-                        s.coarse.elsewhere,
-                        s.coarse.shorter
-                    ))
-                );
-            }
-            match proved {
+            match self.prove(view, part, is_alone) {
                 Ok(signal)
                     if signal.coarse.coherence >= least_coherence
                         && open_part(&signal.band, &self.masks) >= LEAST_NEW =>
@@ -111,8 +97,11 @@ impl Excerpt<'_> {
             (first.size.samples / scale).round() as usize,
             (first.range.start / scale) as usize..(first.range.end / scale) as usize,
         );
-        let long = Some(Envelope::of(self.isa, &view).long(lag)).filter(|long| long.len() > 2 * range.len());
-        let products = long.into_iter().chain([range]).map(|range| LagSums::new(lag, range)).collect();
+        // A frame that was found alone may be a part of something longer, which shows its edges better.
+        let envelope = Envelope::of(self.isa, &view);
+        let others = (envelope.long(lag).len() > 2 * range.len())
+            .then(|| envelope.stretches(&LagTrial { lag, cue: Cue::Strong }, Depth::Regular));
+        let products = others.into_iter().flatten().chain([range]).map(|range| LagSums::new(lag, range)).collect();
         let mut found = candidates::find(self.isa, self.planner, self.prior, &view, products, 1);
         let candidate = candidates::take_likeliest(&mut found).ok_or(Refusal::Incoherent)?;
         let coarse = coarse::measure(self.isa, self.planner, self.prior, &view, &candidate)?;

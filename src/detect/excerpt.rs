@@ -166,23 +166,7 @@ impl<'a> Excerpt<'a> {
                 && (is_last || candidates.iter().any(candidates::is_clear))
                 && let Some(candidate) = candidates::take_likeliest(&mut candidates)
             {
-                if *super::DBG {
-                    eprintln!(
-                        "{:?} {band:.3?} dec {} lag {} period {:.3} range {:?} score {:.1}/{:.1} frame {}",
-                        self.depth,
-                        view.passband.decimation,
-                        candidate.lag,
-                        candidate.period,
-                        candidate.range,
-                        candidate.score,
-                        candidate.threshold,
-                        candidate.continuous
-                    );
-                }
                 let Err(refusal) = self.examine(&view, &candidate, least_coherence) else { return true };
-                if *super::DBG {
-                    eprintln!("  {refusal:?}");
-                }
                 self.refusal =
                     self.refusal.filter(|(score, _)| *score > candidate.score).or(Some((candidate.score, refusal)));
                 examined += 1;

@@ -22,7 +22,8 @@ mod refusal;
 mod rise;
 mod schedule;
 mod spectrum;
-mod timing;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use self::{
     bands::WIDEST,
@@ -100,8 +101,6 @@ pub(crate) struct Query {
     pub followed: Vec<Range<f64>>,
     pub seen: Vec<Numerology>,
 }
-
-static DBG: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var("DBG").is_ok());
 
 /// What one search came to.
 #[derive(Default)]

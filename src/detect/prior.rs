@@ -25,9 +25,9 @@ pub(super) struct Prior<'a> {
 }
 
 impl Prior<'_> {
-    /// Those seen, and the standards' at this sample rate.
+    /// The standards' at this sample rate, and then those seen.
     fn known(&self) -> impl Iterator<Item = Numerology> {
-        self.seen.iter().copied().chain(self.hints.sample_rate.into_iter().flat_map(standards::numerologies))
+        self.hints.sample_rate.into_iter().flat_map(standards::numerologies).chain(self.seen.iter().copied())
     }
 
     /// The lags worth trying in a view with this `decimation`, whatever the autocorrelation says.
@@ -58,10 +58,10 @@ impl Prior<'_> {
         })
     }
 
-    /// The sizes of the known numerologies with this period.
-    pub fn sizes(&self, period: f64, period_error: f64) -> impl Iterator<Item = f64> {
+    /// The known numerologies with this period.
+    pub fn with_period(&self, period: f64, period_error: f64) -> impl Iterator<Item = Numerology> {
         let slack = 3.0 * period_error + CLOCK_ERROR * period;
-        self.known().filter(move |known| (known.period - period).abs() < slack).map(|known| known.size)
+        self.known().filter(move |known| (known.period - period).abs() < slack)
     }
 
     /// The size with the highest `ln(odds) - (size - measured)^2 / 2 error^2`. `None` if one was told and it is not that.
@@ -82,8 +82,11 @@ impl Prior<'_> {
         });
         let common = COMMON.into_iter().map(|size| weighed(size as f64, ODDS.1, 0.0));
         // Few carriers make a blunt peak, but the period is still sharp.
-        let known =
-            self.sizes(period, period_error).chain(self.hints.fft).map(|size| weighed(size, ODDS.0 + ODDS.1, 0.0));
+        let known = self
+            .with_period(period, period_error)
+            .map(|known| known.size)
+            .chain(self.hints.fft)
+            .map(|size| weighed(size, ODDS.0 + ODDS.1, 0.0));
         let all = whole.chain(common).chain(known).chain([weighed(measured.samples, 0.0, 0.0)]);
         let (_, samples, is_known) = all.max_by(|a, b| a.0.total_cmp(&b.0))?;
         Some(FftSize { samples, error: if is_known { measured.error.min(0.1) } else { measured.error } })

@@ -16,7 +16,7 @@ use crate::{
 
 /// How many symbols' worth must agree in phase. Three will do if this part of their power recurs.
 const LEAST_AGREEING: f32 = 4.5;
-const CLEAR: (f32, f32) = (3.0, 0.7);
+pub(super) const CLEAR: (f32, f32) = (3.0, 0.7);
 /// The most that the product may be beside the plateau, as a part of its height. A Wi-Fi preamble gives up to 0.35.
 const MOST_BESIDE: f32 = 0.5;
 /// The least that a third of the plateau may have. Two equal paths most of a prefix apart leave 0.5.
@@ -110,7 +110,8 @@ pub(super) fn check_recurrence(coarse: &CoarseSync) -> Result<(), Refusal> {
 /// its band stands `contrast` times over the noise on average.
 pub(super) fn accounts_for_power(isa: Isa, view: &View, coarse: &CoarseSync, contrast: f32) -> bool {
     let needed = |promised: f32| OF_PROMISED.0 * coarse.faintness().min(1.0) * promised - OF_PROMISED.1;
-    if !coarse.is_faint() && coarse.coherence > needed(1.0) {
+    // Cells that share a frequency each have only a part of it.
+    if !coarse.is_faint() && (coarse.is_known || coarse.coherence > needed(1.0)) {
         return true;
     }
     let scale = view.passband.decimation as f64;

@@ -6,6 +6,7 @@ mod gate;
 mod guide;
 mod long_prefix;
 mod prefix_detector;
+mod presence;
 mod run;
 mod scan;
 mod timing_filter;
@@ -19,7 +20,8 @@ pub(crate) use self::{
 };
 use self::{
     gate::Gate,
-    run::{Ending, Run},
+    presence::{CLEAR, Ending, Presence},
+    run::Run,
     scan::Scan,
     timing_filter::TimingFilter,
 };
@@ -36,8 +38,6 @@ const LOCK_TIMEOUT_SYMBOLS: f64 = 200.0;
 const BRIEF_TIMEOUT: (f64, f64) = (4600.0, 4_194_304.0);
 /// A signal that has under this share of the symbols has a neighbour, whose timing a scan could take for its own.
 const SHARED: f32 = 0.9;
-/// The nats with which symbols on the old timing grid show that the signal has resumed there: two clear prefixes.
-const RESUMED: f32 = 6.0;
 /// After this many short runs in a row that ended in something else, the numerology is in doubt.
 const MOST_SHORT_RUNS: usize = 8;
 /// A window of bursts closes after this many times the time that its symbols would take without pauses.
@@ -65,7 +65,8 @@ pub(crate) struct Tracker {
     /// `None` once the signal is gone.
     state: Option<Mode>,
     segments: Vec<Segment>,
-    /// The end of the latest segment, or where the lock began.
+    /// Where the lock began, and that or the end of the latest segment.
+    began: i64,
     settled: i64,
     /// The latest position at which the signal is known to be there.
     seen: f64,
@@ -79,7 +80,7 @@ impl Tracker {
         let lag_product = LagProduct::new(isa, found.size.samples, &found.gains);
         let (state, settled, seen) = (Some(Mode::Scanning(found.from)), found.from, found.start);
         let grid = TimingFilter::new(found.start, found.start_error, found.period, found.period_error);
-        Self { found, lag_product, state, segments: Vec::new(), settled, seen, short_runs: 0, grid }
+        Self { found, lag_product, state, segments: Vec::new(), settled, began: settled, seen, short_runs: 0, grid }
     }
 
     /// Where the samples that no window has covered begin.
@@ -132,7 +133,7 @@ impl Tracker {
     /// Returns what to do next, and whether that needs more samples.
     fn follow(&mut self, mut run: Box<Run>, history: &History, ended: bool, wanted: usize) -> (Option<Mode>, bool) {
         let mut ending = None;
-        let began = run.next();
+        let first = run.next();
         while ending.is_none() && run.len() < wanted && run.needs(ended) <= history.end() {
             ending = run.step(history, &mut self.lag_product, &mut self.found.detector);
         }
@@ -140,8 +141,13 @@ impl Tracker {
         if ending.is_none() && !full && !ended {
             return (Some(Mode::Following(run)), true);
         }
-        let is_burst = self.found.detector.brief && run.total() == run.len();
-        let least = if is_burst { LEAST_BRIEF_SYMBOLS } else { LEAST_SYMBOLS };
+        // A search has proved the first symbols of an input that ends with them.
+        let is_all = ending.is_none() && ended && self.settled == self.began;
+        let least = if (self.found.detector.brief || is_all) && run.total() == run.len() {
+            LEAST_BRIEF_SYMBOLS
+        } else {
+            LEAST_SYMBOLS
+        };
         if run.len() >= least {
             let segment = run.cut(history, &mut self.lag_product, &mut self.found.detector);
             self.found.guide.follow(segment.fft, segment.offset);
@@ -162,7 +168,7 @@ impl Tracker {
             Ending::Slipped => self.found.period,
             _ => least as f64 * self.found.period,
         };
-        let from = (run.next() - self.prefix()).max(began.min(run.next()) + skip) as i64;
+        let from = (run.next() - self.prefix()).max(first.min(run.next()) + skip) as i64;
         ((self.short_runs < MOST_SHORT_RUNS).then_some(Mode::Scanning(from)), false)
     }
 
@@ -213,8 +219,6 @@ impl Tracker {
 
     /// Starts a run at the earliest symbol, from `from` on, that belongs with the clock's symbol 0.
     fn begin(&mut self, mut clock: TimingFilter, from: i64, history: &History) -> Mode {
-        /// Earlier symbols are kept unless they speak against the signal by this many nats.
-        const BENEFIT: f32 = 3.0;
         let (gate, half_prefix, detector) = (self.gate(), 0.5 * self.prefix(), &self.found.detector);
         // The log-likelihood ratio, which is absent for a quiet symbol, and whether the symbol is off the grid.
         let mut read = |start: f64| {
@@ -226,15 +230,12 @@ impl Tracker {
         let first = if gate.exact || detector.brief { (0..LEAST_SYMBOLS as u32 - 1).find(is_first) } else { None };
         clock.advance(f64::from(first.unwrap_or(0)));
 
-        let (mut sum, mut most, mut earliest, mut quiet) = (0.0_f32, 0.0_f32, 0, 0);
+        let (mut presence, mut earliest) = (Presence::default(), 0);
         for back in (1..).take_while(|&back| clock.at(-f64::from(back)) + half_prefix >= from as f64) {
             let (ratio, off_grid) = read(clock.at(-f64::from(back)));
-            quiet = if ratio.is_some() { 0 } else { quiet + 1 };
-            sum += ratio.map_or(0.0, |ratio| detector.evidence(ratio));
-            most = most.max(sum);
-            if off_grid || quiet >= run::MOST_QUIET || sum < most - run::CUSUM_THRESHOLD {
+            if presence.observe(ratio.map(|ratio| detector.evidence(ratio)), off_grid).is_some() {
                 break;
-            } else if ratio.is_some_and(|ratio| ratio > -BENEFIT) && sum > most - BENEFIT {
+            } else if ratio.is_some_and(|ratio| ratio > -CLEAR) && presence.lead < CLEAR {
                 earliest = back;
             }
         }
@@ -264,12 +265,13 @@ fn resumed(
     if grid.start_error() > 0.25 * scan.prefix {
         return None;
     }
-    let (mut cusum, mut first) = (0.0_f32, 0);
+    // The same model with the roles exchanged: two clear prefixes end the absence.
+    let (mut absence, mut first) = (Presence::default(), 0);
     for symbol in 0..(scan.reach() as f64 / grid.period) as u32 - 2 {
         let ratio = scan.detector.log_likelihood_ratio(gate.read(history, lag_product, grid.at(f64::from(symbol))));
-        first = if cusum == 0.0 { symbol } else { first };
-        cusum = (cusum + ratio.map_or(0.0, |ratio| scan.detector.evidence(ratio))).max(0.0);
-        if cusum > RESUMED {
+        first = if absence.lead == 0.0 { symbol } else { first };
+        absence.observe(ratio.map(|ratio| -scan.detector.evidence(ratio)), false);
+        if absence.lead > 2.0 * CLEAR {
             grid.advance(f64::from(first));
             return Some(grid);
         }

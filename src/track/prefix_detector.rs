@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{LEAST_SYMBOLS, run::MOST_QUIET};
+use super::{LEAST_SYMBOLS, presence::MOST_QUIET};
 use crate::prefix::symbol_starts;
 use crate::{
     Sample,

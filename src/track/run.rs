@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use super::presence::{Ending, Presence};
 use super::{
     LEAST_SYMBOLS,
     gate::Gate,
@@ -17,23 +18,10 @@ use crate::{
     stats::peak,
 };
 
-/// The nats against the signal that end a run: three clear misses, or by chance one symbol in a million.
-pub(super) const CUSUM_THRESHOLD: f32 = 14.0;
-/// This many quiet symbols in a row end a run. LTE leaves three between its pilots.
-pub(super) const MOST_QUIET: usize = 4;
 /// Symbols per timing measurement are a multiple of this, so that LTE's sawtooth averages out.
 const STRETCH: usize = 14;
 /// Clocks differ by up to this much, which a segment's length may hide.
-const CLOCK_ERROR: f64 = 6e-5;
-
-/// How a run ended.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Ending {
-    Quiet,
-    Lost,
-    /// What follows is this signal, but on another timing grid: a new frame, or its preamble.
-    Slipped,
-}
+const USUAL_CLOCK_ERROR: f64 = 6e-5;
 
 #[derive(Debug, Clone, Copy)]
 struct Symbol {
@@ -56,17 +44,16 @@ pub(super) struct Run {
     /// How many of `symbols` the clock has seen, and how many are beyond doubt.
     timed: usize,
     trusted: usize,
-    cusum: f32,
-    /// The latest symbols in a row that were quiet, or that were not.
-    quiet: usize,
+    presence: Presence,
+    /// The latest symbols in a row that were not quiet.
     unbroken: usize,
     pattern: Option<LongPrefixFinder>,
 }
 
 impl Run {
     pub fn new(clock: TimingFilter, size: FftSize, gate: Gate) -> Self {
-        let (symbols, rows, taken, timed, trusted, cusum, quiet, unbroken, pattern) = Default::default();
-        Self { clock, size, gate, symbols, rows, taken, timed, trusted, cusum, quiet, unbroken, pattern }
+        let (symbols, rows, taken, timed, trusted, presence, unbroken, pattern) = Default::default();
+        Self { clock, size, gate, symbols, rows, taken, timed, trusted, presence, unbroken, pattern }
     }
 
     /// The symbols that no segment has taken yet.
@@ -117,19 +104,15 @@ impl Run {
         }
         let weight = detector.log_likelihood_ratio(reading);
         self.symbols.push(Symbol { origin, reading, busy: weight.is_some_and(|weight| weight > -2.0) });
-        self.quiet = if weight.is_some() { 0 } else { self.quiet + 1 };
-        // The pause after a frame is seldom a whole number of symbols, nor is DAB's null symbol.
-        let paused = self.gate.exact && self.quiet > 0 && self.unbroken >= LEAST_SYMBOLS;
-        self.unbroken = if weight.is_some() { self.unbroken + 1 } else { 0 };
         let slipped = self.gate.is_off_grid(lag_product, detector);
-        self.cusum = (self.cusum - weight.map_or(0.0, |ratio| detector.evidence(ratio))).max(0.0);
-        if weight.is_some() && self.cusum == 0.0 && !slipped {
+        let ending = self.presence.observe(weight.map(|ratio| detector.evidence(ratio)), slipped);
+        // The pause after a frame is seldom a whole number of symbols, nor is DAB's null symbol.
+        let paused = self.gate.exact && weight.is_none() && self.unbroken >= LEAST_SYMBOLS;
+        let ending = paused.then_some(Ending::Quiet).or(ending);
+        self.unbroken = if weight.is_some() { self.unbroken + 1 } else { 0 };
+        if weight.is_some() && self.presence.lead == 0.0 && !slipped {
             self.trusted = self.len();
         }
-        let ending = (self.quiet >= MOST_QUIET || paused)
-            .then_some(Ending::Quiet)
-            .or(slipped.then_some(Ending::Slipped))
-            .or((self.cusum > CUSUM_THRESHOLD).then_some(Ending::Lost));
         if ending.is_some() {
             self.symbols.truncate(self.trusted);
             self.rows.truncate(self.trusted * self.row_len());
@@ -179,7 +162,7 @@ impl Run {
         let slack = 3.0 * self.clock.period_error();
         let whole = self.size.samples.fract() == 0.0;
         let mut fft = self.size.samples;
-        let size_slack = slack + CLOCK_ERROR * measured + if whole { 0.0 } else { 3.0 * self.size.error };
+        let size_slack = slack + USUAL_CLOCK_ERROR * measured + if whole { 0.0 } else { 3.0 * self.size.error };
         let could_be_even = whole && (measured - measured.round()).abs() < size_slack;
         let ratio = uneven_ratio(fft, measured - fft, size_slack).filter(|&ratio| !could_be_even || is_standard(ratio));
         let patterns = ratio.map_or(vec![LongPrefixPattern::EVEN], |ratio| {

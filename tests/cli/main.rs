@@ -4,6 +4,7 @@ mod config;
 mod demo;
 mod fleet;
 mod kraken;
+mod layers;
 #[cfg(feature = "soapy")]
 mod live;
 mod recorder;

@@ -2,6 +2,7 @@
 
 mod air;
 mod bands;
+mod crowds;
 mod impostors;
 mod sparse;
 
