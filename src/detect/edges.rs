@@ -8,7 +8,7 @@
 //!
 //! The constants were fitted on 440 simulated bands of eleven kinds and ten real ones, for the fewest wrong edges.
 
-use std::ops::Range;
+use std::{f32::consts::PI, ops::Range};
 
 use super::{
     change_points::{self, PENALTY},
@@ -20,8 +20,11 @@ use crate::{
     stats::{mean, peak, quantile},
 };
 
-/// `m` is this part of the z-score where the signal is clearest, since load and fading vary it, and at most the second.
-const EXPECTED: (f32, f32) = (0.3, 1.2);
+/// `m` is this part of the z-score where the signal is clearest, since load and fading vary it.
+const EXPECTED: f32 = 0.3;
+/// Whitening leaves a false coherence beside any edge, which more symbols do not lessen. So all z-scores are scaled to
+/// give the clearest no more than this.
+const AMPLE_Z_SCORE: f32 = 3.5;
 /// Larger z-scores are clipped, so that a few carriers cannot speak for many.
 const MOST_Z_SCORE: f32 = 3.0;
 /// Under this part of a signal's power, -21 dB, lie its side lobes and its image.
@@ -85,15 +88,17 @@ pub(super) fn find(
     };
     let threes = clearest.map(|at| mean(&power[at.saturating_sub(1)..len.min(at + 2)]));
     let typical = quantile(&mut Vec::from_iter(threes), 0.5);
-    let z_scores = in_phase(&spectrum.shared, z_score);
+    let scale = (AMPLE_Z_SCORE / z_score).min(1.0);
+    let z_scores = Vec::from_iter(in_phase(&spectrum.shared, z_score).map(|z_score| scale * z_score));
     let clipped = Vec::from_iter(z_scores.iter().map(|z_score| z_score.clamp(-MOST_Z_SCORE, MOST_Z_SCORE)));
     let stretches = change_points::stretches(power, &clipped, spectrum.count);
 
     // What recurs is no noise, which bounds the floor under a signal that fills the band.
     let mut floors = floors(power, &stretches);
     floors.iter_mut().for_each(|floor| *floor = floor.min(typical * (1.0 - coherence)) + BENEATH * typical);
+    taken.iter().for_each(|taken| raise_to_side_lobes(&mut floors, power, &stretches, taken));
     let over_floor = |power: f32, floor: f32| (1.0 - floor / power).max(0.0);
-    let expected = (EXPECTED.0 * z_score).min(EXPECTED.1);
+    let expected = EXPECTED * scale * z_score;
     let evidence = |(stretch, &floor): (&Range<usize>, &f32)| {
         let share = over_floor(mean(&power[stretch.clone()]), floor) / over_floor(typical, floor).max(BENEATH);
         let seen = share.min(1.0) * mean(&z_scores[stretch.clone()]).clamp(0.0, MOST_Z_SCORE);
@@ -120,7 +125,12 @@ pub(super) fn find(
     let extent = |hull: &Range<usize>| {
         let [lower, upper] =
             [(hull.start, -1), (hull.end, 1)].map(|(at, way)| widened(&steps, at, way, doubt, is_taken));
-        let slack = [lower.1, upper.1].map(|slack| slack.min((upper.0 - lower.0) / 2));
+        // Where little recurs, a window's powers place an edge far better than the prefix did.
+        let inward = (doubt as f32 * (1.0 - coherence).powi(2)) as usize;
+        let slack = [(lower, hull.start), (upper, hull.end)].map(|((at, has_cliff), core)| match has_cliff {
+            true => CLIFF_SLACK,
+            false => (at.abs_diff(core) + inward).min((upper.0 - lower.0) / 2).max(CLIFF_SLACK + 1),
+        });
         Extent { carriers: lower.0..upper.0, core: hull.clone(), slack, cut: gaps::cuts(spectrum, &steps, hull) }
     };
     hulls.iter().map(extent).collect()
@@ -145,15 +155,15 @@ fn clearest(
 }
 
 /// Each carrier's z-score along the phase of its neighbours, which an error in the FFT size turns along the band.
-fn in_phase(shared: &[Sample], z_score: f32) -> Vec<f32> {
+fn in_phase(shared: &[Sample], z_score: f32) -> impl Iterator<Item = f32> {
     // Enough neighbours for a phase that is good to an eighth of a radian.
     let (sums, reach) = (running_sums(shared.iter().copied()), (30.0 / z_score.powi(2)) as usize);
     let reach = reach.max(shared.len() / 20).max(gaps::BESIDE);
-    let along = |(at, own): (usize, &Sample)| {
+    let along = move |(at, own): (usize, &Sample)| {
         let reference = sums[shared.len().min(at + reach + 1)] - sums[at.saturating_sub(reach)] - own;
         std::f32::consts::SQRT_2 * (own * reference.conj()).re / reference.norm().max(f32::MIN_POSITIVE)
     };
-    shared.iter().enumerate().map(along).collect()
+    shared.iter().enumerate().map(along)
 }
 
 fn running_sums(values: impl Iterator<Item = Sample>) -> Vec<Sample> {
@@ -169,6 +179,23 @@ fn floors(power: &[f32], stretches: &[Range<usize>]) -> Vec<f32> {
         floors[to] = floors[to].min(floors[from] * (FLOOR_SLOPE * apart).exp());
     }
     floors
+}
+
+/// A `neighbour` of power `P` with another timing leaks `P / (pi^2 d)` into a carrier `d` away, and seems to share the prefix
+/// there. Its side lobes only fall, so a nearer stretch with less power shows that they are lower.
+fn raise_to_side_lobes(floors: &mut [f32], power: &[f32], stretches: &[Range<usize>], neighbour: &Range<usize>) {
+    let middle = |index: usize| stretches[index].start.midpoint(stretches[index].end);
+    let below = Vec::from_iter((0..stretches.len()).rev().filter(|&index| middle(index) < neighbour.start));
+    let above = Vec::from_iter((0..stretches.len()).filter(|&index| middle(index) >= neighbour.end));
+    for (edge, outwards) in [(neighbour.start, below), (neighbour.end, above)] {
+        let near = neighbour.start.max(edge.saturating_sub(gaps::BESIDE))..neighbour.end.min(edge + gaps::BESIDE);
+        let (level, mut least) = (mean(&power[near]), f32::MAX);
+        for index in outwards {
+            least = least.min(mean(&power[stretches[index].clone()]));
+            floors[index] =
+                floors[index].max(least.min(level / (PI * PI * middle(index).abs_diff(edge).max(1) as f32)));
+        }
+    }
 }
 
 /// The likeliest runs of carriers that are the signal's, without those that chance could give.
@@ -196,9 +223,9 @@ fn runs(stretches: &[Range<usize>], evidence: &[f32], steps: &Steps) -> Vec<Rang
     found.into_iter().rev().filter(|(sum, _)| *sum >= least).map(|(_, run)| run).collect()
 }
 
-/// An edge and its slack. One without a cliff may have faded, so it moves its outward `way` by up to `doubt` carriers:
+/// An edge, and whether it is a cliff. One without a cliff may have faded, so it moves its outward `way` by up to `doubt` carriers:
 /// to the signal's own cliff, or half of the way to a neighbour.
-fn widened(steps: &Steps, edge: usize, way: isize, doubt: usize, is_taken: impl Fn(usize) -> bool) -> (usize, usize) {
+fn widened(steps: &Steps, edge: usize, way: isize, doubt: usize, is_taken: impl Fn(usize) -> bool) -> (usize, bool) {
     let (at, sign) = (|moved: isize| edge.saturating_add_signed(way * moved).min(steps.power.len()), -way as f32);
     let is_own = |moved: isize| {
         steps.is_cliff(at(moved), sign) && sign * steps.height(at(moved)) >= sign * steps.height(at(moved + 1))
@@ -206,13 +233,13 @@ fn widened(steps: &Steps, edge: usize, way: isize, doubt: usize, is_taken: impl 
     let is_neighbours = |moved: isize| moved > 0 && (steps.is_cliff(at(moved), -sign) || is_taken(at(moved)));
     // A change point may lie a little beyond the last of a comb's pilots.
     if steps.cost(edge) == 0.0 || (1 - CLIFF_SLACK as isize..=0).any(|moved| steps.is_cliff(at(moved), sign)) {
-        return (edge, CLIFF_SLACK);
+        return (edge, true);
     }
     let doubt = doubt.min(steps.power.len());
     match (1..doubt as isize).find(|&moved| is_own(moved) || is_neighbours(moved)) {
-        Some(moved) if is_own(moved) => (at(moved), CLIFF_SLACK),
-        Some(moved) => (at(moved / 2), CLIFF_SLACK.max(moved as usize / 2)),
-        None => (at(doubt as isize), 2 * doubt),
+        Some(moved) if is_own(moved) => (at(moved), true),
+        Some(moved) => (at(moved / 2), false),
+        None => (at(doubt as isize), false),
     }
 }
 

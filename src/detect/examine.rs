@@ -162,7 +162,7 @@ impl Excerpt<'_> {
         extents.iter().map(part).filter(|part| !part.core.is_empty()).collect()
     }
 
-    fn check_power(&mut self, Detection { core: band, coarse, .. }: &Detection) -> Result<(), Refusal> {
+    fn check_power(&mut self, Detection { core: band, coarse, slack, cut, .. }: &Detection) -> Result<(), Refusal> {
         // Keyed frequencies make lines, without which the envelope is no longer constant. Only a strong tone must go.
         let tones: f32 = self.spectrum.tones(band).iter().map(|(_, share)| share).sum();
         let with_tones = coarse.is_faint() || tones < 2.0 * self.spectrum.share(band);
@@ -170,7 +170,10 @@ impl Excerpt<'_> {
         let view = self.spectrum.view_of_rows(self.planner, passband, 1);
         // With both sizes told, chance has had one try.
         let is_told = self.prior.hints.fft.is_some() && self.prior.hints.cp.is_some();
-        if !(is_told || proof::accounts_for_power(self.isa, &view, coarse, self.spectrum.contrast(band))) {
+        let is_rectangular = (0..2).all(|side| cut[side] || slack[side] <= edges::CLIFF_SLACK as f64);
+        if !(is_told
+            || proof::accounts_for_power(self.isa, &view, coarse, self.spectrum.contrast(band), is_rectangular))
+        {
             return Err(Refusal::Incoherent);
         }
         proof::has_rayleigh_envelope(&view, coarse).then_some(()).ok_or(Refusal::Envelope)

@@ -108,10 +108,17 @@ pub(super) fn check_recurrence(coarse: &CoarseSync) -> Result<(), Refusal> {
 /// Thresholds hold for noise. Keyed, looped and framed signals pass them by chance, but then only a part of their power
 /// recurs, where OFDM with the signal-to-noise ratio `s` has the coherence `s / (1 + s)`. `view` is not whitened, and
 /// its band stands `contrast` times over the noise on average.
-pub(super) fn accounts_for_power(isa: Isa, view: &View, coarse: &CoarseSync, contrast: f32) -> bool {
-    let needed = |promised: f32| OF_PROMISED.0 * coarse.faintness().min(1.0) * promised - OF_PROMISED.1;
-    // Cells that share a frequency each have only a part of it.
-    if !coarse.is_faint() && (coarse.is_known || coarse.coherence > needed(1.0)) {
+pub(super) fn accounts_for_power(
+    isa: Isa,
+    view: &View,
+    coarse: &CoarseSync,
+    contrast: f32,
+    is_rectangular: bool,
+) -> bool {
+    let needed = |promised: f32| OF_PROMISED.0 * coarse.faintness().min(1.0).sqrt() * promised - OF_PROMISED.1;
+    // Cells that share a frequency each have only a part of it, and so has a prefix that echoes outlast. A known numerology
+    // or a rectangular spectrum then vouches for them.
+    if !coarse.is_faint() && (coarse.is_known || is_rectangular || coarse.coherence > needed(1.0)) {
         return true;
     }
     let scale = view.passband.decimation as f64;

@@ -51,9 +51,9 @@ fn band(grid: &Grid, floor: f32) -> Range<usize> {
 
 /// The signal's first carrier, within `slack` of `expected`. Each power is a mean of `cells` cells.
 ///
-/// With a threshold 0.3 of the way from the level outside to that inside, it is the carrier from which on the powers
-/// most exceed the threshold, if that beats `expected` by four standard deviations. An edge without a cliff was drawn wide,
-/// so it only moves inwards, and only past carriers whose signal is also under 0.3 of the noise.
+/// It is the carrier from which on the powers most exceed a threshold, if that beats `expected` by four standard deviations.
+/// The threshold lies 0.3 of the way from the level outside to that inside, or at their geometric mean if that is lower.
+/// An edge without a cliff was drawn wide, so it only moves inwards, and only past carriers that are within 0.3 of the noise.
 fn first_carrier(power: &[f32], expected: usize, slack: usize, floor: f32, cells: usize) -> usize {
     /// Carriers that give a level, which spans the gaps between pilots.
     const LEVEL: usize = 6;
@@ -65,11 +65,14 @@ fn first_carrier(power: &[f32], expected: usize, slack: usize, floor: f32, cells
     if has_cliff && signal < 0.5 * outside {
         return expected;
     }
-    let threshold = outside + (0.3 * signal).min(if has_cliff { f32::MAX } else { 0.3 * floor });
+    let threshold = outside + (0.3 * signal).min(if has_cliff { (signal * outside).sqrt() } else { 0.3 * floor });
     // The running sum of what the carriers before each fall short of the threshold.
     let short =
-        |sum: &mut f32, power: &f32| Some(std::mem::replace(sum, *sum + threshold - power.min(outside + signal)));
-    let sums = Vec::from_iter(power[near.start..=near.end].iter().scan(0.0, short));
+        |sum: &mut f32, power: f32| Some(std::mem::replace(sum, *sum + threshold - power.min(outside + signal)));
+    // Where the power is far under the noise's mean, the noise is not flat and says nothing of the signal.
+    let margin = 3.0 * floor / (cells.max(1) as f32).sqrt();
+    let seen = |&power: &f32| if has_cliff { power } else { power.max(2.0 * (floor - margin) - power) };
+    let sums = Vec::from_iter(power[near.start..=near.end].iter().map(seen).scan(0.0, short));
     let (best, gain) = peak(sums.iter().map(|sum| sum - sums[expected - near.start]));
     let chance = threshold * ((near.start + best).abs_diff(expected) as f32 / cells.max(1) as f32).sqrt();
     if gain > 4.0 * chance { near.start + best } else { expected }
@@ -93,6 +96,11 @@ mod tests {
         };
         assert_eq!([first(signal, 0, 64), first(signal, 18, 3), first(signal, 22, 3)], [20; 3]);
         assert_eq!(first(|carrier| 0.02 * signal(carrier), 0, 64), 20);
+    }
+
+    #[test]
+    fn noise_that_falls_towards_the_end_of_the_band_moves_no_edge() {
+        assert_eq!(first(|carrier| carrier as f32 / 64.0 - 0.6, 0, 64), 0);
     }
 
     #[test]
