@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Band;
+use super::{Band, WHOLE_BAND};
 use crate::{
     detect::{Detection, Spectrum, WIDEST, bins_of},
     stats::{mean, peak, quantile},
@@ -32,12 +32,12 @@ pub(crate) fn filter_for(spectrum: &Spectrum, signal: &Detection, crowded: bool)
     let disturbed = foreign > (FOREIGN_OVER_NOISE * noise).max(own * (FOREIGN_OVER_SIGNAL + (spacing / width) as f32));
     // A clear signal that comes in bursts may use more of the band later.
     let may_widen = coarse.coherence > 0.9 && coarse.range.end - coarse.range.start < 20.0 * coarse.period;
-    let is_apart = (width < 0.97 && (crowded || disturbed)) || (width < WIDEST && !may_widen);
+    let is_apart = (width < WHOLE_BAND && (crowded || disturbed)) || (width < WIDEST && !may_widen);
     if !is_apart {
         let whole = Band { centre: 0.0, width: 1.0, slope: 0.0, notches, max_decimation: 1 };
         return (!whole.notches.is_empty()).then_some(whole);
     }
-    // A steep filter rings for longer than the prefix, so its slopes take what room the neighbours leave.
+    // From an edge to where the power rises again.
     let room = |way: &mut dyn Iterator<Item = &f32>| {
         let mut lowest = f32::INFINITY;
         let rises = |&level: &f32| {
@@ -47,10 +47,9 @@ pub(crate) fn filter_for(spectrum: &Spectrum, signal: &Detection, crowded: bool)
         way.map(rises).position(|rises| rises).map_or(1.0, |bins| bins as f64 / envelope.len() as f64)
     };
     let room = room(&mut envelope[..inside.start].iter().rev()).min(room(&mut envelope[inside.end..].iter()));
-    let margin = (signal.slack[0].max(signal.slack[1]).min(0.1 * width / spacing) - 1.0).max(1.5) * spacing;
-    let slope = (room - margin).min((0.1 * width).max(1.0 / coarse.prefix())).max(2.0 * spacing);
+    let margin = signal.slack[0].max(signal.slack[1]).min(0.1 * width / spacing) - 1.0;
     let max_decimation = (coarse.prefix() / LEAST_PREFIX).max(1.0) as usize;
-    Some(Band { centre: 0.5 * (band.start + band.end), width: width + 2.0 * margin, slope, notches, max_decimation })
+    Some(Band { notches, max_decimation, ..Band::around(band, margin, room, coarse.size.samples, coarse.prefix()) })
 }
 
 fn notches(spectrum: &Spectrum, band: &Range<f64>) -> Vec<f64> {

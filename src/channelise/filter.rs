@@ -3,7 +3,7 @@
 //! The forward transform does not depend on the band, so channelisers that run together share it. Each then adds only an
 //! inverse transform as wide as its own band.
 
-use std::{f64::consts::PI, sync::Arc};
+use std::{f64::consts::PI, ops::Range, sync::Arc};
 
 use rustfft::{Fft, FftPlanner};
 
@@ -25,6 +25,9 @@ const LEAST_SLOPE: f64 = 9.0;
 /// Leaves 64 samples of output per hop.
 const MAX_DECIMATION: usize = 128;
 
+/// A signal with this part of the sampled band leaves no room for another.
+pub(crate) const WHOLE_BAND: f64 = 0.97;
+
 /// A band of the input. Frequencies are in cycles per sample.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Band {
@@ -39,8 +42,19 @@ pub(crate) struct Band {
 }
 
 impl Band {
+    /// Passes a signal's `band` and `margin` carriers beyond it. A steep filter rings for longer than the prefix, so its slopes
+    /// take what `room` the neighbours leave.
+    pub fn around(band: &Range<f64>, margin: f64, room: f64, fft: f64, prefix: f64) -> Self {
+        /// The carriers that hold the nearest side lobes, and those of the steepest slope.
+        const LEAST: (f64, f64) = (1.5, 2.0);
+        let (width, margin) = (band.end - band.start, margin.max(LEAST.0) / fft);
+        let slope = (room - margin).min((0.1 * width).max(prefix.recip())).max(LEAST.1 / fft);
+        let (centre, width) = (band.start.midpoint(band.end), (width + 2.0 * margin).min(WHOLE_BAND));
+        Self { centre, width, slope, notches: Vec::new(), max_decimation: 1 }
+    }
+
     /// The one that the user gave.
-    pub fn told(band: &std::ops::Range<f64>) -> Self {
+    pub fn told(band: &Range<f64>) -> Self {
         let (centre, width) = (band.start.midpoint(band.end), band.end - band.start);
         Self { centre, width, slope: 0.05 * width, notches: Vec::new(), max_decimation: usize::MAX }
     }

@@ -5,5 +5,5 @@ mod filter;
 
 pub(crate) use self::{
     design::filter_for,
-    filter::{Band, Channeliser, Tuning},
+    filter::{Band, Channeliser, Tuning, WHOLE_BAND},
 };

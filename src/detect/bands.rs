@@ -1,6 +1,7 @@
 //! Finds in a spectrum the bands worth a search of their own: narrow signals, which the rest of the band would drown.
 //!
-//! A band is a hill that stands over the valleys on both its sides. That needs no noise floor, which a real band lacks.
+//! A band is a prominent peak: one that stands over the valleys on both its sides. That needs no noise floor, which
+//! a real band lacks.
 
 use std::ops::Range;
 
@@ -9,38 +10,39 @@ use crate::stats::peak;
 
 /// A band wider than this gains under 4 dB from a search of its own.
 pub(crate) const WIDEST: f64 = 0.4;
-/// A hill is higher than its valleys by this ratio, and by this many deviations of the envelope.
+/// A peak is higher than its valleys by this ratio, and by this many deviations of the envelope.
 const LEAST_CONTRAST: f32 = 1.25;
 const LEAST_DEVIATIONS: f32 = 7.0;
-/// A hill's foot lies no more than 13 dB under its top, which is over its side lobes.
+/// A peak's foot lies no more than 13 dB under its top, which is over its side lobes.
 const DEEPEST_FOOT: f32 = 0.05;
-/// A hill on a hill is a band of its own if it is this many times narrower.
+/// A peak on a peak is a band of its own if it is this many times narrower.
 const NESTED: usize = 4;
 
-/// Up to `most` bands outside `masks` and no wider than `widest`, strongest first. `scatter` is the relative deviation of the `envelope`'s bins.
+/// Up to `most` bands outside `masks` and no wider than `widest`, strongest first. `scatter` is the relative deviation of
+/// the `envelope`'s bins.
 pub(super) fn find(envelope: &[f32], scatter: f32, masks: &[Range<f64>], widest: f64, most: usize) -> Vec<Range<f64>> {
     let bins = envelope.len();
-    // Masks are walls, so that the skirts of a known signal make no hill.
+    // Masks are walls, so that the skirts of a known signal make no peak.
     let mut height = envelope.to_vec();
     masks.iter().for_each(|mask| height[bins_of(mask, bins)].fill(f32::INFINITY));
     let contrast = LEAST_CONTRAST.max((LEAST_DEVIATIONS * scatter).exp());
-    let mut hills: Vec<(f32, Range<usize>)> = (0..bins)
-        .filter_map(|top| hill(&height, top, contrast))
-        .filter(|hill| hill.len() as f64 <= widest * bins as f64)
-        .map(|hill| (envelope[hill.clone()].iter().sum(), hill))
+    let mut peaks: Vec<(f32, Range<usize>)> = (0..bins)
+        .filter_map(|top| band_around(&height, top, contrast))
+        .filter(|band| band.len() as f64 <= widest * bins as f64)
+        .map(|band| (envelope[band.clone()].iter().sum(), band))
         .collect();
     let mut bands = Vec::new();
-    while !hills.is_empty() && bands.len() < most {
-        let (_, own) = hills.swap_remove(peak(hills.iter().map(|(power, _)| *power)).0);
-        hills
+    while !peaks.is_empty() && bands.len() < most {
+        let (_, own) = peaks.swap_remove(peak(peaks.iter().map(|(power, _)| *power)).0);
+        peaks
             .retain(|(_, other)| other.end <= own.start || own.end <= other.start || NESTED * other.len() <= own.len());
         bands.push(own.start as f64 / bins as f64 - 0.5..own.end as f64 / bins as f64 - 0.5);
     }
     bands
 }
 
-/// The hill whose summit is at `top`, if there is one.
-fn hill(height: &[f32], top: usize, contrast: f32) -> Option<Range<usize>> {
+/// The bins of the peak at `top`, if it is prominent.
+fn band_around(height: &[f32], top: usize, contrast: f32) -> Option<Range<usize>> {
     let summit = Some(height[top]).filter(|summit| summit.is_finite())?;
     // The lowest point on the way to higher ground, and whether the band ended first.
     let valley = |mut way: &mut dyn Iterator<Item = &f32>| {
@@ -87,7 +89,7 @@ mod tests {
     }
 
     #[test]
-    fn a_signal_that_the_band_cuts_is_a_hill() {
+    fn a_signal_that_the_band_cuts_is_a_band() {
         let envelope: Vec<f32> = (0..1000).map(|bin| if bin < 125 { 9.0 } else { 1.0 }).collect();
         assert_eq!(find(&envelope, 0.02, &[], WIDEST, 8), std::slice::from_ref(&(-0.5..-0.375)));
     }

@@ -1,4 +1,4 @@
-//! Looks in a view for trains of plateaus: which stretches are folded at which lags, and which results count.
+//! Looks in a view for the plateaus of a prefix: which stretches are folded at which lags, and which results count.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -24,7 +24,7 @@ use crate::{
 const MOST_SYMBOLS: usize = 240;
 /// Chance reaches this score with no signal that was tried: it is four times a usual threshold.
 pub(super) const CLEAR_SCORE: f64 = 100.0;
-/// A train explains another only with this part of its score.
+/// A candidate explains another only with this part of its score.
 const EXPLAINS: f64 = 0.05;
 /// FFT sizes' worth of samples in the pieces that frames are looked for in, and the most pieces tried.
 const PIECE_LAGS: usize = 18;
@@ -37,7 +37,7 @@ const BURST_OF_HIGHEST: f32 = 0.05;
 const MOST_BURSTS: usize = 2;
 /// The FFT sizes' worth of samples in a burst that is folded alone. Longer ones fill enough of a longer stretch.
 const BURST_LAGS: RangeInclusive<f64> = 3.5..=80.0;
-/// A lag this many times another's is that of a frame, if the other has a train too.
+/// A lag this many times another's is that of a frame, if the other has a candidate too.
 const FRAME_RATIO: usize = 6;
 /// A short stretch with this part of a long one's score holds all of its signal.
 const HOLDS_ALL: f64 = 0.8;
@@ -55,9 +55,10 @@ pub(super) struct Envelope {
 
 impl Envelope {
     pub fn of(isa: Isa, view: &View) -> Self {
-        let len = view.span.len();
-        let power: Vec<f32> = (0..len / CHUNK).map(|at| view.span.energy(isa, at * CHUNK..(at + 1) * CHUNK)).collect();
-        let most_symbols = if view.span.rows().len() == 1 { 2 * MOST_SYMBOLS } else { MOST_SYMBOLS };
+        let len = view.samples.len();
+        let power: Vec<f32> =
+            (0..len / CHUNK).map(|at| view.samples.energy(isa, at * CHUNK..(at + 1) * CHUNK)).collect();
+        let most_symbols = if view.samples.rows().len() == 1 { 2 * MOST_SYMBOLS } else { MOST_SYMBOLS };
         let add = |sum: &mut f32, power: &f32| Some(std::mem::replace(sum, *sum + power.sqrt()));
         Self {
             amplitude: power.iter().chain(&[0.0]).scan(0.0, add).collect(),
@@ -126,7 +127,7 @@ fn bursts(power: &[f32], len: usize) -> Vec<Range<usize>> {
     std::iter::from_fn(next).take(MOST_BURSTS).map(widened).collect()
 }
 
-/// Folds a view at these lags and stretches, and gives each lag's best train that passes its threshold. The search may
+/// Folds a view at these lags and stretches, and gives each lag's best candidate that passes its threshold. The search may
 /// try `lags` lags in all.
 pub(super) fn find(
     isa: Isa,
@@ -136,7 +137,7 @@ pub(super) fn find(
     mut products: Vec<LagSums>,
     lags: usize,
 ) -> Vec<Candidate> {
-    fill_sums(isa, &view.span, &mut products);
+    fill_sums(isa, &view.samples, &mut products);
     let (mut folder, mut passed) = (EpochFolder::new(planner), Vec::new());
     for products in products.chunk_by(|a, b| a.lag == b.lag) {
         let prefixes = prior.prefixes(products[0].lag, view.passband.decimation);
@@ -197,8 +198,8 @@ fn log_likelihood_ratio(isa: Isa, view: &View, candidate: &Candidate) -> f64 {
         return candidate.score;
     }
     let [all, own] = coherences(isa, view, candidate).map(|coherence| f64::from(coherence).powi(2).clamp(1e-6, MOST));
-    let pairs =
-        (candidate.starts().len() * view.span.rows().len()) as f64 * candidate.prefix().round().max(1.0) / view.blur();
+    let pairs = (candidate.starts().len() * view.samples.rows().len()) as f64 * candidate.prefix().round().max(1.0)
+        / view.blur();
     // Rows that hear the same and symbols that are silent make `n` smaller, which the score shows.
     (candidate.score / own * per_pair(own)).min((pairs - 1.0) * per_pair(all))
 }
@@ -213,9 +214,10 @@ fn coherences(isa: Isa, view: &View, candidate: &Candidate) -> [f32; 2] {
     let (mut product, mut steady, mut energy) = (Sample::ZERO, Sample::ZERO, f32::MIN_POSITIVE);
     for start in candidate.starts() {
         let (own, between) = (start.round() as usize, (start + 0.5 * candidate.period) as usize);
-        product += view.span.correlation(isa, own..own + len, lag);
-        steady += view.span.correlation(isa, between..between + len, lag);
-        energy += 0.5 * (view.span.energy(isa, own..own + len) + view.span.energy(isa, own + lag..own + lag + len));
+        product += view.samples.correlation(isa, own..own + len, lag);
+        steady += view.samples.correlation(isa, between..between + len, lag);
+        energy +=
+            0.5 * (view.samples.energy(isa, own..own + len) + view.samples.energy(isa, own + lag..own + lag + len));
     }
     [product.norm(), product.norm().min((product - steady).norm())].map(|recurring| recurring / energy)
 }

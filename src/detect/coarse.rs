@@ -5,11 +5,11 @@ use std::{f64::consts::TAU, ops::Range};
 use rustfft::FftPlanner;
 
 use super::{Refusal, prior::Prior, recurrence::Recurrence, spectrum::View};
-use crate::standards::CLOCK_ERROR;
 use crate::{
     Sample,
     prefix::{Candidate, FftSize, Lag, REACH, symbol_starts},
     simd::Isa,
+    standards::CLOCK_ERROR,
     stats::{dominant, parabola_peak, peak, quantile},
 };
 
@@ -158,7 +158,7 @@ fn most_coherent(isa: Isa, view: &View, symbols: &[(f64, f32)], prefix: f64, lag
         let add = |(product, energy): (Sample, f32), &(start, weight): &(f64, f32)| {
             let at = (start + (prefix - len as f64) / 2.0).round() as usize;
             let (own, late) =
-                (view.span.correlation(isa, at..at + len, lag), view.span.energy(isa, at + lag..at + lag + len));
+                (view.samples.correlation(isa, at..at + len, lag), view.samples.energy(isa, at + lag..at + lag + len));
             (product + own * weight, energy + late * weight)
         };
         let (product, energy) = symbols.iter().fold((Sample::ZERO, f32::MIN_POSITIVE), add);
@@ -173,7 +173,7 @@ fn most_coherent(isa: Isa, view: &View, symbols: &[(f64, f32)], prefix: f64, lag
 fn loudest(isa: Isa, view: &View, candidate: &Candidate) -> Vec<(f64, f32)> {
     let (period, starts) = (candidate.period, candidate.starts());
     let powers: Vec<f32> =
-        starts.iter().map(|&at| view.span.energy(isa, at as usize..(at + period) as usize)).collect();
+        starts.iter().map(|&at| view.samples.energy(isa, at as usize..(at + period) as usize)).collect();
     let part = (AMPLE_SCORE / candidate.score).max(AMPLE_SYMBOLS as f64 / starts.len() as f64).min(1.0);
     let least = quantile(&mut powers.clone(), 1.0 - part as f32);
     // Quiet symbols hold only noise, which must not be raised to the level of the others.

@@ -43,7 +43,7 @@ pub(super) struct CrossSpectrum {
 }
 
 impl CrossSpectrum {
-    /// `view` is where the train was found; `whitened` and `raw` are the whole band.
+    /// `view` is where the prefix was found; `whitened` and `raw` are the whole band.
     pub fn of(isa: Isa, coarse: &CoarseSync, view: &View, whitened: &Rows, raw: &Rows) -> Self {
         let (size, before) =
             (coarse.size.samples.round() as usize, (BEFORE * coarse.prefix()).round().max(1.0) as usize);
@@ -120,21 +120,21 @@ fn busy_symbols(isa: Isa, coarse: &CoarseSync, view: &View) -> Vec<(f64, f32)> {
     let [lag, len] = [coarse.size.samples, coarse.prefix()].map(|len| (len / scale).round().max(1.0) as usize);
     let read = |start: f64| {
         let at = (start / scale).round() as usize;
-        let power = view.span.energy(isa, at..at + len) + view.span.energy(isa, at + lag..at + lag + len);
-        (view.span.correlation(isa, at..at + len, lag), (0.5 * power).max(1e-30))
+        let power = view.samples.energy(isa, at..at + len) + view.samples.energy(isa, at + lag..at + lag + len);
+        (view.samples.correlation(isa, at..at + len, lag), (0.5 * power).max(1e-30))
     };
     let starts = coarse.starts();
     let readings: Vec<(Sample, f32)> = starts.iter().map(|&start| read(start)).collect();
     let sum: Sample = readings.iter().map(|(product, _)| product).sum();
     let turned: Vec<Sample> =
         readings.iter().map(|(product, power)| product * (sum / sum.norm()).conj() / power).collect();
-    let variance = 0.5 / (len as f32 * (view.passband.open * scale) as f32).max(1.0) / view.span.rows().len() as f32;
+    let variance = 0.5 / (len as f32 * (view.passband.open * scale) as f32).max(1.0) / view.samples.rows().len() as f32;
     let activity = Activity::fit(&turned.iter().map(|seen| seen.re).collect::<Vec<_>>(), variance);
     let busy: Vec<usize> = (0..starts.len()).filter(|&symbol| activity.busy[symbol]).collect();
     // Quiet symbols hold only noise, which must not be raised to the level of the others.
     let usual = 0.5 * dominant(busy.iter().map(|&symbol| readings[symbol].1));
     // Narrow signals have few carriers to spare, and weak ones need every symbol.
-    let enough = AMPLE / (coarse.coherence.powi(2) * view.span.rows().len() as f32)
+    let enough = AMPLE / (coarse.coherence.powi(2) * view.samples.rows().len() as f32)
         * (8.0 / (len as f32 * (view.passband.open * scale) as f32)).max(1.0);
     let count = busy.len().min((enough as usize).max(4 * GROUP));
     // Whole groups, so that each has its share of pilots.

@@ -125,7 +125,7 @@ impl Excerpt<'_> {
     /// The bands that share a prefix. What aliasing has wrapped round from one of them is masked.
     fn parts(&mut self, view: &View, coarse: &CoarseSync) -> Vec<Detection> {
         let (whole, unwhitened) = (self.whole(), self.unwhitened());
-        let spectrum = CrossSpectrum::of(self.isa, coarse, view, &whole.span, &unwhitened);
+        let spectrum = CrossSpectrum::of(self.isa, coarse, view, &whole.samples, &unwhitened);
         let taken = Vec::from_iter(
             self.masks.iter().filter(|mask| !self.aliases.contains(mask)).map(|mask| spectrum.carriers(mask)),
         );

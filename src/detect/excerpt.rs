@@ -5,15 +5,15 @@ use std::{ops::Range, rc::Rc};
 use rustfft::FftPlanner;
 
 use super::{
-    Depth, Detection, LEAST_LAG, Refusal, bands,
+    Depth, Detection, Findings, LEAST_LAG, Refusal, bands,
     candidates::{self, Envelope},
     examine,
     lags::{self, Cue, LagTrial},
     prior::Prior,
     spectrum::{Spectrum, View},
+    take_best,
 };
-use super::{Findings, take_best};
-use crate::{Sample, prefix::LagSums, samples::Rows, simd::Isa};
+use crate::{MOST_SIGNALS, Sample, prefix::LagSums, samples::Rows, simd::Isa};
 
 const WHOLE: Range<f64> = -0.5..0.5;
 /// With less than this part of a band unmasked, only the skirts of known signals are left.
@@ -22,8 +22,8 @@ pub(super) const LEAST_OPEN: f64 = 0.02;
 const MOST_EXAMINED: usize = 5;
 /// A signal is new if this part of its band is not another's. Cells on one frequency are one signal.
 pub(super) const LEAST_NEW: f64 = 0.3;
-/// The slopes of a hill's filter, as a part of its width.
-const HILL_SKIRT: f64 = 0.4;
+/// The slopes of a narrow band's filter, as a part of its width.
+const NARROW_SKIRT: f64 = 0.4;
 /// A quick search believes this coherence, or half of it if no longer lag stands out.
 const CLEAR: f32 = 0.8;
 
@@ -75,10 +75,12 @@ impl<'a> Excerpt<'a> {
         }
     }
 
-    /// Searches `band` until it has `most` signals. The power in time was `steady`, or not.
-    pub fn run(mut self, band: Range<f64>, most: usize, steady: bool) -> Findings {
+    /// Searches `band`. It `may_be_noise` if its power is steady and the antennas have nothing in common.
+    pub fn run(mut self, band: Range<f64>, may_be_noise: bool) -> Findings {
         // Beside known signals, what neither repeats nor stands out is not worth the guesses.
-        while self.found.len() < most && self.search(&band, self.masks.is_empty() || self.depth == Depth::Thorough) {}
+        while self.found.len() < MOST_SIGNALS
+            && self.search(&band, self.masks.is_empty() || self.depth == Depth::Thorough)
+        {}
         let (tries, widest) = match self.depth {
             Depth::Quick => (0, bands::WIDEST),
             Depth::Regular => (5, bands::WIDEST),
@@ -86,16 +88,16 @@ impl<'a> Excerpt<'a> {
             Depth::Thorough => (16, examine::FILLS),
         };
         let walls = [&self.masks[..], &[-0.5..band.start, band.end..0.5]].concat();
-        let (mut hills, mut failures) =
-            (bands::find(&self.spectrum.envelope, self.spectrum.scatter, &walls, widest, tries + most), 0);
-        hills.retain(|hill| {
-            let is_new = open_part(hill, &self.masks) > LEAST_NEW;
-            let explained = !is_new || (self.found.len() < most && failures < tries && self.search(hill, true));
+        let (mut prominent, mut failures) =
+            (bands::find(&self.spectrum.envelope, self.spectrum.scatter, &walls, widest, tries + MOST_SIGNALS), 0);
+        prominent.retain(|band| {
+            let is_new = open_part(band, &self.masks) > LEAST_NEW;
+            let explained = !is_new || (self.found.len() < MOST_SIGNALS && failures < tries && self.search(band, true));
             failures += usize::from(!explained);
             !explained
         });
         let tones: f32 = self.spectrum.tones(&band).iter().map(|(_, share)| share).sum();
-        let is_noise = steady && hills.is_empty() && tones < self.spectrum.share(&band);
+        let is_noise = may_be_noise && prominent.is_empty() && tones < self.spectrum.share(&band);
         let unrefused = if is_noise {
             Refusal::Noise
         } else {
@@ -110,17 +112,17 @@ impl<'a> Excerpt<'a> {
         Findings {
             signals,
             refusal,
-            unexplained: self.masks.is_empty() || !hills.is_empty(),
+            unexplained: self.masks.is_empty() || !prominent.is_empty(),
             spectrum: Some(self.spectrum),
         }
     }
 
-    /// Looks in one band for a train, at the lags that stand out or also at `guesses`. Says whether it found a signal.
+    /// Looks in one band for a prefix, at the lags that stand out or also at `guesses`. Says whether it found a signal.
     fn search(&mut self, band: &Range<f64>, guesses: bool) -> bool {
         let most_decimation = self.prior.hints.fft.map_or(usize::MAX, |fft| fft as usize / 32);
-        // A hill may have so few carriers that a steep filter would ring for longer than its prefix.
+        // A narrow band may have so few carriers that a steep filter would ring for longer than its prefix.
         let width = band.end - band.start;
-        let skirt = if width < bands::WIDEST { HILL_SKIRT * width } else { 0.0 };
+        let skirt = if width < bands::WIDEST { NARROW_SKIRT * width } else { 0.0 };
         let passband = self.spectrum.passband(band.clone(), skirt, &self.masks, most_decimation);
         if passband.open < LEAST_OPEN * width || passband.open == 0.0 {
             return false;
@@ -135,7 +137,7 @@ impl<'a> Excerpt<'a> {
         let view = if is_whole { self.whole() } else { Rc::new(self.spectrum.view(self.planner, passband)) };
         let envelope = Envelope::of(self.isa, &view);
         // Pilots and codes repeat parts of a symbol. A quick search, which cannot try the long sizes, may see only that.
-        let beyond = (view.span.len() / self.depth.least_symbols()).max(LEAST_LAG)..=autocorrelation.len();
+        let beyond = (view.samples.len() / self.depth.least_symbols()).max(LEAST_LAG)..=autocorrelation.len();
         let hides = || lags::peaks(&autocorrelation, &beyond).iter().any(|peak| peak.cue == Cue::Strong);
         let least_coherence = if self.depth != Depth::Quick {
             0.0
@@ -191,8 +193,10 @@ impl<'a> Excerpt<'a> {
     /// The whole band without its tones, which would leak over the edges of a signal.
     pub fn unwhitened(&mut self) -> Rc<Rows> {
         if self.raw.1 {
-            self.raw =
-                (Rc::new(self.spectrum.view(self.planner, self.spectrum.flat_passband(WHOLE, 1, false)).span), false);
+            self.raw = (
+                Rc::new(self.spectrum.view(self.planner, self.spectrum.flat_passband(WHOLE, 1, false)).samples),
+                false,
+            );
         }
         self.raw.0.clone()
     }

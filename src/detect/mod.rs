@@ -1,7 +1,7 @@
 //! The detect stage: finds each OFDM signal in an excerpt, told nothing or told its sizes.
 //!
 //! A signal is what shares a prefix. The band is whitened ([`spectrum`]) and folded at likely sizes ([`candidates`]). A
-//! train must be proved ([`coarse`], [`proof`]), and the carriers that share it give its edges ([`cross_spectrum`],
+//! candidate must be proved ([`coarse`], [`proof`]), and the carriers that share it give its edges ([`cross_spectrum`],
 //! [`edges`]). Its band is then masked and the rest searched again; last come the narrow bands that stand out.
 
 mod bands;
@@ -25,6 +25,10 @@ mod spectrum;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
+
+use rustfft::FftPlanner;
+
 pub(crate) use self::{
     bands::WIDEST,
     edges::CLIFF_SLACK,
@@ -34,16 +38,12 @@ pub(crate) use self::{
     spectrum::{Spectrum, bins_of},
 };
 use self::{coarse::CoarseSync, excerpt::Excerpt, prior::Prior, probe::Probe};
-use crate::MOST_SIGNALS;
 use crate::{
     samples::{History, Rows},
     simd::Isa,
     standards::Numerology,
     stats::peak,
 };
-use std::ops::Range;
-
-use rustfft::FftPlanner;
 
 /// The smallest FFT size looked for: 32 at three quarters of the rate, as a tuned band can have it.
 const LEAST_LAG: usize = 24;
@@ -92,7 +92,7 @@ impl Depth {
     }
 }
 
-/// What to search.
+/// What to search: a stretch of the input, and how hard.
 #[derive(Debug, Clone)]
 pub(crate) struct Query {
     pub range: Range<i64>,
@@ -171,7 +171,7 @@ impl Detector {
         let mut search = |range: Range<i64>| {
             let excerpt =
                 Excerpt::new(self.isa, &mut self.planner, &prior, depth, Rows::of(input, range, &beams), followed);
-            excerpt.run(band.clone(), MOST_SIGNALS, probe.steady && probe.white)
+            excerpt.run(band.clone(), probe.steady && probe.white)
         };
         let power = |found: &Findings, least_significance: f64| {
             found

@@ -1,12 +1,11 @@
-//! Proves that a train is OFDM, in a view of its own band.
+//! The tests that tell OFDM from what else passes the threshold, each made in a view of the signal's own band.
 //!
 //! In OFDM the lag product is high for the whole of `period - size` samples and no longer, the power is no higher
 //! there than elsewhere in a symbol, and many symbols agree in phase. Pilots give too wide a plateau, a wrong period
 //! too narrow a one, and keyed carriers and radars pulses of power. The prefix recurs once, unlike a header or a
 //! loop. And the sum of many carriers has a Rayleigh envelope, unlike FSK, GSM, LoRa or a keyed carrier.
 
-use super::Refusal;
-use super::{coarse::CoarseSync, spectrum::View};
+use super::{Refusal, coarse::CoarseSync, spectrum::View};
 use crate::{
     Sample,
     samples::copy_padded,
@@ -25,11 +24,11 @@ const LEAST_THIRD: f32 = 0.25;
 const MOST_RISE: f32 = 0.6;
 /// Idle cells on one frequency make the power this uneven over a symbol, and that is no rise.
 const UNEVEN: f32 = 1.3;
-/// A faint train must have this part of the coherence that its power over the noise promises, less the second figure.
+/// A faint candidate must have this part of the coherence that its power over the noise promises, less the second figure.
 const OF_PROMISED: (f32, f32) = (0.8, 0.08);
 /// Where more than this is promised, it is faint for lack of samples, which chance aligns more easily. It must be clear.
 const WEAK_PROMISE: f32 = 0.4;
-/// What is left of the limits on pulses and on the envelope for a faint train.
+/// What is left of the limits on pulses and on the envelope for a faint candidate.
 const FAINT_ALLOWANCE: f32 = 0.6;
 /// The most that a prefix may recur at other lags, as a part of its peak. Pilots and preambles give up to 0.25.
 const MOST_ELSEWHERE: f32 = 0.35;
@@ -55,7 +54,7 @@ pub(super) fn check_prefix(isa: Isa, view: &View, coarse: &CoarseSync) -> Result
     let mut squares = 0.0;
     for &(start, weight) in &coarse.loudest {
         own.fill(Sample::ZERO);
-        for row in view.span.rows() {
+        for row in view.samples.rows() {
             copy_padded(row, (start / scale).round() as i64 - reach as i64, &mut samples);
             let gain = weight.sqrt();
             samples.iter_mut().for_each(|sample| *sample *= gain);
@@ -70,7 +69,7 @@ pub(super) fn check_prefix(isa: Isa, view: &View, coarse: &CoarseSync) -> Result
     let (plateau, height) = (&along[reach..][..prefix], sum.norm() / prefix as f32);
     // The deviation of the product's mean over one sample, were there no prefix.
     let rest = mean(&powers[prefix.min(lag - 1)..lag].iter().map(|power| power.re).collect::<Vec<_>>());
-    let chance = rest * (0.5 * blur as f32 / (coarse.loudest.len() * view.span.rows().len()) as f32).sqrt();
+    let chance = rest * (0.5 * blur as f32 / (coarse.loudest.len() * view.samples.rows().len()) as f32).sqrt();
 
     let agreeing = sum.norm_sqr() / squares;
     let beside = 0.5 * (mean(&along[..flank]) + mean(&along[width - flank..]));
@@ -79,11 +78,11 @@ pub(super) fn check_prefix(isa: Isa, view: &View, coarse: &CoarseSync) -> Result
     let weighted = |value: &dyn Fn(usize) -> f32| (0..prefix).map(|at| plateau[at].max(0.0) * value(at)).sum::<f32>();
     let rise = weighted(&|at| 0.5 * (powers[at].re + powers[at + lag].re) - UNEVEN * rest);
     let enough = agreeing >= LEAST_AGREEING || (agreeing >= CLEAR.0 && coarse.coherence >= CLEAR.1);
+    let is_too_wide = beside > MOST_BESIDE * height + 2.0 * chance / (2.0 * flank as f32).sqrt();
+    let is_too_narrow = third >= 2 * blur && lowest_third < LEAST_THIRD * height - 2.0 * chance / (third as f32).sqrt();
     if !enough {
         Err(Refusal::FewSymbols)
-    } else if beside > MOST_BESIDE * height + 2.0 * chance / (2.0 * flank as f32).sqrt() {
-        Err(Refusal::Plateau)
-    } else if third >= 2 * blur && lowest_third < LEAST_THIRD * height - 2.0 * chance / (third as f32).sqrt() {
+    } else if is_too_wide || is_too_narrow {
         Err(Refusal::Plateau)
     } else if rise > allowance(coarse) * MOST_RISE * weighted(&|at| plateau[at]) {
         Err(Refusal::Pulsed)
@@ -123,19 +122,19 @@ pub(super) fn accounts_for_power(
     }
     let scale = view.passband.decimation as f64;
     let len = (coarse.period / scale) as usize;
-    let power = |at: usize| view.span.energy(isa, at..at + len);
-    let mut all: Vec<f32> = (0..view.span.len() / len.max(1)).map(|symbol| power(symbol * len)).collect();
+    let power = |at: usize| view.samples.energy(isa, at..at + len);
+    let mut all: Vec<f32> = (0..view.samples.len() / len.max(1)).map(|symbol| power(symbol * len)).collect();
     let busy = dominant(coarse.loudest.iter().map(|(start, _)| power((start / scale) as usize)));
     let noise = (mean(&all) / contrast).min(quantile(&mut all, 0.2));
     let promised = 1.0 - noise / busy;
     coarse.coherence > needed(promised) && (!coarse.is_faint() || promised < WEAK_PROMISE || coarse.coherence > CLEAR.1)
 }
 
-/// Whether the samples of a train's symbols have about the Rayleigh envelope of OFDM. `view` is not whitened.
+/// Whether the samples of a candidate's symbols have about the Rayleigh envelope of OFDM. `view` is not whitened.
 ///
 /// The measure is the total variation between the shares of the power's classes and an exponential distribution's.
 pub(super) fn has_rayleigh_envelope(view: &View, coarse: &CoarseSync) -> bool {
-    let (scale, row) = (view.passband.decimation as f64, view.span.rows().next().unwrap_or_default());
+    let (scale, row) = (view.passband.decimation as f64, view.samples.rows().next().unwrap_or_default());
     let place = |at: f64| ((at / scale) as usize).min(row.len());
     let symbols = coarse.loudest.iter().map(|(start, _)| &row[place(*start)..place(start + coarse.period)]);
     let mut counts = [0.0_f32; POWER_CLASSES.len() + 1];

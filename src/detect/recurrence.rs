@@ -1,4 +1,4 @@
-//! At which lags the prefixes of a train recur.
+//! At which lags the prefixes of a candidate recur.
 //!
 //! With `w` a weight that levels the symbols, `X(lag) = sum over symbols of w sum over the prefix of conj(x(t))
 //! x(t + lag)`. A true prefix recurs at one lag. Tones, FM and pulses correlate at the lags around it too. A header,
@@ -46,7 +46,8 @@ impl Recurrence {
         let fft = planner.plan_fft_forward(bins);
         let [mut values, mut early, mut late] = [(); 3].map(|()| vec![Sample::ZERO; bins]);
         let mut scratch = vec![Sample::ZERO; fft.get_inplace_scratch_len()];
-        for (&(start, weight), row) in symbols.iter().flat_map(|symbol| view.span.rows().map(move |row| (symbol, row)))
+        for (&(start, weight), row) in
+            symbols.iter().flat_map(|symbol| view.samples.rows().map(move |row| (symbol, row)))
         {
             copy_padded(row, (start + (prefix - len as f64) / 2.0).round() as i64, &mut late);
             early.fill(Sample::ZERO);

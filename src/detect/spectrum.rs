@@ -7,12 +7,11 @@ use std::{f64::consts::PI, ops::Range};
 
 use rustfft::FftPlanner;
 
-use crate::stats::mean;
 use crate::{
     Sample,
     samples::Rows,
     simd::{Isa, add_products, dispatch},
-    stats::{interpolate, quantile},
+    stats::{interpolate, mean, quantile},
 };
 
 /// The bins of the power spectrum, at least and at most, and the values averaged in each, which is then good to 18%.
@@ -75,7 +74,7 @@ pub(super) struct Passband {
 /// What a [`Passband`] lets through. Position 0 is the excerpt's start.
 pub(super) struct View {
     pub passband: Passband,
-    pub span: Rows,
+    pub samples: Rows,
 }
 
 impl View {
@@ -208,14 +207,14 @@ impl Spectrum {
     /// The view through the first `rows` rows.
     pub(super) fn view_of_rows(&self, planner: &mut FftPlanner<f32>, passband: Passband, rows: usize) -> View {
         let size = passband.taps.len();
-        let mut span = Rows::zeros(rows, self.len / passband.decimation, size);
+        let mut samples = Rows::zeros(rows, self.len / passband.decimation, size);
         let inverse = planner.plan_fft_inverse(size);
         let mut scratch = vec![Sample::ZERO; inverse.get_inplace_scratch_len()];
-        for (row, bins) in span.padded_rows().zip(self.rows.rows()) {
+        for (row, bins) in samples.padded_rows().zip(self.rows.rows()) {
             row.iter_mut().zip(&passband.taps).for_each(|(out, &(bin, gain))| *out = bins[bin as usize] * gain);
             inverse.process_with_scratch(row, &mut scratch);
         }
-        View { passband, span }
+        View { passband, samples }
     }
 
     /// The part of the power that lies in `band`, tones aside.
@@ -312,7 +311,7 @@ mod tests {
         let [(frequency, share)] = spectrum.tones(&(-0.5..0.5))[..] else { panic!("not one tone") };
         assert!((frequency - 0.1234).abs() < 1e-4 && share > 0.97);
         let view = spectrum.view(&mut FftPlanner::new(), spectrum.passband(-0.5..0.5, 0.0, &[], 1));
-        let correlation = |lag: usize| view.span.correlation(Isa::best(), 0..65_536, lag).norm();
+        let correlation = |lag: usize| view.samples.correlation(Isa::best(), 0..65_536, lag).norm();
         assert!((1..50).all(|lag| correlation(lag) < 0.03 * correlation(0)));
     }
 
@@ -320,7 +319,7 @@ mod tests {
     fn a_narrow_view_keeps_the_time_of_a_pulse() {
         let spectrum = spectrum(|n| gaussian([n, 0, 0]) + if n == 8000 { 300.0 } else { 0.0 });
         let view = spectrum.view(&mut FftPlanner::new(), spectrum.passband(0.2..0.27, 0.0, &[], 64));
-        let top = crate::stats::peak(view.span.rows().flatten().map(Sample::norm_sqr)).0;
+        let top = crate::stats::peak(view.samples.rows().flatten().map(Sample::norm_sqr)).0;
         assert_eq!((view.passband.decimation, top), (8, 1000));
     }
 

@@ -7,10 +7,9 @@ use super::{
     roster::{Emission, Roster},
     update::Update,
 };
-use crate::detect::Refusal;
 use crate::{
     channelise::Channeliser,
-    detect::Room,
+    detect::{Refusal, Room},
     samples::History,
     track::{Acquired, Advance, Segment, Window},
 };
@@ -28,7 +27,7 @@ pub(super) enum Boundary {
 
 pub(super) struct Followed {
     limit: usize,
-    tracks: Vec<Follower>,
+    followers: Vec<Follower>,
     pub roster: Roster,
     planner: FftPlanner<f32>,
     /// Steps have covered the input up to here, and called it empty up to here.
@@ -42,29 +41,29 @@ pub(super) struct Followed {
 
 impl Followed {
     pub fn new(limit: usize) -> Self {
-        let (tracks, roster, covered, empty_to, named, refusal) = Default::default();
-        Self { limit, tracks, roster, planner: FftPlanner::new(), covered, empty_to, named, refusal }
+        let (followers, roster, covered, empty_to, named, refusal) = Default::default();
+        Self { limit, followers, roster, planner: FftPlanner::new(), covered, empty_to, named, refusal }
     }
 
     pub fn room(&self) -> Room {
-        match self.tracks.len() < self.limit {
+        match self.followers.len() < self.limit {
             true => Room::Free,
-            false if self.tracks.iter().all(|track| track.confirmed) => Room::Taken,
+            false if self.followers.iter().all(|follower| follower.confirmed) => Room::Taken,
             false => Room::Reserved,
         }
     }
 
     pub fn emissions(&self) -> impl ExactSizeIterator<Item = &Emission> {
-        self.tracks.iter().map(|track| &track.emission)
+        self.followers.iter().map(|follower| &follower.emission)
     }
 
     /// Whether any signal has been announced and not lost.
     pub fn is_locked(&self) -> bool {
-        self.tracks.iter().any(|track| track.signal.is_some())
+        self.followers.iter().any(|follower| follower.signal.is_some())
     }
 
     pub fn is_provisional(&self) -> bool {
-        self.tracks.iter().any(|track| track.state == Standing::Provisional)
+        self.followers.iter().any(|follower| follower.state == Standing::Provisional)
     }
 
     pub fn covered(&self) -> i64 {
@@ -90,12 +89,13 @@ impl Followed {
             if self.emissions().any(|followed| followed.matches(&emission)) {
                 continue;
             }
-            if self.tracks.len() == self.limit {
-                let needed =
-                    |track: &Follower| if track.signal.is_some() { STRONGER * track.power } else { track.power };
+            if self.followers.len() == self.limit {
+                let needed = |follower: &Follower| {
+                    if follower.signal.is_some() { STRONGER * follower.power } else { follower.power }
+                };
                 let weakest =
-                    (0..self.limit).min_by(|&a, &b| needed(&self.tracks[a]).total_cmp(&needed(&self.tracks[b])));
-                let Some(weakest) = weakest.filter(|&weakest| power > needed(&self.tracks[weakest])) else {
+                    (0..self.limit).min_by(|&a, &b| needed(&self.followers[a]).total_cmp(&needed(&self.followers[b])));
+                let Some(weakest) = weakest.filter(|&weakest| power > needed(&self.followers[weakest])) else {
                     others.push(emission);
                     continue;
                 };
@@ -105,15 +105,15 @@ impl Followed {
             let taken = if self.limit == 1 { Some(self.covered) } else { self.roster.taken_until(&emission) };
             let from = from.max(input.start()).max(self.empty_to).max(taken.unwrap_or(0));
             let unrivalled = detection.power > 0.5;
-            let mut track = Follower::new(&mut self.planner, input, detection, power, from);
-            if is_quick && !unrivalled && self.tracks.len() + 1 == self.limit {
-                track.state = Standing::Provisional;
+            let mut follower = Follower::new(&mut self.planner, input, detection, power, from);
+            if is_quick && !unrivalled && self.followers.len() + 1 == self.limit {
+                follower.state = Standing::Provisional;
             }
-            self.tracks.push(track);
+            self.followers.push(follower);
             has_news = true;
         }
         let all: Vec<Emission> = self.emissions().chain(&others).cloned().collect();
-        self.tracks.iter_mut().for_each(|track| track.isolate(&mut self.planner, input, &all));
+        self.followers.iter_mut().for_each(|follower| follower.isolate(&mut self.planner, input, &all));
         if is_quick {
             return has_news;
         }
@@ -129,14 +129,15 @@ impl Followed {
 
     /// Has the signals that a new neighbour would spoil wait for the next search.
     pub fn hold_exposed(&mut self) {
-        let exposed = self.tracks.iter_mut().filter(|track| track.state == Standing::Running && track.is_exposed());
-        exposed.for_each(|track| track.state = Standing::Provisional);
+        let exposed =
+            self.followers.iter_mut().filter(|follower| follower.state == Standing::Running && follower.is_exposed());
+        exposed.for_each(|follower| follower.state = Standing::Provisional);
     }
 
     /// Lets provisional signals run.
     pub fn release(&mut self) {
-        let provisional = self.tracks.iter_mut().filter(|track| track.state == Standing::Provisional);
-        provisional.for_each(|track| track.state = Standing::Running);
+        let provisional = self.followers.iter_mut().filter(|follower| follower.state == Standing::Provisional);
+        provisional.for_each(|follower| follower.state = Standing::Running);
     }
 
     /// Takes every window that is complete, until a signal is lost. Then it says from where another may be searched
@@ -148,19 +149,19 @@ impl Followed {
         symbols: usize,
         updates: &mut Vec<Update>,
     ) -> Option<Option<i64>> {
-        let running = self.tracks.iter_mut().filter(|track| track.state == Standing::Running);
-        let mut channelisers: Vec<_> = running.filter_map(|track| track.channeliser.as_mut()).collect();
+        let running = self.followers.iter_mut().filter(|follower| follower.state == Standing::Running);
+        let mut channelisers: Vec<_> = running.filter_map(|follower| follower.channeliser.as_mut()).collect();
         Channeliser::run_all(&mut channelisers, input, boundary.is_some());
         let sharers = self.sharers();
-        for index in 0..self.tracks.len() {
-            while self.tracks[index].state == Standing::Running {
-                match self.tracks[index].advance(input, boundary.is_some(), symbols, sharers) {
+        for index in 0..self.followers.len() {
+            while self.followers[index].state == Standing::Running {
+                match self.followers[index].advance(input, boundary.is_some(), symbols, sharers) {
                     Advance::Window(segments) => self.report_window(index, segments, input.end(), updates),
                     Advance::Waiting => break,
                     Advance::Gone if boundary.is_some_and(|boundary| self.suspend(index, input, boundary)) => {}
                     Advance::Gone => {
-                        let track = self.remove(index, false, updates);
-                        return Some(track.signal.map(|_| track.settled()));
+                        let follower = self.remove(index, false, updates);
+                        return Some(follower.signal.map(|_| follower.settled()));
                     }
                 }
             }
@@ -170,13 +171,14 @@ impl Followed {
 
     /// Keeps a signal that lasted to the end of the input, or was only pausing when a gap came.
     fn suspend(&mut self, index: usize, input: &History, boundary: Boundary) -> bool {
-        let track = &mut self.tracks[index];
-        let lasted = track.reported + track.loose_len() >= input.end();
+        let follower = &mut self.followers[index];
+        let lasted = follower.reported + follower.loose_len() >= input.end();
         // Too few samples since the last gap say nothing of it, and none at all are no reason to unlock.
-        let unseen = track.signal.is_some() && input.start() == input.end();
-        let kept = unseen || (track.confirmed && (lasted || (boundary == Boundary::Gap && track.is_paused(input))));
+        let unseen = follower.signal.is_some() && input.start() == input.end();
+        let kept =
+            unseen || (follower.confirmed && (lasted || (boundary == Boundary::Gap && follower.is_paused(input))));
         if kept {
-            (track.state, track.reported) = (Standing::Suspended, input.end());
+            (follower.state, follower.reported) = (Standing::Suspended, input.end());
             self.covered = self.covered.max(input.end());
         }
         kept
@@ -185,74 +187,74 @@ impl Followed {
     /// Goes on with every signal where `input` starts again.
     pub fn resume(&mut self, input: &History, counted: bool) {
         (self.covered, self.empty_to) = (input.start(), input.start());
-        self.tracks.iter_mut().for_each(|track| track.resume(&mut self.planner, input, counted));
+        self.followers.iter_mut().for_each(|follower| follower.resume(&mut self.planner, input, counted));
     }
 
     /// Gives up every signal.
     pub fn clear(&mut self, updates: &mut Vec<Update>) {
-        while !self.tracks.is_empty() {
+        while !self.followers.is_empty() {
             self.remove(0, false, updates);
         }
         self.named.clear();
     }
 
     fn remove(&mut self, index: usize, displaced: bool, updates: &mut Vec<Update>) -> Follower {
-        let track = self.tracks.remove(index);
-        if let Some(signal) = track.signal {
-            self.roster.leave(signal, track.reported);
-            updates.push(Update::Unlocked { signal, sample: track.reported as u64, displaced });
+        let follower = self.followers.remove(index);
+        if let Some(signal) = follower.signal {
+            self.roster.leave(signal, follower.reported);
+            updates.push(Update::Unlocked { signal, sample: follower.reported as u64, displaced });
         }
-        track
+        follower
     }
 
     /// Into how many parts the memory for windows and history is cut. Two signals may each have all of it.
     fn sharers(&self) -> usize {
-        self.tracks.len().div_ceil(2).max(1)
+        self.followers.len().div_ceil(2).max(1)
     }
 
     /// Lets go of the tuned samples that are not needed, or more than `most`, and returns the first input that is.
     pub fn trim(&mut self, most: usize) -> Option<i64> {
         let share = most / (2 * self.sharers());
-        self.tracks.iter_mut().map(|track| track.trim(share)).min()
+        self.followers.iter_mut().map(|follower| follower.trim(share)).min()
     }
 
     fn report_window(&mut self, index: usize, segments: Vec<Segment>, input_end: i64, updates: &mut Vec<Update>) {
         let (Some(first), Some(last)) = (segments.first(), segments.last()) else { return };
-        let (tuning, track) = (self.tracks[index].tuning(), &mut self.tracks[index]);
+        let (tuning, follower) = (self.followers[index].tuning(), &mut self.followers[index]);
         // Pauses between bursts belong to the signal, and so do the few symbols before its first window.
-        if !std::mem::replace(&mut track.confirmed, true) {
-            let start = tuning.to_input(first.start()).max(track.reported);
-            let is_late = start - self.covered >= track.loose_len();
-            if track.signal.is_none() {
-                track.reported = start;
+        if !std::mem::replace(&mut follower.confirmed, true) {
+            let start = tuning.to_input(first.start()).max(follower.reported);
+            let is_late = start - self.covered >= follower.loose_len();
+            if follower.signal.is_none() {
+                follower.reported = start;
                 self.report_empty(if is_late { start } else { 0 }, updates);
             }
         }
-        let track = &mut self.tracks[index];
-        let start = track.reported;
-        let signal = *track.signal.get_or_insert_with(|| {
+        let follower = &mut self.followers[index];
+        let start = follower.reported;
+        let signal = *follower.signal.get_or_insert_with(|| {
             let scale = tuning.decimation as f64;
-            (track.emission.fft, track.emission.prefix) = (first.fft * scale, first.prefix() * scale);
-            let signal = self.roster.enter(&track.emission);
+            (follower.emission.fft, follower.emission.prefix) = (first.fft * scale, first.prefix() * scale);
+            let signal = self.roster.enter(&follower.emission);
             updates.push(Update::Locked {
                 signal,
                 sample: start as u64,
-                emission: track.emission.clone(),
-                shortened: track.shortened,
+                emission: follower.emission.clone(),
+                shortened: follower.shortened,
             });
             signal
         });
-        track.reported = tuning.to_input(last.end()).clamp(start, input_end.max(start));
-        self.covered = self.covered.max(track.reported);
+        follower.reported = tuning.to_input(last.end()).clamp(start, input_end.max(start));
+        self.covered = self.covered.max(follower.reported);
         updates.push(Update::Window {
             signal,
-            window: Window { segments, tuning, span: start as u64..track.reported as u64 },
+            window: Window { segments, tuning, span: start as u64..follower.reported as u64 },
         });
     }
 
     /// Calls the input empty up to `to`, or as far as no signal may yet claim it.
     pub fn report_empty(&mut self, to: i64, updates: &mut Vec<Update>) {
-        let to = self.tracks.iter().map(|track| track.reported).fold(to, i64::min);
+        let to = self.followers.iter().map(|follower| follower.reported).fold(to, i64::min);
         if to > self.covered {
             updates.push(Update::Empty(self.covered as u64..to as u64, self.refusal));
             (self.covered, self.empty_to) = (to, to);

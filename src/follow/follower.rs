@@ -4,7 +4,7 @@ use rustfft::FftPlanner;
 
 use super::roster::Emission;
 use crate::{
-    channelise::{Band, Channeliser, Tuning},
+    channelise::{Band, Channeliser, Tuning, WHOLE_BAND},
     samples::History,
     track::{Acquired, Acquisition, Advance, Segment, Tracker},
 };
@@ -19,10 +19,6 @@ const LEAST_SYMBOLS: usize = 8;
 const LOOSE_SYMBOLS: f64 = 16.0;
 /// With under this part of its last window's power, a signal's band is in a pause.
 const PAUSED: f32 = 0.7;
-/// A signal with this part of the sampled band leaves no room for another.
-const WHOLE_BAND: f64 = 0.97;
-/// The carriers that a late filter passes beyond each edge, for their side lobes.
-const MARGIN: f64 = 1.5;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Standing {
@@ -106,12 +102,8 @@ impl Follower {
         let apart = |other: &Emission| (other.band.start - band.end).max(band.start - other.band.end);
         let beside = others.iter().filter(|other| self.emission.overlap(other) < 0.5);
         let Some(room) = beside.map(apart).reduce(f64::min).filter(|_| self.is_exposed()) else { return };
-        // A steep filter rings for longer than the prefix, so its slopes take what room there is.
-        let (centre, width) = ((band.start + band.end) / 2.0, band.end - band.start + 2.0 * MARGIN / fft);
-        let slope = (room - MARGIN / fft).min(prefix.recip()).max(2.0 / fft);
         let notches = self.filter.take().map(|filter| filter.notches).unwrap_or_default();
-        (self.filter, self.in_place) =
-            (Some(Band { centre, width: width.min(WHOLE_BAND), slope, notches, max_decimation: 1 }), true);
+        (self.filter, self.in_place) = (Some(Band { notches, ..Band::around(band, 0.0, room, fft, prefix) }), true);
         self.restart(planner, input, self.reported.max(input.start()), true);
     }
 

@@ -12,6 +12,8 @@ mod searcher;
 mod tests;
 mod update;
 
+use std::sync::Arc;
+
 use self::followed::{Boundary, Followed};
 pub(crate) use self::{
     plan::Plan,
@@ -23,8 +25,6 @@ use crate::{
     detect::{Appointment, Depth, Query, Room, Schedule},
     samples::{BLOCK_LEN, Block, History},
 };
-
-use std::sync::Arc;
 
 /// The most samples of all antennas that are kept (256 MiB), whatever a tracker would like to go back to.
 const MOST_HISTORY: usize = 1 << 26;

@@ -9,8 +9,10 @@ use super::{
     probes::Probes,
     transform::Transform,
 };
-use crate::track::BACK_OFF;
-use crate::{simd::Isa, track::Segment};
+use crate::{
+    simd::Isa,
+    track::{BACK_OFF, Segment},
+};
 
 /// The part of a prefix that is compared with its copy. Echoes spoil what comes before, and early paths what follows.
 pub(super) const PROBED: Range<f64> = 0.25..0.82;

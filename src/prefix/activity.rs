@@ -1,4 +1,4 @@
-//! Which symbols of a train are sent. An idle cell sends two of seven, and a neighbour may fill the others.
+//! Which symbols of a candidate are sent. An idle cell sends two of seven, and a neighbour may fill the others.
 
 use crate::stats::dominant;
 

@@ -27,7 +27,7 @@ const MOST_PER_LINE: f32 = 5.0;
 /// Independent bins behind each estimate of the noise floor, which is then good to 8%.
 const FLOOR_BINS: f64 = 160.0;
 
-/// A train of plateaus in the lag product. Lengths are in samples of the span.
+/// A train of plateaus in the lag product. Lengths are in samples of its input.
 #[derive(Debug, Clone)]
 pub(crate) struct Candidate {
     pub lag: usize,

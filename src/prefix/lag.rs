@@ -4,11 +4,11 @@ use std::f64::consts::PI;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use crate::stats::sinc;
 use crate::{
     Ci16, Sample,
     samples::{Block, History, Row},
     simd::{ComplexLanes, ComplexVector, Isa, LANES, Simd, Vector, dispatch},
+    stats::sinc,
 };
 
 /// Half the taps of the interpolator. Sixteen keep its error under -35 dB up to 0.4 of the sample rate.

@@ -1,6 +1,6 @@
 //! The lag products that a search folds, summed over rows and into cells.
 //!
-//! Reading the span once per lag would cost more than the products, so all lags advance through it together.
+//! Reading the input once per lag would cost more than the products, so all lags advance through it together.
 
 use std::ops::Range;
 
@@ -33,9 +33,9 @@ impl LagSums {
     }
 }
 
-pub(crate) fn fill_sums(isa: Isa, span: &Rows, all: &mut [LagSums]) {
-    let (rows, mut products): (Vec<&[Sample]>, _) = (span.rows().collect(), Vec::new());
-    for reached in (1..=span.len().div_ceil(STEP)).map(|step| step * STEP) {
+pub(crate) fn fill_sums(isa: Isa, samples: &Rows, all: &mut [LagSums]) {
+    let (rows, mut products): (Vec<&[Sample]>, _) = (samples.rows().collect(), Vec::new());
+    for reached in (1..=samples.len().div_ceil(STEP)).map(|step| step * STEP) {
         for cells in all.iter_mut() {
             let start = cells.range.start + cells.values.len() * cells.width;
             let end = reached.min(cells.range.end.saturating_sub(cells.lag));
@@ -90,15 +90,15 @@ mod tests {
     fn cells_match_a_plain_loop_at_every_level() {
         let antennas = [0, 1, 2].map(|antenna| (0..7001).map(|n| gaussian([n, antenna, 0])).collect::<Vec<_>>());
         for isa in Isa::available() {
-            let span = Rows::from_rows(&antennas);
+            let samples = Rows::from_rows(&antennas);
             let mut all = [LagSums::new(33, 0..7001), LagSums::new(1000, 2100..6990)];
-            fill_sums(isa, &span, &mut all);
+            fill_sums(isa, &samples, &mut all);
             for LagSums { lag, range, width, values } in all {
                 assert_eq!(values.len(), (range.len() - lag) / width);
                 for (index, value) in values.iter().enumerate() {
                     let times = || (0..width).map(|offset| range.start + index * width + offset);
                     let expected: Sample =
-                        span.rows().flat_map(|row| times().map(|t| row[t].conj() * row[t + lag])).sum();
+                        samples.rows().flat_map(|row| times().map(|t| row[t].conj() * row[t + lag])).sum();
                     assert!((value - expected).norm() < 1e-4, "{}", isa.name());
                 }
             }

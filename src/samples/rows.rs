@@ -3,10 +3,9 @@
 use std::ops::Range;
 
 use super::history::History;
-use crate::simd::inner_product;
 use crate::{
     Sample,
-    simd::{Aligned, Isa, Simd, dispatch},
+    simd::{Aligned, Isa, Simd, dispatch, inner_product},
 };
 
 pub(crate) struct Rows {

@@ -76,7 +76,7 @@ pub(crate) fn acquire(
     Some(Acquired { band: signal.band.clone(), power: signal.power, filter, tuning, acquisition })
 }
 
-/// The part of the train's range that holds most of its loudest symbols, and is just long enough.
+/// The part of the signal's range that holds most of its loudest symbols, and is just long enough.
 fn busiest_stretch(signal: &Detection) -> Range<f64> {
     let coarse = &signal.coarse;
     let whole = coarse.range.end - coarse.range.start;

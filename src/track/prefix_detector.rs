@@ -3,10 +3,9 @@
 use std::ops::Range;
 
 use super::{LEAST_SYMBOLS, presence::MOST_QUIET};
-use crate::prefix::symbol_starts;
 use crate::{
     Sample,
-    prefix::{Activity, LagProduct, SPREAD},
+    prefix::{Activity, LagProduct, SPREAD, symbol_starts},
     samples::History,
     simd::Isa,
     stats::dominant,

@@ -2,12 +2,12 @@
 
 use std::f64::consts::TAU;
 
-use super::presence::{Ending, Presence};
 use super::{
     LEAST_SYMBOLS,
     gate::Gate,
     long_prefix::{LongPrefixFinder, LongPrefixPattern, is_standard, uneven_ratio},
     prefix_detector::{PrefixDetector, PrefixSums},
+    presence::{Ending, Presence},
     timing_filter::TimingFilter,
     window::Segment,
 };

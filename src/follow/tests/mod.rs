@@ -10,9 +10,8 @@ use std::ops::Range;
 
 use self::air::Wave;
 use super::*;
-use crate::Sample;
 use crate::{
-    MOST_SIGNALS,
+    MOST_SIGNALS, Sample,
     detect::{Hints, Intervals},
     samples::FrontEnd,
     simd::Isa,
