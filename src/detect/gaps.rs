@@ -41,7 +41,8 @@ pub(super) fn may_be_one_signal(
     }
     let power = |carriers: &Range<usize>| mean(&spectrum.power[carriers.clone()]);
     let is_filled = 3.0 * power(&gap) > power(&sides[0]).min(power(&sides[1]));
-    if !steps.is_cliff(gap.start, -1.0) && !steps.is_cliff(gap.end, 1.0) {
+    let cliffs = [steps.is_cliff(gap.start, -1.0), steps.is_cliff(gap.end, 1.0)];
+    if cliffs == [false; 2] {
         return is_filled || gap.len() <= wider;
     }
     // The median of threes holds the pilots of an empty allocation, and no tone.
@@ -55,7 +56,9 @@ pub(super) fn may_be_one_signal(
     let is_stranger = (is_filled || take_turns(&activity)) && 4 * gap.len() > wider;
     // What a scheduler leaves empty has no wide side that is always in use.
     let busiest = &mut activity[usize::from(upper.len() > lower.len())];
-    let is_guard_band = wider >= LEAST_PARTED && busiest.len() >= 3 && quantile(busiest, 0.1) > OVER_GUARD;
+    let is_busy = wider >= LEAST_PARTED && busiest.len() >= 3 && quantile(busiest, 0.1) > OVER_GUARD;
+    // A fade beside the null at DC makes a narrow gap with one cliff.
+    let is_guard_band = is_busy && (gap.len() >= BESIDE || cliffs == [true; 2]);
     !(gap.len() > wider || is_stranger || is_guard_band || have_two_offsets(spectrum, &sides))
 }
 
