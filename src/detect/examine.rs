@@ -79,8 +79,11 @@ impl Excerpt<'_> {
         if signal.coarse.is_faint() && !signal.coarse.is_known && self.refused > MOST_REFUSED {
             return Err(Refusal::Recurs);
         }
-        self.check_power(&signal)?;
-        Ok(Detection { power: self.spectrum.share(&signal.band) * signal.coarse.coherence, ..signal })
+        let view = self.check_power(&signal)?;
+        let (len, power) = (view.samples.len(), self.spectrum.share(&signal.band) * signal.coarse.coherence);
+        let [first, last, all] =
+            [0..len / 8, len - len / 8..len, 0..len].map(|part| view.samples.energy(self.isa, part));
+        Ok(Detection { power, is_steady: 16.0 * first.min(last) > all, ..signal })
     }
 
     /// Measures and proves a signal in a view of its own band. Its edges are drawn again if it shared its prefix with
@@ -157,12 +160,14 @@ impl Excerpt<'_> {
                 slack: extent.slack.map(|slack| slack as f64),
                 cut: extent.cut,
                 power: 0.0,
+                is_steady: false,
             }
         };
         extents.iter().map(part).filter(|part| !part.core.is_empty()).collect()
     }
 
-    fn check_power(&mut self, Detection { core: band, coarse, slack, cut, .. }: &Detection) -> Result<(), Refusal> {
+    /// Returns the band as it arrived, on one row.
+    fn check_power(&mut self, Detection { core: band, coarse, slack, cut, .. }: &Detection) -> Result<View, Refusal> {
         // Keyed frequencies make lines, without which the envelope is no longer constant. Only a strong tone must go.
         let tones: f32 = self.spectrum.tones(band).iter().map(|(_, share)| share).sum();
         let with_tones = coarse.is_faint() || tones < 2.0 * self.spectrum.share(band);
@@ -176,7 +181,7 @@ impl Excerpt<'_> {
         {
             return Err(Refusal::Incoherent);
         }
-        proof::has_rayleigh_envelope(&view, coarse).then_some(()).ok_or(Refusal::Envelope)
+        proof::has_rayleigh_envelope(&view, coarse).then_some(view).ok_or(Refusal::Envelope)
     }
 
     fn is_image(&self, band: &Range<f64>) -> bool {

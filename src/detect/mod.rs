@@ -128,6 +128,8 @@ pub(crate) struct Detection {
     pub cut: [bool; 2],
     /// Its part of the input's power.
     pub power: f32,
+    /// Its band is loud at both ends of the excerpt.
+    pub is_steady: bool,
 }
 
 pub(crate) struct Detector {

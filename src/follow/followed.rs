@@ -71,7 +71,7 @@ impl Followed {
     }
 
     /// Follows as many of the signals `found` as there is room for, from `from` on at the earliest, and names the rest.
-    /// True if any of those that it follows is new.
+    /// True if it took up one that comes and goes.
     ///
     /// `power` is the input's. A search that `is_quick` may have missed a stronger signal.
     pub fn admit(
@@ -83,7 +83,7 @@ impl Followed {
         is_quick: bool,
         updates: &mut Vec<Update>,
     ) -> bool {
-        let (mut others, mut has_news) = (Vec::new(), false);
+        let (mut others, mut has_transient) = (Vec::new(), false);
         for detection in found {
             let (emission, power) = (Emission::of(&detection), detection.power * power);
             if self.emissions().any(|followed| followed.matches(&emission)) {
@@ -105,17 +105,17 @@ impl Followed {
             let taken = if self.limit == 1 { Some(self.covered) } else { self.roster.taken_until(&emission) };
             let from = from.max(input.start()).max(self.empty_to).max(taken.unwrap_or(0));
             let unrivalled = detection.power > 0.5;
+            has_transient |= !detection.is_steady;
             let mut follower = Follower::new(&mut self.planner, input, detection, power, from);
             if is_quick && !unrivalled && self.followers.len() + 1 == self.limit {
                 follower.state = Standing::Provisional;
             }
             self.followers.push(follower);
-            has_news = true;
         }
         let all: Vec<Emission> = self.emissions().chain(&others).cloned().collect();
         self.followers.iter_mut().for_each(|follower| follower.isolate(&mut self.planner, input, &all));
         if is_quick {
-            return has_news;
+            return has_transient;
         }
         self.release();
         if others.iter().any(|other| !self.named.iter().any(|named| named.matches(other))) {
@@ -124,7 +124,7 @@ impl Followed {
             self.named.truncate(4 * crate::MOST_SIGNALS);
             updates.push(Update::Others { sample: from.max(self.covered) as u64, emissions: others });
         }
-        has_news
+        has_transient
     }
 
     /// Has the signals that a new neighbour would spoil wait for the next search.

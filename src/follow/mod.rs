@@ -200,9 +200,9 @@ impl Synchroniser {
             self.schedule.follow_up(search.range.start);
         }
         self.followed.refusal = refusal;
-        let has_news = self.followed.admit(&self.input, signals, power, from, is_quick, updates);
+        let has_transient = self.followed.admit(&self.input, signals, power, from, is_quick, updates);
         // Where one signal has come up, as a frequency hopper's do, the next may follow at once.
-        if has_news && !is_quick && self.followed.room() == Room::Free {
+        if has_transient && !is_quick && self.followed.room() == Room::Free {
             self.schedule.follow_up(search.range.end);
         }
         // A search that was already running cannot speak for the surge.

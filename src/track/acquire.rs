@@ -24,6 +24,8 @@ pub(crate) struct Acquired {
     pub band: Range<f64>,
     /// Its part of the input's power.
     pub power: f32,
+    /// It lasted through the search.
+    pub is_steady: bool,
     /// The filter that it needs, if any.
     pub filter: Option<Band>,
     /// What the acquisition's positions refer to: the input, or a channeliser of `filter` that starts at `tuning.origin`.
@@ -73,7 +75,14 @@ pub(crate) fn acquire(
         from: place(tuning, 0.0) as i64,
         guide: BandGuide { outermost, slack: signal.slack, cut: signal.cut },
     };
-    Some(Acquired { band: signal.band.clone(), power: signal.power, filter, tuning, acquisition })
+    Some(Acquired {
+        band: signal.band.clone(),
+        power: signal.power,
+        is_steady: signal.is_steady,
+        filter,
+        tuning,
+        acquisition,
+    })
 }
 
 /// The part of the signal's range that holds most of its loudest symbols, and is just long enough.
