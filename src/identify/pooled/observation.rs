@@ -28,6 +28,8 @@ pub(super) struct Conditions {
     pub may_vary: usize,
     /// Many pairs of symbols are alike, unless a code explains that.
     pub alike: usize,
+    /// They are alike at every position. No code explains that, since the pair across two codewords is independent.
+    pub repeated: usize,
     /// Each symbol times the signal over noise, summed over the antennas.
     pub strength: f32,
 }
@@ -42,6 +44,7 @@ impl Conditions {
         self.varying += other.varying;
         self.may_vary += other.may_vary;
         self.alike += other.alike;
+        self.repeated += other.repeated;
         self.strength += other.strength;
     }
 
@@ -68,6 +71,10 @@ impl Observation {
         let &Statistics { symbols, antennas, live_antennas, change, .. } = statistics;
         let across = &statistics.couplings[0];
         let all_if = |holds: bool| if holds { symbols } else { 0 };
+        let profiles = profiles(&statistics.couplings, codebook);
+        let is_alike = |norm: f32| norm > MOSTLY_REPEATED * across.path_gains[DIMENSIONS - 1].all;
+        let folded = profiles.iter().filter(|profile| profile.couplings.pairing == across.pairing);
+        let least_alike = folded.filter_map(|profile| profile.least(ALIKE));
         let conditions = Conditions {
             symbols,
             preamble: statistics.preamble,
@@ -76,12 +83,13 @@ impl Observation {
             mostly_idle: all_if(statistics.load < MOSTLY_IDLE),
             varying: all_if(statistics.varies_in_time),
             may_vary: all_if(!statistics.is_steady),
-            alike: all_if(across.mean(ALIKE).value() > MOSTLY_REPEATED * across.path_gains[DIMENSIONS - 1].all),
+            alike: all_if(is_alike(across.mean(ALIKE).value())),
+            repeated: all_if(least_alike.reduce(f32::min).is_some_and(is_alike)),
             strength: symbols as f32 * statistics.strength,
         };
         let stream = |index: usize| (index + 1 < antennas).then(|| FurtherStream::measure(statistics, index + 1));
         let streams = std::array::from_fn(|index| stream(index).unwrap_or_default());
-        Self { conditions, live_antennas, change, profiles: profiles(&statistics.couplings, codebook), streams }
+        Self { conditions, live_antennas, change, profiles, streams }
     }
 }
 

@@ -101,6 +101,12 @@ impl Profile {
     pub fn mean(&self, feature: usize) -> Estimate {
         self.pieces.iter().flat_map(|piece| &piece.positions).map(|position| position[feature]).sum()
     }
+
+    /// One feature at the position that has least of it.
+    pub fn least(&self, feature: usize) -> Option<f32> {
+        let all = self.pieces.iter().flat_map(|piece| &piece.positions).map(|position| position[feature]);
+        all.filter(|one| one.information > 0.0).map(Estimate::value).reduce(f32::min)
+    }
 }
 
 /// For each pair, the square of the mean of its step and those `stride` to either side, less that mean's variance.

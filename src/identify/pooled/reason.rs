@@ -33,6 +33,7 @@ impl Reason {
             None if 2 * conditions.preamble > conditions.symbols => Some(Self::Preamble),
             None => Some(Self::NoData),
             _ if conditions.mostly(conditions.disturbed) => Some(Self::Disturbed),
+            _ if conditions.mostly(conditions.repeated) => Some(Self::Preamble),
             Some(posterior) if conditions.mostly(conditions.alike) && likelihoods.fits[posterior.best].is_none() => {
                 Some(Self::Preamble)
             }

@@ -114,6 +114,14 @@ fn a_symbol_sent_twice_is_no_code_along_time_at_one_antenna() {
 }
 
 #[test]
+fn cells_that_are_alike_at_every_position_are_no_code() {
+    // Alamouti's own pairs are there too, so that a code fits.
+    let repeated: Scheme = |carrier, symbol| ALAMOUTI(carrier, if symbol % 4 == 0 { symbol } else { 0 });
+    let said = decided(&mut Memory::default(), examined(repeated, 1, 4.0, 0));
+    assert!(said.label == "unknown" && said.reason.as_ref().is_some_and(|why| why.contains("repeat")), "{said:?}");
+}
+
+#[test]
 fn every_level_gives_the_same_odds() {
     for (antennas, amplitude) in [(1, 2.0), (3, 0.5), (4, 30.0)] {
         let statistics = statistics(ALAMOUTI, antennas, amplitude, 4);
