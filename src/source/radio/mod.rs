@@ -18,7 +18,8 @@ mod timeline;
 use serde::Serialize;
 
 #[cfg(not(feature = "soapy"))]
-use self::{capture::Captures, join::Joiner, no_soapy as soapy, supervise::Radio};
+use self::no_soapy as soapy;
+use self::{capture::Captures, join::Joiner, supervise::Radio};
 pub(crate) use self::{limit::Limited, soapy::describe};
 use super::align::Aligned;
 use crate::{Result, Source, SourceInfo, config::radio::RadioConfig, samples::Format};
