@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     covariance::{
-        features::{CONJUGATE, FEATURES, POWERS, SWITCHING},
+        features::{ALIKE, CONJUGATE, FEATURES, POWERS, SWITCHING},
         fine::Pairing,
     },
     identify::signature::PARTS,
@@ -33,6 +33,9 @@ pub(super) struct Fit {
     /// The strengths of C and P and of the powers there, against chance alone.
     pub shared: Estimate,
     pub powers: Estimate,
+    /// C where a codeword longer than two cells has least of it, as a part of what the channel passes. The pair across two
+    /// codewords has none, so this is of symbols that repeat, and their fades can take such a code's shape.
+    pub repeated: Estimate,
 }
 
 impl Fit {
@@ -42,6 +45,7 @@ impl Fit {
         self.residual += other.residual;
         self.shared += other.shared;
         self.powers += other.powers;
+        self.repeated += other.repeated;
     }
 
     /// The log Bayes factor for the code being there at all.
@@ -141,7 +145,7 @@ impl<'a> Fitter<'a> {
     }
 
     fn fit_through(&mut self, placements: &Placements, channel: Channel) -> (Fit, Alignment) {
-        let scores = self.scores(&placements.parts, &channel, placements.is_rigid, self.search);
+        let scores = self.scores(&placements.parts, &channel, placements.is_rigid(), self.search);
         let count = placements.variants.last().map_or(0, |(own, _)| own.end);
         let pieces = || scores.chunks_exact(count.div_ceil(LANES));
         let hypotheses = f64::from(self.profile.couplings.hypotheses);
@@ -194,6 +198,10 @@ impl<'a> Fitter<'a> {
                 (0..SWITCHING).for_each(|feature| strengths[feature / 2] += cells[feature].against(expected[feature]));
             }
             fit.residual += disagreement(strengths, self.model.fading_spread.powi(2) * channel.narrowness);
+            if !placements.is_rigid() {
+                let [.., passed] = self.profile.couplings.path_gains;
+                fit.repeated += piece.least(ALIKE, placements.codeword).against(passed.all);
+            }
             chosen.push(placement);
         }
         (fit, Alignment { placements: chosen, channel })

@@ -9,7 +9,7 @@ use crate::{
 /// LTE's pilots, synchronisation and control alone can fill up to this part of the cells.
 const MOSTLY_IDLE: f32 = 0.6;
 /// A segment is mostly preamble if this part of its pairs of symbols are alike, as when half of them are one symbol.
-const MOSTLY_REPEATED: f32 = 0.2;
+pub(super) const MOSTLY_REPEATED: f32 = 0.2;
 
 /// What held for how many symbols. Those of separate segments add.
 #[derive(Debug, Clone, Copy, Default)]
@@ -28,8 +28,6 @@ pub(super) struct Conditions {
     pub may_vary: usize,
     /// Many pairs of symbols are alike, unless a code explains that.
     pub alike: usize,
-    /// They are alike at every position. No code explains that, since the pair across two codewords is independent.
-    pub repeated: usize,
     /// Each symbol times the signal over noise, summed over the antennas.
     pub strength: f32,
 }
@@ -44,7 +42,6 @@ impl Conditions {
         self.varying += other.varying;
         self.may_vary += other.may_vary;
         self.alike += other.alike;
-        self.repeated += other.repeated;
         self.strength += other.strength;
     }
 
@@ -71,10 +68,6 @@ impl Observation {
         let &Statistics { symbols, antennas, live_antennas, change, .. } = statistics;
         let across = &statistics.couplings[0];
         let all_if = |holds: bool| if holds { symbols } else { 0 };
-        let profiles = profiles(&statistics.couplings, codebook);
-        let is_alike = |norm: f32| norm > MOSTLY_REPEATED * across.path_gains[DIMENSIONS - 1].all;
-        let folded = profiles.iter().filter(|profile| profile.couplings.pairing == across.pairing);
-        let least_alike = folded.filter_map(|profile| profile.least(ALIKE));
         let conditions = Conditions {
             symbols,
             preamble: statistics.preamble,
@@ -83,13 +76,12 @@ impl Observation {
             mostly_idle: all_if(statistics.load < MOSTLY_IDLE),
             varying: all_if(statistics.varies_in_time),
             may_vary: all_if(!statistics.is_steady),
-            alike: all_if(is_alike(across.mean(ALIKE).value())),
-            repeated: all_if(least_alike.reduce(f32::min).is_some_and(is_alike)),
+            alike: all_if(across.mean(ALIKE).value() > MOSTLY_REPEATED * across.path_gains[DIMENSIONS - 1].all),
             strength: symbols as f32 * statistics.strength,
         };
         let stream = |index: usize| (index + 1 < antennas).then(|| FurtherStream::measure(statistics, index + 1));
         let streams = std::array::from_fn(|index| stream(index).unwrap_or_default());
-        Self { conditions, live_antennas, change, profiles, streams }
+        Self { conditions, live_antennas, change, profiles: profiles(&statistics.couplings, codebook), streams }
     }
 }
 

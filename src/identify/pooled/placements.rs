@@ -21,8 +21,8 @@ pub(crate) struct Placements {
     pub(super) period: usize,
     /// The pairs after which D repeats: half of [`PERIOD`] if it can be.
     pub(super) stride: usize,
-    /// Two cells make a codeword, so one matrix is all its coupling and no fade changes the pattern's shape.
-    pub(super) is_rigid: bool,
+    /// The cells of a codeword.
+    pub(super) codeword: usize,
     /// Each variant's placements, one for each shift that gives another pattern, and its prior.
     pub(super) variants: Vec<(Range<usize>, f64)>,
     /// By sixteen placements, and then position.
@@ -58,7 +58,12 @@ impl Placements {
             .flat_map(|variant| &variant.positions)
             .any(|parts| parts[D_TRACE] + parts[D_REST] > 1e-3);
         let stride = if switches && !(PERIOD / 2).is_multiple_of(len) { period } else { PERIOD / 2 };
-        Self { pairing: signature.pairing, stride, is_rigid: len == 2, period, variants, parts }
+        Self { pairing: signature.pairing, stride, codeword: len, period, variants, parts }
+    }
+
+    /// Two cells make a codeword, so one matrix is all its coupling and no fade changes the pattern's shape.
+    pub(super) fn is_rigid(&self) -> bool {
+        self.codeword == 2
     }
 
     /// What one placement predicts at a position.

@@ -44,6 +44,14 @@ pub(super) struct Piece {
     pub positions: Vec<[Estimate; FEATURES]>,
 }
 
+impl Piece {
+    /// One feature at the position that has least of it, once they are folded into `len`.
+    pub fn least(&self, feature: usize, len: usize) -> Estimate {
+        let fold = |first: usize| self.positions[first..].iter().step_by(len).map(|position| position[feature]).sum();
+        (0..len).map(fold).min_by(|a: &Estimate, b| a.value().total_cmp(&b.value())).unwrap_or_default()
+    }
+}
+
 #[derive(Debug, Clone)]
 pub(super) struct Profile {
     /// Without its pairs.
@@ -100,12 +108,6 @@ impl Profile {
     /// One feature over the whole band.
     pub fn mean(&self, feature: usize) -> Estimate {
         self.pieces.iter().flat_map(|piece| &piece.positions).map(|position| position[feature]).sum()
-    }
-
-    /// One feature at the position that has least of it.
-    pub fn least(&self, feature: usize) -> Option<f32> {
-        let all = self.pieces.iter().flat_map(|piece| &piece.positions).map(|position| position[feature]);
-        all.filter(|one| one.information > 0.0).map(Estimate::value).reduce(f32::min)
     }
 }
 

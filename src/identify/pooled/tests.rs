@@ -114,11 +114,14 @@ fn a_symbol_sent_twice_is_no_code_along_time_at_one_antenna() {
 }
 
 #[test]
-fn cells_that_are_alike_at_every_position_are_no_code() {
-    // Alamouti's own pairs are there too, so that a code fits.
-    let repeated: Scheme = |carrier, symbol| ALAMOUTI(carrier, if symbol % 4 == 0 { symbol } else { 0 });
+fn cells_that_are_alike_at_every_position_are_no_long_code() {
+    // Three of four symbols are one value on all carriers. The rest tie three of four carriers, much as `SFBC3` does.
+    let repeated: Scheme = |carrier, symbol| match symbol % 4 {
+        0 => ONE_STREAM(if carrier % 4 == 3 { carrier } else { carrier / 4 * 4 }, symbol),
+        _ => ONE_STREAM(0, symbol),
+    };
     let said = decided(&mut Memory::default(), examined(repeated, 1, 4.0, 0));
-    assert!(said.label == "unknown" && said.reason.as_ref().is_some_and(|why| why.contains("repeat")), "{said:?}");
+    assert_eq!((said.label.as_str(), said.reason_code.as_deref()), ("unknown", Some("preamble")), "{said:?}");
 }
 
 #[test]
