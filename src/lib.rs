@@ -44,7 +44,7 @@ pub use identify::code::Code;
 pub use pipeline::{Control, Pipeline};
 pub use receiver::Receiver;
 pub use report::{
-    Coupling, Decision, Dimension, Event, Evidence, FourthOrder, Margin, Method, Observed, Ofdm, Region,
+    Basis, Cell, Coupling, Decision, Dimension, Event, Evidence, FourthOrder, Margin, Method, Observed, Ofdm, Region,
     RegionEvidence, Report, Score, Secondary, SignalSummary, Summary,
 };
 pub use source::{Delivery, Source, SourceInfo};

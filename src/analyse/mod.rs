@@ -1,5 +1,6 @@
 //! Everything that one window needs and no other window affects: its carrier grid, statistics and inference.
 
+mod allocation;
 mod effort;
 mod measured;
 mod regions;
@@ -26,7 +27,7 @@ use crate::{
         pooled::{Inference, Likelihoods},
     },
     simd::Isa,
-    track::{Segment, Window},
+    track::{Allocation, Segment, Window},
 };
 
 /// Under this part of the signal, -22 dB, what the prefix does not repeat is mostly the radio's own distortion.
@@ -89,6 +90,7 @@ struct Task<'a> {
     settings: &'a Settings,
     /// With these carriers, synchronisation is taken to be perfect.
     told: Option<&'a [i32]>,
+    allocation: Option<&'a Allocation>,
 }
 
 pub(crate) struct WindowWorker {
@@ -115,7 +117,11 @@ impl WindowWorker {
 
     /// With `told` carriers, synchronisation is taken to be perfect.
     pub fn analyse(&mut self, window: Window, settings: Arc<Settings>, told: Option<&[i32]>) -> Analysis {
-        let Window { mut segments, tuning, span } = window;
+        let Window { mut segments, tuning, span, allocation } = window;
+        let allocation = allocation.as_ref();
+        if let Some(allocation) = allocation {
+            segments.iter_mut().for_each(|segment| allocation::use_edges(allocation, segment, tuning));
+        }
         segments.sort_by_key(|segment| Reverse(segment.symbols()));
         // The paper has no way to add up bursts.
         segments.truncate(if settings.method == Method::Paper { 1 } else { usize::MAX });
@@ -130,7 +136,7 @@ impl WindowWorker {
         };
         let mut whole: Option<Part> = None;
         for ((segment, gains), preamble) in segments.iter().zip(&gains).zip(preambles) {
-            let task = Task { segment, tuning, gains, preamble, settings: &settings, told };
+            let task = Task { segment, tuning, gains, preamble, settings: &settings, told, allocation };
             let sample = effort::sample(segment).filter(|_| may_skip);
             // A sample has too few prefixes to tell an interferer's direction at each frequency.
             let settles = |part: &Part| part.interference.is_none() && part.inference.is_settled(segment.has_slots());
@@ -163,7 +169,7 @@ impl WindowWorker {
 
     /// `None` if `symbols` are only a sample, and the grid already shows that a sample will not do.
     fn analyse_symbols(&mut self, task: Task, symbols: &[usize]) -> Option<Part> {
-        let (Task { segment, tuning, gains, preamble, settings, told }, isa) = (task, self.isa);
+        let (Task { segment, tuning, gains, preamble, settings, told, allocation }, isa) = (task, self.isa);
         let grid = self.demodulator.demodulate_only(segment, gains, symbols, std::mem::take(&mut self.spare));
         let mut grid = if told.is_some() { grid } else { cancel_tones(isa, grid) };
         grid.preamble = symbols.partition_point(|&symbol| symbol < preamble);
@@ -176,6 +182,8 @@ impl WindowWorker {
             self.spare = grid;
             return None;
         }
+        let excluded = allocation.map(|allocation| allocation::without_traffic(allocation, segment, tuning, symbols));
+        let occupancy = excluded.map(|symbols| occupancy.without(&symbols)).unwrap_or(occupancy);
         let scale = tuning.decimation as f64;
         let frequency = |carrier: usize| tuning.shift + (grid.lowest + carrier as f64) / (segment.fft * scale);
         let ends = [occupancy.band.start, occupancy.band.end];

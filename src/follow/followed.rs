@@ -248,7 +248,7 @@ impl Followed {
         self.covered = self.covered.max(follower.reported);
         updates.push(Update::Window {
             signal,
-            window: Window { segments, tuning, span: start as u64..follower.reported as u64 },
+            window: Window { segments, tuning, span: start as u64..follower.reported as u64, allocation: None },
         });
     }
 

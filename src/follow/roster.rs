@@ -20,7 +20,7 @@ pub(crate) struct Emission {
 
 impl Emission {
     /// The part of the narrower band that the other covers.
-    pub(super) fn overlap(&self, other: &Self) -> f64 {
+    pub fn overlap(&self, other: &Self) -> f64 {
         let width = |band: &Range<f64>| band.end - band.start;
         let common = self.band.start.max(other.band.start)..self.band.end.min(other.band.end);
         width(&common) / width(&self.band).min(width(&other.band))

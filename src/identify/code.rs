@@ -200,6 +200,20 @@ fn parse_entry(word: &str) -> Result<Option<Entry>, &str> {
     }
 }
 
+/// The code of the control channels of an LTE cell with so many ports.
+pub(crate) fn control_code(ports: usize) -> &'static str {
+    match ports {
+        1 => "SA",
+        2 => "AL",
+        _ => "FSTD",
+    }
+}
+
+/// Whether such a cell can send a scheme on them: that code, or up to a stream for each (3GPP TS 36.211, 6.3.4).
+pub(crate) fn ports_allow(ports: usize, label: &str) -> bool {
+    label == control_code(ports) || ["SA", "SM2", "SM3", "SM4"].iter().take(ports).any(|&streams| streams == label)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -141,6 +141,7 @@ impl Receiver {
             segments: vec![Segment::synchronised(Isa::best(), antennas, fft, cp)],
             tuning: Tuning::DIRECT,
             span: 0..antennas[0].len() as u64,
+            allocation: None,
         };
         let analysis = WindowWorker::new().analyse(window, Settings::of(config)?, Some(carriers));
         let source = SourceInfo::new(antennas.len(), None);

@@ -142,6 +142,7 @@ impl Reporter {
                 *inference,
                 &settings.codebook,
                 settings.rules,
+                None,
                 &mut decision,
             ),
             Verdict::Paper(verdict) => {

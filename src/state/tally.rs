@@ -92,13 +92,23 @@ impl SignalTally {
     }
 
     fn summary(&self, signal: u32) -> Option<SignalSummary> {
-        let Decision { label, lower_bound, reason, reason_code, ofdm, .. } = self.verdict()?.example.clone();
+        let Decision { label, lower_bound, reason, reason_code, ofdm, basis, .. } = self.verdict()?.example.clone();
         // Any one window may misplace an edge.
         let all = self.kinds.iter().flat_map(|kind| &kind.recent);
         let ofdm =
             ofdm.map(|ofdm| with_band_of(typical(all.filter(|other| alike(&ofdm, other))).unwrap_or(&ofdm), &ofdm));
         let (start_sample, sample_count) = (self.start, self.end - self.start);
-        Some(SignalSummary { signal, label, lower_bound, reason, reason_code, ofdm: ofdm?, start_sample, sample_count })
+        Some(SignalSummary {
+            signal,
+            label,
+            lower_bound,
+            reason,
+            reason_code,
+            ofdm: ofdm?,
+            start_sample,
+            sample_count,
+            basis,
+        })
     }
 }
 

@@ -16,7 +16,7 @@ pub(crate) use self::{
     acquire::{Acquired, acquire},
     acquisition::Acquisition,
     guide::BandGuide,
-    window::{BACK_OFF, Segment, Window},
+    window::{Allocation, BACK_OFF, Segment, Window},
 };
 use self::{
     gate::Gate,

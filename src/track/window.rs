@@ -85,6 +85,17 @@ pub(crate) struct Window {
     pub tuning: Tuning,
     /// The input samples that it covers.
     pub span: Range<u64>,
+    /// Set later, if the signal is a known cell.
+    pub allocation: Option<Allocation>,
+}
+
+/// Where a transmitter is known to put its traffic.
+#[derive(Debug, Clone)]
+pub(crate) struct Allocation {
+    /// In cycles per input sample. An edge at 0.5 is that of the sampled band.
+    pub band: Range<f64>,
+    /// The input samples at which the bodies of its symbols of traffic start, ascending.
+    pub bodies: Vec<i64>,
 }
 
 impl Window {

@@ -3,7 +3,7 @@
 use super::{likelihoods::Likelihoods, model::Model};
 use crate::{
     covariance::fine::{DIMENSIONS, Pairing},
-    identify::{Codebook, map::Class},
+    identify::{Codebook, code::ports_allow, map::Class},
     stats::{log_sum, peak},
 };
 
@@ -11,6 +11,9 @@ use crate::{
 const IN_A_MINORITY: (f64, f64) = (0.05, 0.002);
 /// What no model here foresees. It is a judgement, and is spread over all codes.
 const UNFORESEEN: f64 = 0.001;
+/// A judgement: what is left of a scheme's prior when a cell's ports do not allow it. A neighbour, or beams with reference
+/// signals of their own, can still bring it about.
+const AGAINST_THE_PORTS: f64 = 0.01;
 /// From this z-score on, a code is surely in some of the cells.
 const SHOWN: f32 = 8.0;
 /// From this probability on, no more symbols of a window and no earlier windows are needed.
@@ -41,6 +44,16 @@ pub(crate) struct Posterior {
 impl Posterior {
     /// `None` if nothing was measured, or something is not a number.
     pub fn of(likelihoods: &Likelihoods, codebook: &Codebook, rules: super::Rules) -> Option<Self> {
+        Self::given(likelihoods, codebook, rules, None)
+    }
+
+    /// The same, where an LTE cell with so many `ports` may be known to send the signal.
+    pub fn given(
+        likelihoods: &Likelihoods,
+        codebook: &Codebook,
+        rules: super::Rules,
+        ports: Option<usize>,
+    ) -> Option<Self> {
         if likelihoods.conditions.measured == 0 {
             return None;
         }
@@ -53,6 +66,13 @@ impl Posterior {
         };
         let each = UNFORESEEN / probabilities.len() as f64;
         probabilities.iter_mut().for_each(|probability| *probability += each - UNFORESEEN * *probability);
+        if let Some(ports) = ports {
+            let excluded =
+                probabilities.iter_mut().zip(&codebook.codes).filter(|(_, code)| !ports_allow(ports, code.name()));
+            excluded.for_each(|(probability, _)| *probability *= AGAINST_THE_PORTS);
+            let sum: f64 = probabilities.iter().sum();
+            probabilities.iter_mut().for_each(|probability| *probability /= sum);
+        }
 
         // More streams than antennas look like as many. One antenna says nothing of them, so they stay apart.
         let uncoded: Vec<usize> = (1..=DIMENSIONS).filter_map(|streams| codebook.multiplexing(streams)).collect();

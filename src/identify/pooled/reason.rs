@@ -23,6 +23,7 @@ pub(super) enum Reason {
     Short,
     FaintStream,
     OneBeam,
+    Contradiction,
 }
 
 impl Reason {
@@ -103,6 +104,11 @@ impl Reason {
                 "faint_stream",
                 "a further dimension may be a stream, or the radio's distortion, a neighbour or a changing channel; more \
                  antennas, or antennas further apart, would help",
+            ),
+            Self::Contradiction => (
+                crate::report::CONTRADICTION,
+                "the signal shows a scheme that the ports in the cell's broadcast do not allow, as a neighbour or beamformed \
+                 layers can cause; cells.enabled = false gives the blind label",
             ),
             Self::OneBeam => (
                 "few_dimensions",

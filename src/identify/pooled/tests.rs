@@ -50,7 +50,7 @@ fn examined(scheme: Scheme, antennas: usize, amplitude: f32, seed: usize) -> Lik
 
 fn decided(memory: &mut Memory, likelihoods: Likelihoods) -> Decision {
     let (codebook, mut decision) = (Codebook::built_in(), Decision::default());
-    memory.decide(Inference::new(likelihoods, &codebook, RULES), &codebook, RULES, &mut decision);
+    memory.decide(Inference::new(likelihoods, &codebook, RULES), &codebook, RULES, None, &mut decision);
     decision
 }
 

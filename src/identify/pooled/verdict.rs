@@ -10,8 +10,8 @@ use super::{
     reason::{CANDIDATE, Reason},
 };
 use crate::{
-    Decision, Secondary,
-    identify::{Codebook, map::Class},
+    Basis, Decision, Secondary,
+    identify::{Codebook, code::ports_allow, map::Class},
     report::UNKNOWN,
 };
 
@@ -66,12 +66,14 @@ impl Memory {
         self.windows.clear();
     }
 
-    /// Fills in the label and what goes with it. Evidence is filled in if `decision` has any.
+    /// Fills in the label and what goes with it. Evidence is filled in if `decision` has any. `ports` are those of an LTE
+    /// cell that sends the signal.
     pub fn decide(
         &mut self,
         Inference { likelihoods, posterior }: Inference,
         codebook: &Codebook,
         rules: Rules,
+        ports: Option<usize>,
         decision: &mut Decision,
     ) {
         let objection = Reason::objection(&likelihoods, posterior.as_ref());
@@ -83,11 +85,18 @@ impl Memory {
             alone => (likelihoods, alone),
         };
         (decision.label, decision.symbols) = (UNKNOWN.to_owned(), likelihoods.symbols());
+        let named = |posterior: &Option<Posterior>| posterior.as_ref().filter(|it| it.is_named).map(|it| it.best);
+        let blind = named(&posterior);
+        let posterior = ports.map_or(posterior, |_| Posterior::given(&likelihoods, codebook, rules, ports));
         let mut reason = Reason::objection(&likelihoods, posterior.as_ref());
+        let is_allowed = |code: usize| ports.is_none_or(|ports| ports_allow(ports, codebook.codes[code].name()));
         if let Some(posterior) = posterior.as_ref().filter(|_| reason.is_none()) {
             let name = |index: usize| codebook.codes[index].name().to_owned();
             decision.confidence = posterior.confidence;
-            if posterior.is_named {
+            if let Some(code) = blind.filter(|_| !is_allowed(posterior.best)) {
+                (reason, decision.candidates) = (Some(Reason::Contradiction), vec![name(code)]);
+            } else if posterior.is_named && is_allowed(posterior.best) {
+                decision.basis = if blind == Some(posterior.best) { Basis::Blind } else { Basis::Broadcast };
                 (decision.label, decision.lower_bound) = (name(posterior.best), posterior.lower_bound);
                 decision.secondary = secondary(&likelihoods, codebook, posterior.best);
             } else {

@@ -1,10 +1,16 @@
 //! What the receiver says. These types are also the JSON lines, so fields are only ever added.
 
+mod cell;
+
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+pub use self::cell::{Basis, Cell};
+
+/// The code of the reason that blind evidence and a cell's broadcast disagree.
+pub(crate) const CONTRADICTION: &str = "contradicts_broadcast";
 /// The label of a stretch with OFDM whose code the evidence does not settle.
 pub(crate) const UNKNOWN: &str = "unknown";
 /// The label of a stretch without OFDM.
@@ -91,6 +97,18 @@ pub struct Decision {
     /// With `identify.map`, each label's part of the cells in use.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shares: Option<BTreeMap<String, f64>>,
+    /// What the label rests on.
+    #[serde(default)]
+    pub basis: Basis,
+    /// The strongest LTE or NR cell in the signal, with its load of late.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cell: Option<Box<Cell>>,
+}
+
+impl Decision {
+    pub(crate) fn contradicts_broadcast(&self) -> bool {
+        self.reason_code.as_deref() == Some(CONTRADICTION)
+    }
 }
 
 /// A rectangle of time and frequency inside a signal that carries one scheme.
@@ -155,7 +173,8 @@ pub struct Ofdm {
     /// those of the part in view.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub cut_off: bool,
-    /// The family of standards with this numerology. A hint that never decides the label.
+    /// The family of standards with this numerology. A hint that never decides the label. `LTE` or `NR` alone where such a
+    /// cell has been read.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub looks_like: Option<String>,
     /// The middle of the occupied band in cycles per sample, which needs no sample rate.
@@ -297,7 +316,7 @@ pub struct Event {
     /// For a `gap`, the samples lost per antenna, where known.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub lost_samples: Option<u64>,
-    /// For a `lock` or an `unlock`, as in [`Decision::signal`].
+    /// For a `lock`, an `unlock` or a `cell`, as in [`Decision::signal`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub signal: Option<u32>,
     /// When that sample was taken, if the source knows.
@@ -306,6 +325,9 @@ pub struct Event {
     /// For `skipped`, how many windows were not analysed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub skipped_windows: Option<u64>,
+    /// For `cell`, the one that has been found.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cell: Option<Box<Cell>>,
 }
 
 impl Event {
@@ -350,6 +372,9 @@ pub struct Summary {
     /// Windows of a live source that were not analysed, because the receiver had fallen behind.
     #[serde(default)]
     pub skipped_windows: u64,
+    /// The LTE and NR cells that were found, by frequency and then by power. Beyond 256, the earliest are left out.
+    #[serde(default)]
+    pub cells: Vec<Cell>,
 }
 
 /// The verdict on one signal over the whole input.
@@ -374,4 +399,6 @@ pub struct SignalSummary {
     pub start_sample: u64,
     /// From there to the end of its last window.
     pub sample_count: u64,
+    /// As in [`Decision::basis`].
+    pub basis: Basis,
 }
