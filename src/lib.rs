@@ -7,6 +7,7 @@
 //! The `examples` folder has a short program for each of the first two.
 
 mod analyse;
+mod cells;
 mod channelise;
 #[doc(hidden)]
 pub mod cli;

@@ -89,6 +89,11 @@ pub(crate) fn log_normal_cdf(x: f64) -> f64 {
     }
 }
 
+/// More digits than are known would only lengthen every line.
+pub(crate) fn rounded(value: f64, decimals: i32) -> f64 {
+    (value * 10_f64.powi(decimals)).round() / 10_f64.powi(decimals)
+}
+
 /// `sin(pi x) / (pi x)`.
 pub(crate) fn sinc(x: f64) -> f64 {
     if x == 0.0 { 1.0 } else { (std::f64::consts::PI * x).sin() / (std::f64::consts::PI * x) }
