@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <fstream>
 #include <map>
 #include <mutex>
 #include <random>
@@ -16,6 +17,8 @@ constexpr double RMS = 0.1;
 // A loop outlasts a decision's window, and twice the largest offset that the receiver searches by default.
 constexpr std::size_t LEAST_SYMBOLS = 400;
 constexpr std::size_t LEAST_SAMPLES = 1 << 18;
+constexpr std::size_t LEAST_RECORDED = 1 << 10;
+constexpr std::size_t MOST_RECORDED = 1 << 24;
 
 // Rows are carriers, or symbols for STBC, and columns transmit antennas; a letter is a data symbol and * conjugates it.
 const std::map<std::string, std::string> CODES = {
@@ -136,14 +139,25 @@ std::vector<Integers> receive(const Scene& scene, const std::vector<Loop>& sent,
     return converted;
 }
 
+// One antenna's cf32 samples, as `sfbcscope synth` writes them.
+std::vector<Loop> recorded(const std::string& path) {
+    std::ifstream file(path, std::ios::binary);
+    Loop samples;
+    for (Sample sample; samples.size() < MOST_RECORDED && file.read(reinterpret_cast<char*>(&sample), sizeof sample);)
+        samples.push_back(std::isfinite(std::norm(sample)) ? sample : 0);
+    if (samples.size() < LEAST_RECORDED)
+        throw std::invalid_argument("play must name a file with at least 1024 cf32 samples");
+    return {samples};
+}
+
 } // namespace
 
 std::vector<std::shared_ptr<const Reception>> receptions(const Options& options,
                                                          const std::vector<std::size_t>& channels) {
     const Scene& scene = options.scene;
     const auto key = [&](std::size_t antenna, bool dead) {
-        return std::make_tuple(scene.codes, scene.fft, scene.cp, scene.seed, scene.taps, scene.snr, scene.cfo, antenna,
-                               dead);
+        return std::make_tuple(scene.codes, scene.recording, scene.fft, scene.cp, scene.seed, scene.taps, scene.snr,
+                               scene.cfo, antenna, dead);
     };
     static std::mutex mutex;
     static std::map<decltype(key(0, false)), std::shared_ptr<const Reception>> kept;
@@ -157,7 +171,9 @@ std::vector<std::shared_ptr<const Reception>> receptions(const Options& options,
         const bool dead = static_cast<long long>(channel) == options.dead;
         auto& heard = kept[key(options.first + channel, dead)];
         if (!heard) {
-            while (sent.size() < scene.codes.size())
+            if (sent.empty() && !scene.recording.empty())
+                sent.push_back(recorded(scene.recording));
+            while (scene.recording.empty() && sent.size() < scene.codes.size())
                 sent.push_back(transmit(scene, scene.codes[sent.size()], symbols));
             Reception loops;
             for (const auto& code : sent)

@@ -20,6 +20,6 @@ struct Integers {
 using Reception = std::vector<std::vector<Integers>>;
 
 // One for each of the device's channels. Made on first use and kept, so that a device reopens quickly.
-// Throws std::invalid_argument for an unknown code.
+// Throws std::invalid_argument for an unknown code, or a recording that cannot be read.
 std::vector<std::shared_ptr<const Reception>> receptions(const Options& options,
                                                          const std::vector<std::size_t>& channels);

@@ -11,7 +11,7 @@
 namespace {
 
 const char* const DEFAULTS = "driver=virtual, label=, habit=ideal, serial=0, channels=4, first=0, skew=0, dead=-1,"
-                             "code=AL, dwell=2, fft=64, cp=16, taps=4, snr=15, cfo=0.1, seed=1,"
+                             "code=AL, dwell=2, fft=64, cp=16, taps=4, snr=15, cfo=0.1, seed=1, play=,"
                              "streams=any, start=any, stamps=hardware, clock=works, overflow=reported, reads=full,"
                              "agc=none, paced=yes, gone=error, rate=0, buffer=0.25, faults=, random=0,"
                              "format=cs16, limit=0, filter=kept, listed=once, mode=DT, firmware=present, opening=0,"
@@ -83,6 +83,7 @@ Options::Options(const SoapySDR::Kwargs& given) {
     };
 
     scene.codes = split(all.at("code"), '+');
+    scene.recording = all.at("play");
     scene.dwell = real("dwell", 0.01, 1e6);
     scene.fft = count("fft", 32, 8192);
     scene.cp = count("cp", 1, double(scene.fft));

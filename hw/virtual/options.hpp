@@ -10,6 +10,8 @@
 // What is on the air. Devices with equal scenes hear the same transmitter.
 struct Scene {
     std::vector<std::string> codes;
+    // Takes the place of the codes unless it is empty.
+    std::string recording;
     double dwell;
     std::size_t fft;
     std::size_t cp;

@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// The options that `--mix` would overrule.
-const DRAWN: [&str; 12] = [
+const DRAWN: [&str; 13] = [
     "fft",
     "cp",
     "used",
@@ -26,6 +26,7 @@ const DRAWN: [&str; 12] = [
     "correlation",
     "doppler",
     "band",
+    "cell",
     "send",
     "schedule",
 ];

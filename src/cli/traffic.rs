@@ -1,6 +1,6 @@
 //! How `synth` and `demo` send the codes: in turn, side by side, or scheduled.
 
-use crate::{Code, Config, Result, synth::Scenario};
+use crate::{Code, Config, Error, Result, synth::Scenario};
 
 const TRAFFIC: &str = "Traffic";
 /// What `--band` and `--schedule` send without `--code`.
@@ -46,6 +46,10 @@ impl Traffic {
             [] => usual.iter().map(|&label| label.to_owned()).collect(),
             given => given.to_vec(),
         };
+        if self.band && link.cell.is_some() {
+            return Err(Error::input("--cell: --band has numerologies of its own; give each cell a --send"));
+        }
+        let link = &if self.is_band() { link.clone() } else { link.clone().fitted_to_cell(sample_rate) };
         let steps = if self.band {
             vec![link.side_by_side(&or(&BAND), &codes)?]
         } else if self.schedule {

@@ -81,6 +81,7 @@ impl Signal {
         }
         let mut link = with_options(&self.link, &options)?.with_guard_bands();
         link.oversample = spacing.map_or(link.oversample, |spacing| sample_rate / spacing / link.fft as f64);
+        let link = link.fitted_to_cell(sample_rate);
         // A code's own name may have a plus sign in it.
         self.link = match link.sending(labels, pool) {
             Err(_) if labels.contains('+') => link.scheduling(&labels.split('+').collect::<Vec<_>>(), pool)?,
@@ -120,6 +121,10 @@ impl Scenario {
             neighbour_db: None,
             noise_source_db: None,
             impostor: None,
+            cell: None,
+            pci: None,
+            blocks: None,
+            extended_prefix: false,
             signals,
             ..self.clone()
         }

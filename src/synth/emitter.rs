@@ -62,6 +62,7 @@ impl Emitter {
             cables_db: None,
             echo: None,
             cyclic_delay: None,
+            pci: link.cell.map(|_| (link.identity() + 1) % 504),
             ..link.clone()
         };
         let heard = |scenario: Scenario, waveform, seeds: &mut Random| {

@@ -4,6 +4,7 @@ use rand::{Rng, RngExt, SeedableRng};
 
 use super::{
     Modulation, Random, Scenario,
+    cell::Broadcast,
     encoder::{Cell, EMPTY, Encoder},
     phasor,
     scenario::built_in,
@@ -12,10 +13,10 @@ use super::{
 };
 use crate::{Code, Sample};
 
-/// Symbols in an LTE slot, subframe and frame, and carriers in a resource block (3GPP TS 36.211, 4.1 and 6.2.3).
+/// Symbols in an LTE slot and subframe, subframes in a frame, and carriers in a resource block (3GPP TS 36.211, 4.1 and 6.2.3).
 pub(super) const SLOT: usize = 7;
 pub(super) const SUBFRAME: usize = 2 * SLOT;
-const FRAME: usize = 10 * SUBFRAME;
+const FRAME: usize = 10;
 pub(super) const BLOCK: usize = 12;
 /// LTE begins each subframe with one to four control symbols.
 const CONTROL_SYMBOLS: usize = 2;
@@ -58,6 +59,8 @@ pub(super) struct Grid {
     control: Encoder,
     /// Stands for the cell identity, which picks the pilots' values and places.
     identity: u64,
+    /// A real cell's signals, which take the place of those pilots.
+    broadcast: Option<Broadcast>,
     continual: Vec<bool>,
     traffic: Traffic,
     random: Random,
@@ -76,6 +79,7 @@ impl Grid {
             scheduler: (!scenario.schedule.is_empty()).then(|| Scheduler::new(scenario, code.transmit_antennas())),
             control: Encoder::new(control, Modulation::Qpsk, carriers),
             identity: random.random_range(0..504),
+            broadcast: Broadcast::new(scenario, code.transmit_antennas()),
             continual: (0..carriers).map(|_| random.random_bool(CONTINUAL_SHARE)).collect(),
             traffic: Traffic::new(scenario, &mut random),
             random,
@@ -88,24 +92,28 @@ impl Grid {
         if let Some(scheduler) = &mut self.scheduler {
             scheduler.start_symbol(symbol, &mut self.random);
         }
-        let symbol = symbol.rem_euclid(FRAME as i64) as usize;
-        if symbol.is_multiple_of(SUBFRAME) {
+        let fixed = self.broadcast.as_ref().map(|broadcast| broadcast.symbol(symbol, &mut self.random));
+        let subframe = self.broadcast.as_ref().map_or(SUBFRAME, |broadcast| broadcast.format.subframe() as usize);
+        let symbol = symbol.rem_euclid((FRAME * subframe) as i64) as usize;
+        if symbol.is_multiple_of(subframe) {
             self.traffic.start_subframe(&mut self.random);
         }
-        let is_control = self.layout == Layout::Lte && symbol % SUBFRAME < CONTROL_SYMBOLS;
+        let is_control = (self.layout == Layout::Lte || fixed.is_some()) && symbol % subframe < CONTROL_SYMBOLS;
         let mut position = 0;
         for (carrier, cell) in cells.iter_mut().enumerate() {
-            *cell = self.pilot(symbol, carrier).unwrap_or_else(|| {
-                let encoder = match &mut self.scheduler {
-                    _ if is_control => &mut self.control,
-                    Some(scheduler) => return scheduler.cell(carrier, &mut self.random),
-                    None => &mut self.data,
-                };
-                let sent = encoder.cell(carrier, position, &mut self.random);
-                position += 1;
-                let amplitude = self.traffic.amplitude(carrier, is_control);
-                sent.map(|value| value * amplitude)
-            });
+            *cell = fixed.as_ref().map_or_else(|| self.pilot(symbol, carrier), |fixed| fixed[carrier]).unwrap_or_else(
+                || {
+                    let encoder = match &mut self.scheduler {
+                        _ if is_control => &mut self.control,
+                        Some(scheduler) => return scheduler.cell(carrier, &mut self.random),
+                        None => &mut self.data,
+                    };
+                    let sent = encoder.cell(carrier, position, &mut self.random);
+                    position += 1;
+                    let amplitude = self.traffic.amplitude(carrier, is_control);
+                    sent.map(|value| value * amplitude)
+                },
+            );
         }
     }
 

@@ -5,6 +5,7 @@
 //! SNR is received signal power over noise power inside the occupied band, averaged over the antennas.
 
 mod band;
+mod cell;
 mod chains;
 mod channel;
 pub(crate) mod draw;
@@ -32,6 +33,7 @@ use rand_distr::StandardNormal;
 
 pub(crate) use self::{
     band::Signal,
+    cell::Standard,
     grid::Layout,
     impostor::Impostor,
     mix::Scene,

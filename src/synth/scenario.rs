@@ -1,6 +1,6 @@
 //! What to synthesise. The fields are also the options of `synth` and `sweep`.
 
-use super::{Impostor, Layout, Modulation, Signal, traffic::Pattern};
+use super::{Impostor, Layout, Modulation, Signal, Standard, traffic::Pattern};
 use crate::{Code, Error, MAX_ANTENNAS, Result, config::within};
 
 pub(super) const TRANSMITTER: &str = "Transmitter";
@@ -47,6 +47,19 @@ pub(crate) struct Scenario {
     /// Where pilots and control symbols go
     #[arg(long, value_enum, ignore_case = true, default_value_t, help_heading = TRANSMITTER)]
     pub grid: Layout,
+    /// Send a cell, with its synchronisation signals and broadcast; the code is that of its traffic, and --load 0 makes
+    /// it idle. This sets the numerology, and --oversample from the sample rate
+    #[arg(long, value_name = "STANDARD", value_enum, ignore_case = true, help_heading = TRANSMITTER)]
+    pub cell: Option<Standard>,
+    /// The cell's identity [default: from the seed]
+    #[arg(long, value_name = "N", help_heading = TRANSMITTER)]
+    pub pci: Option<u16>,
+    /// The cell's resource blocks: 6, 15, 25, 50, 75 or 100 [default: 6; 25 for NR]
+    #[arg(long, value_name = "N", help_heading = TRANSMITTER)]
+    pub blocks: Option<usize>,
+    /// Give an LTE cell the extended prefix
+    #[arg(long, help_heading = TRANSMITTER)]
+    pub extended_prefix: bool,
     /// The share of resource blocks (12 carriers by 14 symbols) that carry data
     #[arg(long, value_name = "SHARE", default_value_t = Self::default().load, help_heading = TRANSMITTER)]
     pub load: f64,
@@ -194,6 +207,10 @@ impl Default for Scenario {
             use_dc: false,
             modulation: Modulation::Qpsk,
             grid: Layout::Plain,
+            cell: None,
+            pci: None,
+            blocks: None,
+            extended_prefix: false,
             load: 1.0,
             pattern: Pattern::Blocks,
             control_load: None,
@@ -317,6 +334,7 @@ impl Scenario {
 
     /// Refuses what cannot be made, naming the option.
     pub fn check(&self) -> Result<()> {
+        self.check_cell()?;
         within("--symbols", self.symbols, 1..=1_000_000_000)?;
         within("--fft", self.fft, 16..=65536)?;
         within("--cp", self.cp, 0..=self.fft)?;

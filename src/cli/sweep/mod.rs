@@ -114,6 +114,9 @@ fn plan(args: &Args) -> Result<Plan> {
     let config = args.sources.load(|_| {})?;
     let pool = traffic::codes(&config)?;
     args.scenario.check()?;
+    if args.scenario.cell.is_some() {
+        return Err(Error::input("--cell: a sweep is blind and reads no cells; --grid lte gives their layout"));
+    }
     within("--trials", args.trials, 1..=10_000_000)?;
     within("--windows", args.windows, 1..=1000)?;
     let sending = |label: &String| args.scenario.sending(label, &pool);

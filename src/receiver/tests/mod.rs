@@ -1,5 +1,6 @@
 //! The whole receiver on synthetic signals.
 
+mod cell_search;
 mod effort;
 mod field;
 mod gaps;
