@@ -1,6 +1,7 @@
 //! Every tunable, as TOML. `config/default.toml` documents each key.
 
 mod assign;
+mod cells;
 mod deserialize;
 mod explain;
 pub(crate) mod file;
@@ -34,6 +35,7 @@ pub(crate) const DOCUMENTED_DEFAULTS: &str = include_str!("../../config/default.
 pub struct Config {
     pub(crate) sync: receiver::SyncConfig,
     pub(crate) identify: receiver::IdentifyConfig,
+    pub(crate) cells: cells::CellsConfig,
     pub(crate) pipeline: receiver::PipelineConfig,
     pub(crate) radio: radio::RadioConfig,
     pub(crate) kraken: kraken::KrakenConfig,
@@ -105,6 +107,11 @@ impl Config {
             axis: code.axis(),
         });
         Ok(())
+    }
+
+    /// The same settings, with nothing read of cells.
+    pub(crate) fn blind(&self) -> Self {
+        Self { cells: cells::CellsConfig { enabled: false }, ..self.clone() }
     }
 
     pub(crate) fn check(&self) -> Result<(), BadValue> {

@@ -36,11 +36,6 @@ pub(crate) enum Update<W = Window> {
 
 impl<W> Update<W> {
     /// The same update, with its window turned into something else.
-    pub fn map<T>(self, change: impl FnOnce(W) -> T) -> Update<T> {
-        let Ok(update) = self.try_map(|window| Ok::<_, std::convert::Infallible>(change(window)));
-        update
-    }
-
     pub fn try_map<T, E>(self, change: impl FnOnce(W) -> Result<T, E>) -> Result<Update<T>, E> {
         Ok(match self {
             Self::Locked { signal, sample, emission, shortened } => {

@@ -11,6 +11,7 @@
 //! in which the windows were cut, so the reports do not depend on how many there are.
 
 mod capture;
+mod cell_thread;
 mod control;
 mod gauges;
 mod queue;
@@ -40,9 +41,9 @@ use self::{
 use crate::{
     Config, Error, Report, Result, Source, SourceInfo, Summary,
     analyse::Settings,
-    follow::{Plan, Synchroniser},
+    follow::Plan,
     output::{Sink, Tap},
-    state::{Clock, Reporter},
+    state::{Clock, Listener, Reporter},
     status::Status,
 };
 
@@ -162,10 +163,12 @@ impl Pipeline {
         }
         let (searcher, search) = SearchThread::new(plan.acquirer(), shared.clone(), control.clone());
         stages.push(spawn("searcher", search)?);
+        let (runner, look) = cell_thread::open();
+        stages.push(spawn("cells", look)?);
 
         let ((entries_in, entries), (reports_in, reports)) = (bounded(WAITING_ENTRIES), bounded(WAITING_REPORTS));
-        let synchroniser = Synchroniser::new(plan, Box::new(searcher), config.identify.symbols);
-        let sync_stage = SyncStage::new(synchroniser, Settings::of(&config)?, commands, entries_in, shared.clone());
+        let front = Listener::new(&config, &info, plan, Box::new(searcher), runner);
+        let sync_stage = SyncStage::new(front, Settings::of(&config)?, commands, entries_in, shared.clone());
         // A file neither overflows nor blocks, and each block is then tracked while it is still in the cache.
         let feed: Box<dyn Feed> = if !info.live && info.total_samples.is_some() {
             Box::new(sync_stage)

@@ -5,7 +5,11 @@ use std::{ops::Range, time::Instant};
 use crossbeam_channel::{Receiver, Sender};
 
 use super::{Shared, broken, gauges::Stage};
-use crate::{Event, Method, Report, Result, Summary, analyse::Analysis, follow::Update, state::Reporter};
+use crate::{
+    Cell, Event, Method, Report, Result, Summary,
+    analyse::Analysis,
+    state::{Reporter, Step},
+};
 
 /// Skipped windows are added up and reported once in this much signal.
 const SKIP_REPORT_SECONDS: f64 = 1.0;
@@ -19,7 +23,7 @@ pub(super) struct Promise {
 
 /// What the reporter is told, in the order of the input.
 pub(super) enum Entry {
-    Update(Update<Promise>),
+    Step(Step<Promise>),
     /// A window that there was no time for.
     Skipped(Range<u64>),
     Event(Event),
@@ -28,6 +32,7 @@ pub(super) enum Entry {
     End {
         samples: u64,
         dropped: u64,
+        cells: Vec<Cell>,
         outcome: Result<()>,
     },
 }
@@ -43,24 +48,24 @@ pub(super) fn run(
     let (mut skips, apart) = (Skips::default(), (SKIP_REPORT_SECONDS * source.sample_rate.unwrap_or(1e6)) as u64);
     for entry in entries {
         match entry {
-            Entry::Update(update) => {
+            Entry::Step(step) => {
                 let mut arrival = None;
-                let analysed = update.try_map(|Promise { analysis, arrived }| {
+                let analysed = step.try_map(|Promise { analysis, arrived }| {
                     arrival = arrived;
                     analysis.recv()
                 });
-                outlet.send(reporter.update(analysed.map_err(|_| broken("worker"))?));
+                outlet.send(reporter.step(analysed.map_err(|_| broken("worker"))?));
                 arrival.inspect(|arrived| gauges.decided(arrived.elapsed()));
             }
             Entry::Skipped(span) => skips.add(span),
             Entry::Event(event) => outlet.send(reporter.event(event)),
             Entry::Method(method) => reporter.method = method,
-            Entry::End { samples, dropped, outcome } => {
+            Entry::End { samples, dropped, cells, outcome } => {
                 let real_time_factor =
                     source.sample_rate.map(|rate| samples as f64 / rate / began.elapsed().as_secs_f64());
                 outlet.may_drop = false;
                 skips.take(u64::MAX, 0, shared).into_iter().for_each(|event| outlet.send(reporter.event(event)));
-                let summary = reporter.summary(samples, dropped);
+                let summary = reporter.summary(samples, dropped, cells);
                 outlet.send(Report::Summary(Summary { real_time_factor, skipped_windows: skips.total, ..summary }));
                 return outcome;
             }

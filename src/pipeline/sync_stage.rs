@@ -19,7 +19,8 @@ use super::{
 use crate::{
     Event,
     analyse::Settings,
-    follow::{Synchroniser, Update},
+    follow::Update,
+    state::{Listener, Step},
     track::Window,
 };
 
@@ -34,7 +35,7 @@ const POLL: Duration = Duration::from_millis(2);
 pub(super) struct SyncStage {
     pub commands: Receiver<Command>,
     pub stopping: bool,
-    synchroniser: Synchroniser,
+    listener: Listener,
     settings: Arc<Settings>,
     entries: Sender<Entry>,
     shared: Arc<Shared>,
@@ -46,50 +47,51 @@ pub(super) struct SyncStage {
 
 impl SyncStage {
     pub fn new(
-        synchroniser: Synchroniser,
+        listener: Listener,
         settings: Arc<Settings>,
         commands: Receiver<Command>,
         entries: Sender<Entry>,
         shared: Arc<Shared>,
     ) -> Self {
         let arrivals = VecDeque::new();
-        Self { commands, stopping: false, synchroniser, settings, entries, shared, arrivals, heard: true }
+        Self { commands, stopping: false, listener, settings, entries, shared, arrivals, heard: true }
     }
 
     pub fn obey(&mut self, command: Command) {
         match command {
             Command::Reload(settings) => {
-                self.synchroniser.symbols = settings.symbols;
+                self.listener.synchroniser.symbols = settings.symbols;
+                self.drive(|listener, steps| listener.use_method(settings.method, steps));
                 self.tell(Entry::Method(settings.method));
                 self.settings = settings;
             }
             Command::Announce(kind, message) => {
-                self.tell(Entry::Event(Event::new(kind, self.synchroniser.position(), message)))
+                self.tell(Entry::Event(Event::new(kind, self.listener.synchroniser.position(), message)))
             }
             // The capture sees it too, and ends the input.
             Command::Stop => self.stopping = true,
         }
     }
 
-    /// Lets the synchroniser do something, and hands on the updates that come of it.
-    fn drive<T>(&mut self, act: impl FnOnce(&mut Synchroniser, &mut Vec<Update>) -> T) -> T {
-        let mut updates = Vec::new();
-        let result = self.shared.gauges.time(Stage::Sync, || act(&mut self.synchroniser, &mut updates));
-        self.hand_on(updates);
+    /// Lets the listener do something, and hands on the steps that come of it.
+    fn drive<T>(&mut self, act: impl FnOnce(&mut Listener, &mut Vec<Step>) -> T) -> T {
+        let mut steps = Vec::new();
+        let result = self.shared.gauges.time(Stage::Sync, || act(&mut self.listener, &mut steps));
+        self.hand_on(steps);
         result
     }
 
-    fn hand_on(&mut self, updates: Vec<Update>) {
-        if !updates.is_empty() {
-            self.shared.gauges.locked(self.synchroniser.is_locked());
+    fn hand_on(&mut self, steps: Vec<Step>) {
+        if !steps.is_empty() {
+            self.shared.gauges.locked(self.listener.is_locked());
         }
-        for update in updates {
-            let entry = match update {
-                Update::Window { window, .. } if !self.wait_for_room(&window) => {
+        for step in steps {
+            let entry = match step {
+                Step::Blind(Update::Window { window, .. }, _) if !self.wait_for_room(&window) => {
                     self.shared.gauges.skipped();
                     Entry::Skipped(window.span)
                 }
-                update => Entry::Update(update.map(|window| self.submit(window))),
+                step => Entry::Step(step.map(|window| self.submit(window))),
             };
             self.tell(entry);
         }
@@ -129,19 +131,19 @@ impl Feed for SyncStage {
                 if self.arrivals.len() == REMEMBERED_BLOCKS {
                     self.arrivals.pop_front();
                 }
-                self.arrivals.push_back((self.synchroniser.position() + block.len as u64, arrived));
-                self.drive(|synchroniser, updates| synchroniser.push(block, updates));
+                self.arrivals.push_back((self.listener.synchroniser.position() + block.len as u64, arrived));
+                self.drive(|listener, steps| listener.push(block, steps));
             }
             Message::Gap { lost, reason } => {
-                let sample = self.drive(|synchroniser, updates| synchroniser.interrupt(lost, updates));
+                let sample = self.drive(|listener, steps| listener.interrupt(lost, steps));
                 self.tell(Entry::Event(Event::gap(sample, lost, reason)));
             }
-            Message::Retuned(frequency) => self.drive(|synchroniser, updates| synchroniser.retune(frequency, updates)),
+            Message::Retuned(frequency) => self.drive(|listener, steps| listener.retune(frequency, steps)),
             Message::Event(event) => self.tell(Entry::Event(*event)),
             Message::End(outcome) => {
-                self.drive(Synchroniser::finish);
-                let (samples, dropped) = self.synchroniser.counts();
-                self.tell(Entry::End { samples, dropped, outcome });
+                let cells = self.drive(Listener::finish);
+                let (samples, dropped) = self.listener.synchroniser.counts();
+                self.tell(Entry::End { samples, dropped, cells, outcome });
             }
         }
         self.heard

@@ -7,10 +7,10 @@ use crate::{
     Config, Decision, Error, Event, Report, Result, Sample, SourceInfo,
     analyse::{Settings, WindowWorker},
     channelise::Tuning,
-    follow::{InlineSearcher, Plan, Synchroniser, Update},
+    follow::{InlineSearcher, Plan},
     samples::FrontEnd,
     simd::Isa,
-    state::{Clock, Reporter},
+    state::{Clock, Listener, Reporter, Step},
     track::{Segment, Window},
 };
 use std::sync::Arc;
@@ -31,7 +31,7 @@ use std::sync::Arc;
 /// ```
 pub struct Receiver {
     front_end: FrontEnd,
-    synchroniser: Synchroniser,
+    listener: Listener,
     worker: WindowWorker,
     reporter: Reporter,
     settings: Arc<Settings>,
@@ -48,7 +48,7 @@ impl Receiver {
         let searcher = InlineSearcher::boxed(plan.acquirer());
         Ok(Self {
             front_end: FrontEnd::new(plan.isa, plan.antennas),
-            synchroniser: Synchroniser::new(plan, searcher, config.identify.symbols),
+            listener: Listener::new(config, source, plan, searcher, Box::new(|look| look())),
             worker: WindowWorker::new(),
             reporter: Reporter::new(source.clone(), config.identify.method, Clock::new(source)),
             settings: Settings::of(config)?,
@@ -69,9 +69,9 @@ impl Receiver {
         let (mut reports, mut done) = (Vec::new(), 0);
         // A block at a time, so that windows are analysed and let go of however many samples are pushed.
         while let Some(block) = self.front_end.take(antennas, &mut done) {
-            let mut updates = Vec::new();
-            self.synchroniser.push(Arc::new(block), &mut updates);
-            reports.extend(self.report(updates));
+            let mut steps = Vec::new();
+            self.listener.push(Arc::new(block), &mut steps);
+            reports.extend(self.report(steps));
         }
         Ok(reports)
     }
@@ -80,52 +80,52 @@ impl Receiver {
     ///
     /// The signals that are followed are kept, and across a known loss so is the evidence on them.
     pub fn gap(&mut self, lost: Option<u64>) -> Vec<Report> {
-        let mut updates = self.flush();
-        let sample = self.synchroniser.interrupt(lost, &mut updates);
-        let mut reports = self.report(updates);
+        let mut steps = self.flush();
+        let sample = self.listener.interrupt(lost, &mut steps);
+        let mut reports = self.report(steps);
         reports.push(self.reporter.event(Event::gap(sample, lost, "the samples do not follow on")));
         reports
     }
 
     /// Decides on what remains. The summary is last.
     pub fn finish(mut self) -> Vec<Report> {
-        let mut updates = self.flush();
-        self.synchroniser.finish(&mut updates);
-        let (mut reports, (samples, dropped)) = (self.report(updates), self.synchroniser.counts());
-        reports.push(Report::Summary(self.reporter.summary(samples, dropped)));
+        let mut steps = self.flush();
+        let cells = self.listener.finish(&mut steps);
+        let (mut reports, (samples, dropped)) = (self.report(steps), self.listener.synchroniser.counts());
+        reports.push(Report::Summary(self.reporter.summary(samples, dropped, cells)));
         reports
     }
 
     /// What each window of a whole input says, for fitting the model.
     #[cfg(feature = "internals")]
     pub(crate) fn likelihoods(mut self, antennas: &[&[Sample]]) -> Vec<crate::identify::pooled::Likelihoods> {
-        let (mut updates, mut done) = (Vec::new(), 0);
+        let (mut steps, mut done) = (Vec::new(), 0);
         while let Some(block) = self.front_end.take(antennas, &mut done) {
-            self.synchroniser.push(Arc::new(block), &mut updates);
+            self.listener.push(Arc::new(block), &mut steps);
         }
-        updates.extend(self.flush());
-        self.synchroniser.finish(&mut updates);
-        let of_window = |update: Update| {
-            let Update::Window { window, .. } = update else { return None };
+        steps.extend(self.flush());
+        self.listener.finish(&mut steps);
+        let of_window = |step: Step| {
+            let Step::Blind(crate::follow::Update::Window { window, .. }, _) = step else { return None };
             match self.worker.analyse(window, self.settings.clone(), None).verdict {
                 crate::analyse::Verdict::Pooled(inference) => Some(inference.likelihoods),
                 crate::analyse::Verdict::Paper(_) => None,
             }
         };
-        updates.into_iter().filter_map(of_window).collect()
+        steps.into_iter().filter_map(of_window).collect()
     }
 
-    fn flush(&mut self) -> Vec<Update> {
-        let mut updates = Vec::new();
-        self.front_end.flush().into_iter().for_each(|block| self.synchroniser.push(Arc::new(block), &mut updates));
-        updates
+    fn flush(&mut self) -> Vec<Step> {
+        let mut steps = Vec::new();
+        self.front_end.flush().into_iter().for_each(|block| self.listener.push(Arc::new(block), &mut steps));
+        steps
     }
 
-    fn report(&mut self, updates: Vec<Update>) -> Vec<Report> {
-        let report = |update: Update| {
-            self.reporter.update(update.map(|window| self.worker.analyse(window, self.settings.clone(), None)))
+    fn report(&mut self, steps: Vec<Step>) -> Vec<Report> {
+        let report = |step: Step| {
+            self.reporter.step(step.map(|window| self.worker.analyse(window, self.settings.clone(), None)))
         };
-        updates.into_iter().map(report).collect()
+        steps.into_iter().map(report).collect()
     }
 
     /// Perfect synchronisation, for comparison with the paper: the samples start on a symbol's prefix, have no
@@ -145,6 +145,6 @@ impl Receiver {
         };
         let analysis = WindowWorker::new().analyse(window, Settings::of(config)?, Some(carriers));
         let source = SourceInfo::new(antennas.len(), None);
-        Ok(Reporter::new(source.clone(), config.identify.method, Clock::new(&source)).decide(1, analysis))
+        Ok(Reporter::new(source.clone(), config.identify.method, Clock::new(&source)).decide(1, analysis, None))
     }
 }

@@ -1,20 +1,26 @@
 //! Turns what the stages found, in order, into reports.
 
 mod clock;
+mod informed;
+mod listen;
 mod tally;
 
 use std::{collections::BTreeMap, sync::Arc};
 
-pub(crate) use self::clock::Clock;
-use self::tally::Tally;
+pub(crate) use self::{
+    clock::Clock,
+    listen::{Listener, Runner, Step},
+};
+use self::{listen::Context, tally::Tally};
 use crate::{
-    Decision, Event, Evidence, Method, Ofdm, Report, SourceInfo, Summary,
+    Cell, Decision, Event, Evidence, Method, Ofdm, Report, SourceInfo, Summary,
     analyse::{Analysis, Settings, Shape, Verdict},
     config::units::Hertz,
     follow::{Emission, Update},
     identify::pooled::Memory,
     report::NONE,
     standards::looks_like,
+    stats::rounded,
 };
 
 /// Signal over noise is reported from here up, where a signal could still be locked to.
@@ -36,7 +42,32 @@ impl Reporter {
         Self { source, method, clock, memories: BTreeMap::new(), remembered: None, tally: Tally::default() }
     }
 
-    pub fn update(&mut self, update: Update<Analysis>) -> Report {
+    pub fn step(&mut self, step: Step<Analysis>) -> Report {
+        match step {
+            Step::Blind(update, context) => self.update(update, context),
+            Step::Alone { signal, span, emission, context } => {
+                let width = ((emission.band.end - emission.band.start) * emission.fft).round() as usize;
+                let centre = emission.band.start.midpoint(emission.band.end);
+                let cut = emission.band.start <= -0.5 || emission.band.end >= 0.5;
+                let shape = Shape { fft: emission.fft, prefix: emission.prefix, centre, width, occupied: width, cut };
+                let (ofdm, snr_db) = (Some(self.ofdm(shape)), Some(context.cell.snr_db));
+                let blank = Decision { signal: Some(signal), ofdm, snr_db, ..self.blank(span) };
+                self.count(informed::unfollowed(blank), Some(context))
+            }
+            Step::Cell { sample, cell } => {
+                let event = Event::new("cell", sample, format!("{}; {}", cell.description, cell.details()));
+                self.event(Event { signal: cell.signal, cell: Some(cell), ..event })
+            }
+        }
+    }
+
+    fn count(&mut self, mut decision: Decision, context: Option<Box<Context>>) -> Report {
+        context.into_iter().for_each(|context| informed::inform(&mut decision, *context));
+        self.tally.count(&decision);
+        Report::Decision(decision)
+    }
+
+    fn update(&mut self, update: Update<Analysis>, context: Option<Box<Context>>) -> Report {
         let about = |signal, event| Event { signal: Some(signal), ..event };
         let decision = match update {
             Update::Locked { signal, sample, emission, shortened } => {
@@ -64,10 +95,12 @@ impl Reporter {
                     ..self.blank(span)
                 }
             }
-            Update::Window { signal, window } => self.decide(signal, window),
+            Update::Window { signal, window } => {
+                let ports = context.as_ref().and_then(|context| context.ports.filter(|_| context.is_all));
+                self.decide(signal, window, ports)
+            }
         };
-        self.tally.count(&decision);
-        Report::Decision(decision)
+        self.count(decision, context)
     }
 
     /// Dates an event.
@@ -95,8 +128,8 @@ impl Reporter {
         format!("{more} not followed: {each}; give --signals all to follow up to 16 at once")
     }
 
-    pub fn summary(&self, samples: u64, dropped_samples: u64) -> Summary {
-        Summary { samples, dropped_samples, ..self.tally.summary() }
+    pub fn summary(&self, samples: u64, dropped_samples: u64, cells: Vec<Cell>) -> Summary {
+        Summary { samples, dropped_samples, cells, ..self.tally.summary() }
     }
 
     fn blank(&self, span: std::ops::Range<u64>) -> Decision {
@@ -110,11 +143,12 @@ impl Reporter {
         }
     }
 
+    /// `ports` are those of a cell that sends the signal.
     pub fn decide(
         &mut self,
         signal: u32,
-
         Analysis { span, shape, snr, symbols, eigenvalues, interference, regions, verdict, settings }: Analysis,
+        ports: Option<usize>,
     ) -> Decision {
         self.method = settings.method;
         if self.remembered.replace(settings.clone()).is_none_or(|before| !Arc::ptr_eq(&before, &settings)) {
@@ -142,7 +176,7 @@ impl Reporter {
                 *inference,
                 &settings.codebook,
                 settings.rules,
-                None,
+                ports,
                 &mut decision,
             ),
             Verdict::Paper(verdict) => {
@@ -179,9 +213,4 @@ impl Reporter {
 
 fn numerology(emission: &Emission) -> String {
     format!("FFT size {}, prefix {}", rounded(emission.fft, 1), rounded(emission.prefix, 1))
-}
-
-/// More digits than are known would only lengthen every line.
-fn rounded(value: f64, decimals: i32) -> f64 {
-    (value * 10_f64.powi(decimals)).round() / 10_f64.powi(decimals)
 }

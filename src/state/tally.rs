@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use crate::{
-    Decision, Ofdm, SignalSummary, Summary,
+    Basis, Decision, Ofdm, SignalSummary, Summary,
     report::{NONE, UNKNOWN},
 };
 use crate::{detect::Refusal, stats::quantile};
@@ -22,7 +22,7 @@ const RECENT_WINDOWS: usize = 31;
 const STRAY_PART: f64 = 0.02;
 const PLAIN_PART: f64 = 0.25;
 
-/// One signal's decisions with one label and numerology.
+/// One signal's decisions with one label, basis and numerology.
 #[derive(Debug)]
 struct Kind {
     windows: u64,
@@ -46,7 +46,8 @@ impl SignalTally {
         self.end = self.end.max(decision.start_sample + decision.sample_count);
         let example = || Decision { evidence: None, regions: None, ..decision.clone() };
         let is_same = |kind: &&mut Kind| {
-            kind.example.label == decision.label && kind.example.ofdm.as_ref().is_some_and(|other| alike(ofdm, other))
+            (&kind.example.label, kind.example.basis) == (&decision.label, decision.basis)
+                && kind.example.ofdm.as_ref().is_some_and(|other| alike(ofdm, other))
         };
         if let Some(kind) = self.kinds.iter_mut().find(is_same) {
             (kind.windows, kind.samples) = (kind.windows + 1, kind.samples + decision.sample_count);
@@ -76,6 +77,13 @@ impl SignalTally {
         let total = |of: fn(&Kind) -> u64, all: bool| {
             self.kinds.iter().filter(|kind| all || kind.example.label == label).map(of).sum::<u64>() as f64
         };
+        let is_idle = |kind: &Kind| {
+            kind.example.basis == Basis::Broadcast && kind.example.cell.as_ref().is_some_and(|cell| cell.idle)
+        };
+        // The code of the control channels speaks for a cell only if that was idle for most of the time.
+        if self.kinds.iter().filter(|kind| kind.example.label == label).all(is_idle) {
+            return 2.0 * total(|kind| kind.samples, false) >= total(|kind| kind.samples, true);
+        }
         label != UNKNOWN
             && (total(|kind| kind.windows, false) > 1.0 + STRAY_PART * total(|kind| kind.windows, true)
                 || total(|kind| kind.samples, false) >= PLAIN_PART * total(|kind| kind.samples, true))

@@ -90,7 +90,7 @@ pub(super) fn heard(sent: &Scenario, samples: &[Vec<Sample>], config: &Config) -
 
 /// All that a receiver reports of these samples.
 pub(super) fn reports(samples: &[Vec<Sample>], rate: f64, config: &Config) -> Result<Vec<Report>> {
-    let mut receiver = Receiver::new(config, &SourceInfo::new(samples.len(), Some(rate)))?;
+    let mut receiver = Receiver::new(&config.blind(), &SourceInfo::new(samples.len(), Some(rate)))?;
     let mut reports = receiver.push(&Vec::from_iter(samples.iter().map(Vec::as_slice)))?;
     reports.extend(receiver.finish());
     Ok(reports)

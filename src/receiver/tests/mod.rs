@@ -1,6 +1,7 @@
 //! The whole receiver on synthetic signals.
 
 mod cell_search;
+mod cells;
 mod effort;
 mod field;
 mod gaps;

@@ -72,6 +72,18 @@ fn reports_do_not_depend_on_threads_rings_or_the_size_of_reads() {
 }
 
 #[test]
+fn nor_do_those_on_a_cell() {
+    let samples = Scenario { symbols: 3000, ..super::cells::lte("AL", 0.0) }.render().unwrap();
+    let expected = super::cells::replay(&Config::default(), &samples, 1.92e6);
+    assert_eq!(summary(&expected).cells.len(), 1);
+    let mut source = Played::new(&samples, 777);
+    source.info.total_samples = Some(samples[0].len() as u64);
+    let (reports, outcome) = run(Pipeline::new(&Config::default(), Box::new(source)).unwrap());
+    assert_eq!(reports[..reports.len() - 1], expected[..expected.len() - 1]);
+    assert_eq!(Summary { real_time_factor: None, ..outcome.unwrap() }, summary(&expected));
+}
+
+#[test]
 fn a_source_that_fails_or_lies_ends_the_run_after_its_summary() {
     let failures = [(Err(Error::runtime("unplugged")), "unplugged"), (Ok(Delivery::Samples(usize::MAX)), "claims")];
     for (failure, message) in failures {

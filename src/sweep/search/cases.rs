@@ -26,8 +26,8 @@ impl Search {
 
     fn case(&self, scene: &Scenario, codebook: &Codebook) -> Result<Option<Case>> {
         let (samples, source) = (scene.render()?, SourceInfo::new(scene.antennas, Some(sample_rate(scene))));
-        let mut windows =
-            Receiver::new(&self.config, &source)?.likelihoods(&Vec::from_iter(samples.iter().map(Vec::as_slice)));
+        let mut windows = Receiver::new(&self.config.blind(), &source)?
+            .likelihoods(&Vec::from_iter(samples.iter().map(Vec::as_slice)));
         // A verdict may rest on one window or on several, so half the cases have only their first.
         windows.truncate(if scene.seed.is_multiple_of(2) { 1 } else { self.config.identify.memory_windows });
         let Some(shares) = windows.first().map(|first| first.shares) else { return Ok(None) };
