@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 pub(super) use crate::MOST_SIGNALS;
-use crate::{Decision, Report};
+use crate::{Basis, Cell, Decision, Report};
 
 /// A signal's latest verdict. It is also an entry of `signals` in a sensor's health line.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -17,6 +17,9 @@ pub(super) struct ActiveSignal {
     pub interference_db: Option<f64>,
     pub cfo_hz: Option<f64>,
     pub bandwidth_hz: Option<f64>,
+    pub basis: Basis,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cell: Option<Box<Cell>>,
     /// The lowest number that no other active signal had when this one came. Unlike `signal`, it is bounded.
     #[serde(skip)]
     pub slot: usize,
@@ -76,6 +79,8 @@ impl ActiveSignals {
             interference_db: decision.interference_db,
             cfo_hz: decision.ofdm.as_ref().and_then(|ofdm| ofdm.cfo_hz),
             bandwidth_hz: decision.ofdm.as_ref().and_then(|ofdm| ofdm.bandwidth_hz),
+            basis: decision.basis,
+            cell: decision.cell.clone(),
             slot: slot.or_else(|| (0..MOST_SIGNALS).find(is_free)).unwrap_or(0),
             end,
         };

@@ -1,6 +1,6 @@
 //! Reports for the outputs' tests: windows of 100 samples at 1 kS/s.
 
-use crate::{Decision, Event, Ofdm, Region, Report, SignalSummary, report::NONE};
+use crate::{Basis, Cell, Decision, Event, Ofdm, Region, Report, SignalSummary, report::NONE};
 
 /// 80 Hz wide, and 100 Hz above the tuned frequency for each step of its number.
 pub(super) fn ofdm(signal: u32) -> Ofdm {
@@ -51,6 +51,28 @@ pub(super) fn mapped(signal: u32, start_sample: u64) -> Decision {
         shares: Some([("AL".into(), 0.25), ("SM2".into(), 0.75)].into()),
         ..decision(signal, "SM2", start_sample)
     }
+}
+
+/// An idle LTE cell with two ports.
+pub(super) fn idle(signal: u32, start_sample: u64) -> Decision {
+    let cell = Cell {
+        standard: Cell::LTE.into(),
+        pci: 253,
+        ports: Some(2),
+        resource_blocks: Some(100),
+        duplex: Some("TDD".into()),
+        load: Some(0.02),
+        idle: true,
+        power_dbfs: -41.5,
+        snr_db: 11.2,
+        frequency_hz: Some(1890e6),
+        bands: vec![39],
+        channel: Some(38_350),
+        error_ppm: Some(21.8),
+        signal: Some(signal),
+        ..Cell::default()
+    };
+    Decision { basis: Basis::Broadcast, cell: Some(Box::new(cell.described())), ..decision(signal, "AL", start_sample) }
 }
 
 pub(super) fn unlock(signal: u32, sample: u64) -> Report {

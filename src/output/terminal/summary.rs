@@ -46,6 +46,14 @@ impl Overview {
         } else {
             rows = self.verdict(summary);
         }
+        for cell in summary.cells.iter().take(MOST_ROWS) {
+            let signal = cell.signal.filter(|_| summary.signals.len() > 1).map(|signal| format!("signal {signal}, "));
+            rows.push(("Cell", printable(&cell.description)));
+            rows.push(("", style(signal.unwrap_or_default() + &cell.details()).dim().to_string()));
+        }
+        if summary.cells.len() > MOST_ROWS {
+            rows.push(("", format!("and {} more; --json has each", summary.cells.len() - MOST_ROWS)));
+        }
         if self.events.total() > 0 {
             rows.push(("Events", self.events.list(|count| count.to_string())));
         }
@@ -58,6 +66,8 @@ impl Overview {
 
     fn verdict(&self, summary: &Summary) -> Vec<(&'static str, String)> {
         let meaning = words::meaning(&summary.label, summary.lower_bound);
+        let basis = summary.signals.first().and_then(|signal| words::basis(signal.basis, None));
+        let meaning = basis.map(|basis| format!("{meaning}; {basis}")).unwrap_or(meaning);
         let mut rows = vec![("Verdict", format!("{}: {meaning}", words::label(&summary.label, 0)))];
         let reason = summary.reason.as_deref().filter(|_| summary.label == UNKNOWN || summary.ofdm.is_none());
         rows.extend(reason.map(|reason| ("Why", printable(reason))));

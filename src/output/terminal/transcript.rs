@@ -135,7 +135,7 @@ impl Transcript {
         let kind = style(format!("{:NAME_WIDTH$}", printable(&event.kind)));
         let is_routine = matches!(
             event.kind.as_str(),
-            "lock" | "unlock" | "other_signals" | "reload" | "recovered" | "resume" | "recording"
+            "lock" | "unlock" | "cell" | "other_signals" | "reload" | "recovered" | "resume" | "recording"
         );
         let kind = if is_routine { kind.cyan() } else { kind.red() };
         let which = event.signal.filter(|_| self.has_several_signals).map(|signal| format!("signal {signal}: "));

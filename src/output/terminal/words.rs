@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use console::{StyledObject, style};
 
 use crate::{
-    Decision, Evidence, Ofdm, SourceInfo,
+    Basis, Cell, Decision, Evidence, Ofdm, SourceInfo,
     config::units::Hertz,
     identify::code::describe,
     report::{NONE, UNKNOWN},
@@ -78,9 +78,16 @@ pub(super) fn shares(shares: &BTreeMap<String, f64>) -> Option<String> {
     (!parts.is_empty()).then(|| format!("map: {} of the cells in use", parts.join(", ")))
 }
 
+/// What a label rests on, unless it is blind.
+pub(super) fn basis(basis: Basis, cell: Option<&Cell>) -> Option<String> {
+    let cell = cell.map_or_else(|| "the cell".to_owned(), |cell| printable(&cell.name()));
+    (basis == Basis::Broadcast).then(|| format!("by the broadcast of {cell}"))
+}
+
 /// A decision without its label.
 pub(crate) fn verdict(decision: &Decision) -> String {
     let mut parts = vec![meaning(&decision.label, decision.lower_bound)];
+    parts.extend(basis(decision.basis, decision.cell.as_deref()));
     if let Some(secondary) = &decision.secondary {
         parts.push(format!("{} in {} of the signal", printable(&secondary.label), share(secondary.share)));
     }

@@ -18,6 +18,7 @@ const SHARED: &[Asset] = page_files!["base.css", "icon.svg", "dom.js", "format.j
 const PARTS: &[Asset] = page_files![
     "parts.css",
     "canvas.js",
+    "cells.js",
     "charts.js",
     "events.js",
     "evidence.js",

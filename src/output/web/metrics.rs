@@ -21,7 +21,7 @@ use prometheus_client::{
 };
 
 use crate::{
-    Report, SourceInfo,
+    Basis, Report, SourceInfo,
     output::{
         active::{ActiveSignal, ActiveSignals},
         counts::cells_of,
@@ -38,13 +38,24 @@ type BySlotAndLabel<M> = Family<[(&'static str, String); 2], M>;
 /// A gauge for each signal that is followed: its name, its help and its value.
 type SignalGauge = (&'static str, &'static str, fn(&ActiveSignal) -> Option<f64>);
 
-const SIGNAL_GAUGES: [SignalGauge; 6] = [
+const SIGNAL_GAUGES: [SignalGauge; 13] = [
     ("signal_number", "The number of the signal in each slot", |it| Some(it.signal.into())),
     ("signal_offset_hz", "The middle of its band, from the tuned frequency", |it| it.cfo_hz),
     ("signal_bandwidth_hz", "The width of its band", |it| it.bandwidth_hz),
     ("signal_snr_db", "Its signal-to-noise ratio", |it| it.snr_db),
     ("signal_confidence", "Its latest decision's confidence, from 0 to 1", |it| it.confidence),
     ("signal_interference_db", "The power set aside as not its own, over its own", |it| it.interference_db),
+    ("signal_broadcast", "1 while its label rests on a cell's broadcast", |it| {
+        Some((it.basis == Basis::Broadcast).into())
+    }),
+    ("signal_cell_pci", "The identity of its strongest LTE or NR cell", |it| Some(it.cell.as_ref()?.pci.into())),
+    ("signal_cell_ports", "That cell's antenna ports", |it| Some(it.cell.as_ref()?.ports? as f64)),
+    ("signal_cell_load_ratio", "The share of that cell's blocks that carry traffic", |it| it.cell.as_ref()?.load),
+    ("signal_cell_power_dbfs", "The power of one carrier of its reference signal", |it| {
+        Some(it.cell.as_ref()?.power_dbfs)
+    }),
+    ("signal_cell_snr_db", "That power over noise and interference", |it| Some(it.cell.as_ref()?.snr_db)),
+    ("signal_cell_error_ppm", "How much too high the radio is tuned, by that cell", |it| it.cell.as_ref()?.error_ppm),
 ];
 
 pub(super) struct Metrics {
@@ -203,7 +214,7 @@ mod tests {
     use super::*;
     use crate::{
         Decision, Event,
-        output::fixtures::{mapped, unlock},
+        output::fixtures::{idle, mapped, unlock},
     };
 
     #[test]
@@ -235,6 +246,16 @@ mod tests {
             assert!(encoded.contains(&format!("\nsfbcscope_{series}\n")), "no {series} in {encoded}");
         }
         assert!(encoded.contains(r#"source="a\"} b\\n\\u{1b}""#), "{encoded}");
+    }
+
+    #[test]
+    fn a_signal_with_a_cell_has_its_identity_and_load() {
+        let metrics = Metrics::new(&SourceInfo::new(2, None), &[]);
+        metrics.count(&[idle(1, 0), mapped(2, 0)].map(Report::Decision).map(Arc::new));
+        let encoded = metrics.encode(&Status::default()).unwrap();
+        for series in [r#"pci{slot="0"} 253"#, r#"load_ratio{slot="0"} 0.02"#, r#"pci{slot="1"} NaN"#] {
+            assert!(encoded.contains(&format!("\nsfbcscope_signal_cell_{series}")), "no {series} in {encoded}");
+        }
     }
 
     #[test]

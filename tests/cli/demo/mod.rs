@@ -26,6 +26,13 @@ fn the_demo_names_each_code_beside_the_truth() {
 }
 
 #[test]
+fn the_demo_names_an_idle_cell_and_its_code() {
+    let run = demo("--cell --code FSTD --antennas 1 --snr 15").succeeded();
+    assert!(run.stdout.contains("LTE cell 253, FDD, 1.4 MHz, 4 ports, idle"), "{}", run.stdout);
+    assert!(run.stdout.ends_with("Right in 1 of 1 step.\n"), "{}", run.stdout);
+}
+
+#[test]
 fn the_demo_follows_the_shared_options() {
     let run = demo("--json --method paper --symbols 150 --fft 64 --cp 16 --code SFBC2,SA").succeeded();
     let truths = run.events("truth");

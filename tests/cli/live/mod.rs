@@ -151,3 +151,15 @@ fn devices_says_what_a_radio_can_do() {
     }
     assert_eq!(devices(&["--json"]).lines("device")[0]["channels"], 6);
 }
+
+#[test]
+fn an_idle_cell_on_the_air_is_named_while_the_run_goes_on() {
+    let folder = tempfile::tempdir().unwrap();
+    let options = "synth x --cell lte --pci 77 --load 0 --antennas 1 --snr 40 --symbols 1120 --format cf32_le";
+    Run::of(sfbcscope().current_dir(&folder).args(options.split(' '))).succeeded();
+    let radio = format!("channels=1,taps=1,play={}", folder.path().join("x.sigmf-data").display());
+    let is_named = |run: &Run| run.lines("decision").iter().any(|it| it["basis"] == "broadcast" && it["label"] == "AL");
+    let run = live_until(&[&radio], "--rate 1.92M --freq 806M", is_named);
+    let cell = &run.summary()["cells"][0];
+    assert_eq!((&cell["pci"], &cell["channel"], run.events("cell").len()), (&77.into(), &6300.into(), 1));
+}

@@ -43,6 +43,21 @@ pub fn data_in(page: &str) -> Value {
 }
 
 #[test]
+fn a_cell_is_in_the_terminal_and_in_the_report() {
+    let options = "--cell lte-tdd --pci 253 --blocks 15 --load 0 --antennas 1 --snr 15 --symbols 420 --freq 1890M";
+    let recording = Recording::of(&Vec::from_iter(options.split(' ')));
+    let line = "LTE cell 253, TDD, 3 MHz, 2 ports, idle: Alamouti on its control channels";
+    let run = recording.report("a.html", &[]).succeeded();
+    for words in [&format!("Cell     {line}"), "band 39, EARFCN 38350", "Verdict  AL"] {
+        assert!(run.stdout.contains(words), "no {words:?} in {}", run.stdout);
+    }
+    let data = data_in(&fs::read_to_string(recording.path("a.html")).unwrap());
+    assert_eq!(data["summary"]["cells"][0]["description"], line);
+    recording.run(&["synth", "y", "--cell", "lte", "--code", "SM3"]).refused(&["1, 2 or 4 ports"]);
+    recording.run(&["synth", "y", "--pci", "7"]).refused(&["add --cell"]);
+}
+
+#[test]
 fn the_same_input_gives_the_same_report_and_the_usual_output() {
     let recording = Recording::alamouti();
     let run = recording.report("a.html", &["--json"]).succeeded();

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::{
-    Decision, Event, MOST_SIGNALS, Report, Summary,
+    Cell, Decision, Event, MOST_SIGNALS, Report, Summary,
     output::{
         active::{ActiveSignal, ActiveSignals},
         nats::message::{DECISION, EVENT, HEALTH, Health, SUMMARY, parse_subject},
@@ -19,6 +19,8 @@ const MOST_SENSORS: usize = 10_000;
 /// Longer than any label; and than any event that a sensor writes.
 const LABEL_CHARACTERS: usize = 24;
 const EVENT_CHARACTERS: usize = 300;
+/// More than overlap at any frequency.
+const MOST_BANDS: usize = 8;
 /// A sensor is not silent before it has missed this many of its own health lines.
 const MISSED_HEALTH_LINES: f64 = 3.0;
 /// The longest `nats.health_interval`.
@@ -146,7 +148,10 @@ impl Sensor {
                 self.center_frequency = health.center_frequency;
                 (self.dropped_samples, self.spool_dropped) = (health.dropped_samples, health.spool_dropped);
                 self.skipped_windows = health.skipped_windows;
-                health.signals.iter_mut().for_each(|known| known.label = shortened(&known.label, LABEL_CHARACTERS));
+                for known in &mut health.signals {
+                    (known.label, known.cell) =
+                        (shortened(&known.label, LABEL_CHARACTERS), known.cell.take().map(bounded));
+                }
                 self.signals.replace(health.signals);
             }
             Line::Event(event) => {
@@ -173,7 +178,7 @@ impl Sensor {
             (self.confidence, self.snr_db) = (Some(decision.confidence), decision.snr_db);
         }
         let label = shortened(&decision.label, LABEL_CHARACTERS);
-        self.signals.take(&Report::Decision(Decision { label, ..decision }));
+        self.signals.take(&Report::Decision(Decision { label, cell: decision.cell.clone().map(bounded), ..decision }));
     }
 
     fn summary(&mut self, summary: &Summary) {
@@ -192,6 +197,14 @@ impl Sensor {
                 lower_bound: whole.lower_bound,
                 cfo_hz: whole.ofdm.cfo_hz,
                 bandwidth_hz: whole.ofdm.bandwidth_hz,
+                basis: whole.basis,
+                cell: summary
+                    .cells
+                    .iter()
+                    .find(|cell| cell.signal == Some(whole.signal))
+                    .cloned()
+                    .map(Box::new)
+                    .map(bounded),
                 ..latest.cloned().unwrap_or_default()
             }
         });
@@ -226,6 +239,15 @@ fn parse<'a>(subject: &'a str, body: &[u8]) -> Option<(&'a str, Line, Value)> {
         _ => Line::Other,
     };
     Some((name, line, json))
+}
+
+/// With its texts and lists cut to what a real cell has.
+fn bounded(mut cell: Box<Cell>) -> Box<Cell> {
+    cell.standard = shortened(&cell.standard, LABEL_CHARACTERS);
+    cell.duplex = cell.duplex.map(|duplex| shortened(&duplex, LABEL_CHARACTERS));
+    cell.bands = cell.bands.iter().copied().take(MOST_BANDS).collect();
+    cell.description = shortened(&cell.description, EVENT_CHARACTERS);
+    cell
 }
 
 fn shortened(text: &str, most: usize) -> String {

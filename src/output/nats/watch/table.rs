@@ -101,11 +101,19 @@ fn plausible(hertz: Option<f64>) -> Option<f64> {
     hertz.filter(|hertz| hertz.abs() < 1e13)
 }
 
+/// What follows the verdict on a signal that has a cell.
+fn cell_name(signal: Option<&ActiveSignal>) -> String {
+    signal
+        .and_then(|signal| signal.cell.as_ref())
+        .map(|cell| format!(" ({})", printable(&cell.name())))
+        .unwrap_or_default()
+}
+
 fn signal_cells(signal: &ActiveSignal, tuning: Option<f64>) -> Vec<String> {
     vec![
         style(format!("  signal {}", signal.signal)).dim().to_string(),
         String::new(),
-        words::bounded(&signal.label, signal.lower_bound),
+        words::bounded(&signal.label, signal.lower_bound) + &cell_name(Some(signal)),
         confidence_cell(signal.confidence),
         snr_cell(signal.snr_db),
         or_absent(plausible(signal.cfo_hz).map(|offset| words::frequency(offset, plausible(tuning)))),
@@ -116,7 +124,8 @@ fn cells(sensor: &Sensor, now: Timestamp) -> [String; HEADINGS.len()] {
     [
         printable(&sensor.sensor),
         state_word(sensor.state),
-        or_absent(sensor.label.as_ref().map(|label| words::bounded(label, sensor.lower_bound))),
+        or_absent(sensor.label.as_ref().map(|label| words::bounded(label, sensor.lower_bound)))
+            + &cell_name(sensor.signals.list().first()),
         confidence_cell(sensor.confidence),
         snr_cell(sensor.snr_db),
         or_absent(plausible(sensor.center_frequency).map(|hertz| Hertz(hertz).to_string())),
@@ -150,6 +159,16 @@ mod tests {
             ["roof live 2 signals 806 MHz 0 s ago", "signal 1 AL - - 801.000 MHz", "signal 4 SM2+ - 9.0 dB -"];
         assert_eq!(words(None), expected);
         assert_eq!(words(Some((6, 200))), expected[..1]);
+    }
+
+    #[test]
+    fn a_cell_is_named_beside_its_verdict_and_stays_text() {
+        let mut fleet = Fleet::new(30.0);
+        let health =
+            br#"{"type":"health","signals":[{"signal":1,"label":"AL","cell":{"standard":"LTE\u001b","pci":253}}]}"#;
+        fleet.receive("sfbcscope.roof.health", health, Timestamp::UNIX_EPOCH).unwrap();
+        let row = table(&fleet, Timestamp::UNIX_EPOCH, None).remove(2);
+        assert!(console::strip_ansi_codes(&row).contains("AL (LTE\\u{1b} 253)"), "{row}");
     }
 
     #[test]

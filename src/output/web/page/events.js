@@ -15,7 +15,7 @@ let shown = null;
  * @returns {import("./dom.js").Tone}
  */
 export function toneOf(kind) {
-  if (["lock", "resume", "reload", "recovered"].includes(kind)) return "good";
+  if (["lock", "cell", "resume", "reload", "recovered"].includes(kind)) return "good";
   if (["unlock", "retune", "recording", "truth", "other_signals"].includes(kind)) return "plain";
   return ["gap", "stall", "reload_failed"].includes(kind) ? "bad" : "warn";
 }

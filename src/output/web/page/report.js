@@ -1,5 +1,6 @@
 // Joins a finished run's data to the parts of the page.
 
+import { showCells } from "./cells.js";
 import { fact, fill, make, part } from "./dom.js";
 import { showEvents } from "./events.js";
 import { describeMoment, showEvidence } from "./evidence.js";
@@ -17,7 +18,11 @@ import { describeInterference, explain, showSource, showVerdict } from "./verdic
 
 /** @type {Report} */
 const report = JSON.parse(part("data").textContent ?? "");
-const { source, summary, signals } = report;
+const { source, summary } = report;
+const signals = report.signals.map((totals) => ({
+  ...totals,
+  cell: summary.cells.find(({ signal }) => signal === totals.signal),
+}));
 
 let isDrawPending = false;
 const selection = new Selection(() => {
@@ -72,7 +77,8 @@ function showSelection() {
     typical?.candidates,
     totalOf(signal?.cells ?? {}) > 0 ? undefined : typical?.secondary,
   ];
-  const remarks = [explain({ label, ofdm, reason, candidates, secondary, lower_bound: isLowerBound })];
+  const [cell, basis] = [signal?.cell, typical?.basis];
+  const remarks = [explain({ label, ofdm, reason, candidates, secondary, cell, basis, lower_bound: isLowerBound })];
   if (signal?.interference_db != null) {
     const part = percent(signal.interference_share);
     remarks.push(sentence(`${describeInterference(signal.interference_db)} in ${part} of the windows`));
@@ -81,7 +87,7 @@ function showSelection() {
     ? [fact("Seen for", lengthOf(report, totalOf(signal.held))), fact("Mean SNR", decibels(signal.snr_db))]
     : [];
   const number = signals.length > 1 ? signal?.signal : undefined;
-  showVerdict(report, { label, signal: number, ofdm, explanation: remarks.join(" "), facts });
+  showVerdict(report, { label, signal: number, ofdm, cell, explanation: remarks.join(" "), facts });
   part("measures").hidden = !ofdm;
   const bars = [...shares("Schemes, by cells in use", signal?.cells, 1), ...shares("Labels, by time", signal?.held, 2)];
   fill(part("shares"), ...bars);
@@ -135,6 +141,7 @@ function showLimits() {
 document.title = `${source.name} · sfbcscope report`;
 part("signals").hidden = signals.length < 2;
 showSource(report);
+showCells(summary.cells);
 showInput();
 showLimits();
 showAntennas(report.antennas);

@@ -1,12 +1,13 @@
 // The table of signals. Picking a row shows that signal everywhere else.
 
+import { nameOf } from "./cells.js";
 import { fill, make, part } from "./dom.js";
 import { ABSENT, decibels, probability, trimmed } from "./format.js";
 import { painted, sharesBar } from "./labels.js";
 import { bandOf, boundedLabel, describeBand, kindOf, lengthOf, totalOf } from "./run.js";
 
 /** @import { Selection } from "./selection.js" */
-/** @import { Counts, Ofdm, Run, Verdict } from "./types.js" */
+/** @import { Cell, Counts, Ofdm, Run, Verdict } from "./types.js" */
 
 /**
  * @typedef {object} Measures
@@ -16,6 +17,7 @@ import { bandOf, boundedLabel, describeBand, kindOf, lengthOf, totalOf } from ".
  * @property {number} [confidence]
  * @property {Counts} [held]
  * @property {Counts} cells
+ * @property {Cell} [cell]
  */
 
 /** @typedef {Verdict & Measures} Row */
@@ -38,6 +40,7 @@ function columnsOf(run) {
   const isAbsolute = run.source.sample_rate && run.source.center_frequency !== null;
   return [
     ["Verdict", "", (row) => painted(run, row.label, "tag", boundedLabel(row))],
+    ["Cell", "", ({ cell }) => cell && nameOf(cell)],
     [isAbsolute ? "Centre" : "Offset", "number", (row) => band(row).centre],
     ["Width", "number", (row) => (row.ofdm?.cut_off ? `over ${band(row).width}` : band(row).width)],
     ["FFT + prefix", "number extra", ({ ofdm }) => ofdm && `${trimmed(ofdm.fft_size, 1)} + ${trimmed(ofdm.cp_len, 1)}`],

@@ -24,6 +24,21 @@
  * @property {number} [relative_bandwidth]
  */
 
+/**
+ * @typedef {object} Cell
+ * @property {string} standard
+ * @property {number} pci
+ * @property {number} offset_hz
+ * @property {number} power_dbfs
+ * @property {number} snr_db
+ * @property {number} [frequency_hz]
+ * @property {number[]} [bands]
+ * @property {number} [channel]
+ * @property {number} [error_ppm]
+ * @property {number | null} signal
+ * @property {string} description
+ */
+
 /** @typedef {{measured: number, expected: number}} Observed */
 /** @typedef {{alike: Observed, conjugate: Observed, switching: Observed}} Coupling */
 
@@ -57,6 +72,8 @@
  * @property {Evidence} [evidence]
  * @property {number} [signal]
  * @property {number} [interference_db]
+ * @property {string} basis
+ * @property {Cell} [cell]
  */
 
 /**
@@ -108,6 +125,7 @@
  * @property {number} dropped_samples
  * @property {number} skipped_windows
  * @property {Verdict[]} [signals]
+ * @property {Cell[]} cells
  */
 
 /**

@@ -1,11 +1,12 @@
 // The source, and a verdict in plain words.
 
+import { factsOf } from "./cells.js";
 import { fact, fill, make, part } from "./dom.js";
 import { ABSENT, counted, decibels, hertz, percent, probability, sentence, trimmed } from "./format.js";
 import { painted } from "./labels.js";
 import { bandOf, describeBand, kindOf, meaningOf } from "./run.js";
 
-/** @import { Decision, Ofdm, Run } from "./types.js" */
+/** @import { Cell, Decision, Ofdm, Run } from "./types.js" */
 
 /** @param {Run} run */
 export function showSource({ source: { name, antennas, sample_rate: rate, center_frequency: tuning } }) {
@@ -21,15 +22,22 @@ export const describeInterference = (level) =>
  * What there is to add to a label.
  * @param {Partial<Omit<Decision, "reason">> & {label: string, reason?: string | null}} verdict
  */
-export function explain({ label, reason, candidates, lower_bound: isLowerBound, secondary, ofdm, symbols, method }) {
+export function explain(verdict) {
+  const { label, reason, candidates, lower_bound: isLowerBound, secondary, ofdm, symbols, method, cell } = verdict;
+  const isBlind = verdict.basis !== "broadcast";
   const remarks = [
+    cell?.description,
+    !isBlind && "the label rests on what the cell broadcasts",
     reason,
     candidates?.length && `it could be ${new Intl.ListFormat("en", { type: "disjunction" }).format(candidates)}`,
     isLowerBound && "there may be more streams than the antennas can show",
     secondary && `${secondary.label} carries ${percent(secondary.share)} of the signal`,
     ofdm?.cut_off && "it may go on beyond the sampled band, so its middle and width are those of the part in view",
-    ofdm?.looks_like && `the numerology looks like ${ofdm.looks_like}`,
-    kindOf(label) === "code" && symbols && `decided from ${counted(symbols, "OFDM symbol")} by the ${method} method`,
+    !cell && ofdm?.looks_like && `the numerology looks like ${ofdm.looks_like}`,
+    isBlind &&
+      kindOf(label) === "code" &&
+      symbols &&
+      `decided from ${counted(symbols, "OFDM symbol")} by the ${method} method`,
   ];
   return remarks.flatMap((remark) => (typeof remark === "string" ? [sentence(remark)] : [])).join(" ");
 }
@@ -52,15 +60,15 @@ function numerology(run, ofdm) {
 
 /**
  * @param {Run} run
- * @param {{label: string, signal?: number, ofdm: Ofdm | null, explanation: string, facts: Node[]}} verdict
+ * @param {{label: string, signal?: number, ofdm: Ofdm | null, cell?: Cell, explanation: string, facts: Node[]}} verdict
  *   `signal` is given where there are several.
  */
-export function showVerdict(run, { label, signal, ofdm, explanation, facts }) {
+export function showVerdict(run, { label, signal, ofdm, cell, explanation, facts }) {
   fill(part("label"), painted(run, label, "chip", label));
   fill(part("which"), signal === undefined ? "" : `Signal ${signal}`);
   fill(part("meaning"), meaningOf(run, label));
   fill(part("explanation"), explanation);
-  fill(part("measures"), ...facts, ...numerology(run, ofdm));
+  fill(part("measures"), ...facts, ...numerology(run, ofdm), ...factsOf(cell));
 }
 
 /**
@@ -77,5 +85,5 @@ export function showDecision(run, decision, isOneOfSeveral) {
   const remarks = [explain(decision) || (label === "none" ? "The receiver keeps searching." : "")];
   if (interference !== undefined) remarks.push(sentence(describeInterference(interference)));
   const signal = isOneOfSeveral ? decision.signal : undefined;
-  showVerdict(run, { label, signal, ofdm, explanation: remarks.join(" "), facts });
+  showVerdict(run, { label, signal, ofdm, cell: decision.cell, explanation: remarks.join(" "), facts });
 }

@@ -11,6 +11,7 @@ import { ABSENT, counted, decibels, duration, frequency, hertz, probability } fr
  * @property {number | null} confidence
  * @property {number | null} snr_db
  * @property {number | null} cfo_hz
+ * @property {{standard: string, pci: number, description: string}} [cell]
  */
 
 /**
@@ -42,9 +43,18 @@ let latest = null;
 /** @param {string} text */
 const figure = (text) => make("td", { class: "number" }, text);
 
-/** @param {Signal | Sensor} source */
-const verdict = ({ label, lower_bound: isLowerBound, confidence, snr_db: snr }) => [
-  make("td", { class: "verdict" }, label ?? ABSENT, isLowerBound ? " or more" : ""),
+/**
+ * @param {Signal | Sensor} source
+ * @param {Signal["cell"]} cell
+ */
+const verdict = ({ label, lower_bound: isLowerBound, confidence, snr_db: snr }, cell) => [
+  make(
+    "td",
+    { class: "verdict" },
+    label ?? ABSENT,
+    isLowerBound ? " or more" : "",
+    cell ? make("span", { class: "note", title: cell.description }, ` ${cell.standard} ${cell.pci}`) : "",
+  ),
   figure(probability(confidence)),
   figure(decibels(snr)),
 ];
@@ -64,7 +74,9 @@ function rows(sensor, now) {
     { class: age },
     make("th", { scope: "row" }, sensor.sensor),
     make("td", {}, stateWord(sensor.state, TONES[sensor.state])),
-    ...(signals.length > 0 ? [make("td", { colspan: "3" }, counted(signals.length, "signal"))] : verdict(sensor)),
+    ...(signals.length > 0
+      ? [make("td", { colspan: "3" }, counted(signals.length, "signal"))]
+      : verdict(sensor, sensor.signals[0]?.cell)),
     figure(hertz(sensor.center_frequency, 4)),
     figure(`${heard} ago`),
     make("td", { class: "event" }, sensor.last_event ?? ""),
@@ -74,7 +86,7 @@ function rows(sensor, now) {
       "tr",
       { class: `signal ${age}` },
       make("th", { scope: "row", colspan: "2" }, `Signal ${signal.signal}`),
-      ...verdict(signal),
+      ...verdict(signal, signal.cell),
       figure(frequency(signal.cfo_hz, sensor.center_frequency)),
     ),
   );
@@ -83,7 +95,7 @@ function rows(sensor, now) {
 
 /** @param {Sensor} sensor */
 function matches(sensor) {
-  const labels = sensor.signals.map(({ label }) => label).join(" ");
+  const labels = sensor.signals.map(({ label, cell }) => `${label} ${cell?.description ?? ""}`).join(" ");
   const text = `${sensor.sensor} ${sensor.state} ${sensor.label ?? ""} ${labels}`.toLowerCase();
   return filter.value
     .toLowerCase()
