@@ -11,8 +11,9 @@ use crate::{Config, Decision, Error, Report, Result, SourceInfo, status::Status,
 
 const CSV_HEADER: &str = "source,time,start_sample,sample_count,label,confidence,lower_bound,method,snr_db,\
                           fft_size,cp_len,subcarrier_spacing_hz,cfo_hz,bandwidth_hz,candidates,reason,\
-                          signal,interference_db,shares,reason_code";
-const COLUMNS: usize = 20;
+                          signal,interference_db,shares,reason_code,\
+                          basis,standard,pci,duplex,ports,resource_blocks,load,cell_power_dbfs,cell_snr_db,channel";
+const COLUMNS: usize = 30;
 /// Columns are only ever added at the end. The first release wrote this many.
 const FEWEST_COLUMNS: usize = 16;
 
@@ -75,7 +76,7 @@ impl Format {
 fn row(source: &str, decision: &Decision) -> [String; COLUMNS] {
     let number =
         |value: Option<f64>| value.filter(|value| value.is_finite()).map(|value| value.to_string()).unwrap_or_default();
-    let ofdm = decision.ofdm.as_ref();
+    let (ofdm, known) = (decision.ofdm.as_ref(), decision.cell.as_deref());
     let shares: Vec<_> = decision.shares.iter().flatten().map(|(label, share)| format!("{label}={share:.3}")).collect();
     [
         cell(source),
@@ -98,6 +99,16 @@ fn row(source: &str, decision: &Decision) -> [String; COLUMNS] {
         number(decision.interference_db),
         cell(&shares.join(" ")),
         cell(decision.reason_code.as_deref().unwrap_or_default()),
+        serde_json::json!(decision.basis).as_str().unwrap_or_default().to_owned(),
+        cell(known.map_or("", |known| &known.standard)),
+        number(known.map(|known| known.pci.into())),
+        cell(known.and_then(|known| known.duplex.as_deref()).unwrap_or_default()),
+        number(known.and_then(|known| Some(known.ports? as f64))),
+        number(known.and_then(|known| Some(known.resource_blocks? as f64))),
+        number(known.and_then(|known| known.load)),
+        number(known.map(|known| known.power_dbfs)),
+        number(known.map(|known| known.snr_db)),
+        number(known.and_then(|known| known.channel).map(f64::from)),
     ]
 }
 
@@ -177,7 +188,11 @@ mod tests {
     use std::{fs, path::Path};
 
     use super::{CSV_HEADER, Format, ResultLog, Sink, cell};
-    use crate::{Decision, Report, output::fixtures::mapped, status::Status};
+    use crate::{
+        Decision, Report,
+        output::fixtures::{idle, mapped},
+        status::Status,
+    };
 
     fn csv(path: &Path) -> crate::Result<ResultLog> {
         ResultLog::open(path, Format::csv("a, \"b\".cf32"))
@@ -222,11 +237,22 @@ mod tests {
     fn a_file_that_ends_at_the_shares_gets_no_code_for_the_reason() {
         let folder = tempfile::tempdir().unwrap();
         let (new, old) = (folder.path().join("new.csv"), folder.path().join("old.csv"));
-        fs::write(&old, CSV_HEADER.strip_suffix(",reason_code").unwrap()).unwrap();
+        fs::write(&old, CSV_HEADER.split_once(",reason_code").unwrap().0).unwrap();
         let report = Report::Decision(Decision { reason_code: Some("weak".into()), ..mapped(2, 0) });
         [&new, &old].iter().for_each(|path| csv(path).unwrap().report(&report).unwrap());
         assert_eq!([column(&new, "reason_code"), column(&old, "signal")], [["weak"], ["2"]]);
         assert!(!fs::read_to_string(&old).unwrap().contains("weak"));
+    }
+
+    #[test]
+    fn a_file_that_ends_at_the_code_of_the_reason_gets_no_cell() {
+        let folder = tempfile::tempdir().unwrap();
+        let (new, old) = (folder.path().join("new.csv"), folder.path().join("old.csv"));
+        fs::write(&old, CSV_HEADER.split_once(",basis").unwrap().0).unwrap();
+        [&new, &old].iter().for_each(|path| csv(path).unwrap().report(&Report::Decision(idle(1, 0))).unwrap());
+        let added = ["basis", "standard", "pci", "ports", "load", "channel"].map(|name| column(&new, name));
+        assert_eq!(added, [["broadcast"], ["LTE"], ["253"], ["2"], ["0.02"], ["38350"]]);
+        assert!(column(&old, "label") == ["AL"] && !fs::read_to_string(&old).unwrap().contains("LTE"));
     }
 
     #[test]
