@@ -9,9 +9,10 @@ use serde_json::{Value, json};
 
 use super::earlier::sealed;
 use crate::{
-    Decision, Ofdm, Region,
+    Basis, Decision, Ofdm, Region,
     output::{terminal::words, totals::SignalTotals},
     source::recording::{description::Description, parse::sigmf::Metadata},
+    stats::rounded,
 };
 
 /// Estimates of one signal's size and band differ by less than this part.
@@ -46,10 +47,15 @@ impl Span {
         let [band, other] = [ours, theirs].map(|ofdm| band_of(ofdm, Some(1.0)).unwrap_or_default());
         let shift = (band.start - other.start).abs().max((band.end - other.end).abs());
         (self.signal(), &self.first.label, self.first.lower_bound) == (next.signal, &next.label, next.lower_bound)
+            && identity(&self.first) == identity(next)
             && next.start_sample.abs_diff(self.totals.end) as f64 <= ours.fft_size + ours.cp_len
             && (ours.fft_size - theirs.fft_size).abs() <= SAME * ours.fft_size
             && shift <= SAME * (band.end - band.start)
     }
+}
+
+fn identity(decision: &Decision) -> (Basis, Option<u16>) {
+    (decision.basis, decision.cell.as_ref().map(|cell| cell.pci))
 }
 
 /// In cycles per sample.
@@ -57,10 +63,6 @@ fn band_of(ofdm: &Ofdm, rate: Option<f64>) -> Option<Range<f64>> {
     let in_hertz = || Some((ofdm.cfo_hz? / rate?, ofdm.bandwidth_hz? / rate?));
     let (middle, width) = in_hertz().or(ofdm.relative_offset.zip(ofdm.relative_bandwidth))?;
     Some(middle - width / 2.0..middle + width / 2.0)
-}
-
-fn rounded(value: f64, decimals: i32) -> f64 {
-    (value * 10_f64.powi(decimals)).round() / 10_f64.powi(decimals)
 }
 
 /// How the replay's positions and frequencies are written in the metadata.
@@ -87,10 +89,14 @@ impl Axes {
 
     pub fn span(&self, Span { first, least_confidence, totals }: &Span) -> (u64, String) {
         let comment = format!("confidence {} or more", words::percent(*least_confidence));
+        let comment = first.reason.clone().unwrap_or(comment);
+        let comment = first.cell.as_ref().map(|cell| format!("{}; {comment}", cell.description)).unwrap_or(comment);
         let shares = totals.cells.shares().map(|(label, share)| (label.to_owned(), json!(rounded(share, 3))));
         let fields = json!({
             "core:label": first.label,
-            "core:comment": first.reason.clone().unwrap_or(comment),
+            "core:comment": comment,
+            "sfbcscope:basis": first.basis,
+            "sfbcscope:cell": first.cell,
             "sfbcscope:confidence": least_confidence,
             "sfbcscope:decisions": totals.decisions,
             "sfbcscope:snr_db": totals.snr_db().map(|snr| rounded(snr, 1)),

@@ -11,8 +11,8 @@ use crate::source::recording::{description::SIGMF_VERSION, parse::json};
 
 /// The extension that docs/sfbcscope.sigmf-ext.md defines, and the versions of it that this one includes.
 const EXTENSION: &str = "sfbcscope";
-const VERSION: &str = "1.1.0";
-const EARLIER_VERSIONS: [&str; 1] = ["1.0.0"];
+const VERSION: &str = "1.2.0";
+const EARLIER_VERSIONS: [&str; 2] = ["1.0.0", "1.1.0"];
 /// Before each annotation. Anything longer would add megabytes to a file with a million.
 const SEPARATOR: &str = ",\n";
 const OPENING: &str = ",\n  \"annotations\": [";

@@ -154,8 +154,23 @@ fn a_file_of_the_first_version_is_brought_up_to_date() {
     assert_eq!(column(&document, "core:label"), json!(["my cell", "AL"]));
     assert_eq!(
         document["global"]["core:extensions"],
-        json!([{"name": "sfbcscope", "version": "1.1.0", "optional": true}])
+        json!([{"name": "sfbcscope", "version": "1.2.0", "optional": true}])
     );
+}
+
+#[test]
+fn a_file_of_the_second_version_gains_the_cell_and_a_box_ends_with_its_basis() {
+    let scratch = Scratch::new();
+    let extensions = json!([{"name": "sfbcscope", "version": "1.1.0", "optional": true}]);
+    let meta = scratch.sigmf("r", &[1; 4000], json!({"core:extensions": extensions}), json!([]));
+    let reports =
+        [fixtures::idle(1, 0), fixtures::idle(1, 100), fixtures::decision(1, "AL", 200)].map(Report::Decision);
+    let document = annotate(meta.clone(), "", &meta, &reports).unwrap();
+    assert_eq!(document["global"]["core:extensions"][0]["version"], "1.2.0");
+    assert_eq!(column(&document, "sfbcscope:basis"), json!(["broadcast", "blind"]));
+    let first = &document["annotations"][0];
+    assert_eq!((&first["core:sample_count"], &first["sfbcscope:cell"]["pci"]), (&json!(200), &json!(253)));
+    assert!(first["core:comment"].as_str().unwrap().starts_with("LTE cell 253, TDD, 20 MHz, 2 ports, idle"));
 }
 
 #[test]
