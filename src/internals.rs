@@ -2,7 +2,7 @@
 
 pub use crate::simd::Isa;
 use crate::{
-    Config, Result, Sample,
+    Config, Result, Sample, cells,
     config::receiver::Effort,
     covariance::{
         BlockCovariance, Prepared, Stacked, Statistics,
@@ -14,7 +14,7 @@ use crate::{
     identify::{Codebook, paper::Paper, pooled},
     samples::FrontEnd,
     sweep::Search,
-    synth::Scenario,
+    synth::{Scenario, Standard},
     track::Segment,
 };
 
@@ -33,6 +33,20 @@ pub fn signal(antennas: usize, fft: usize, symbols: usize, oversample: f64, is_n
         ..Scenario::of("AL")
     };
     Scenario { code: scenario.code.clone().filter(|_| !is_noise), ..scenario }.render().expect("the scenario is valid")
+}
+
+/// An LTE cell with two ports and 25 blocks at 15 dB, as a radio at `rate` hears it. It can be played in a loop.
+pub fn lte_cell(antennas: usize, rate: f64, load: f64) -> Vec<Vec<Sample>> {
+    // Eight frames, and a whole number of turns of the offset in them.
+    let link =
+        Scenario { antennas, load, symbols: 1120, cfo: 2.75, snr_db: 15.0, blocks: Some(25), ..Scenario::of("AL") };
+    Scenario { cell: Some(Standard::Lte), ..link }.fitted_to_cell(rate).render().expect("the scenario is valid")
+}
+
+/// The identities of the LTE cells that one look at these samples finds.
+pub fn look_for_cells(antennas: &[Vec<Sample>], rate: f64) -> Vec<u16> {
+    let findings = cells::search(&cells::Buffer { rate, antennas: antennas.to_vec() }, false);
+    findings.lte.iter().map(|(monitor, _)| monitor.cell.pci).collect()
 }
 
 /// Fits the default method's constants on the scenes of `sweep search --seed SEED --scenes SCENES`, from their present values.
