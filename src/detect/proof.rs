@@ -137,11 +137,14 @@ pub(super) fn has_rayleigh_envelope(view: &View, coarse: &CoarseSync) -> bool {
     let (scale, row) = (view.passband.decimation as f64, view.samples.rows().next().unwrap_or_default());
     let place = |at: f64| ((at / scale) as usize).min(row.len());
     let symbols = coarse.loudest.iter().map(|(start, _)| &row[place(*start)..place(start + coarse.period)]);
+    // Unfiltered samples of few bits have few powers, so they are taken a third of a sample later, by their slope.
+    let between = if view.passband.decimation == 1 { 1.0 / 6.0 } else { 0.0 };
     let mut counts = [0.0_f32; POWER_CLASSES.len() + 1];
     for symbol in symbols {
         // Each counts by its energy, so that the noise in the pauses does not.
         let mean = symbol.iter().map(Sample::norm_sqr).sum::<f32>() / symbol.len().max(1) as f32;
-        for sample in symbol.iter().step_by(symbol.len() / 256 + 1) {
+        for near in symbol.windows(3).step_by(symbol.len() / 256 + 1) {
+            let sample = near[1] + (near[2] - near[0]) * between;
             counts[POWER_CLASSES.iter().filter(|&&end| sample.norm_sqr() > end * mean).count()] += mean;
         }
     }
