@@ -9,7 +9,7 @@ use crate::{
     Sample,
     prefix::{Candidate, FftSize, Lag, REACH, symbol_starts},
     simd::Isa,
-    standards::CLOCK_ERROR,
+    standards::{CLOCK_ERROR, Numerology},
     stats::{dominant, parabola_peak, peak, quantile},
 };
 
@@ -24,6 +24,8 @@ const BLUNT: f64 = 4.0;
 const MOST_ELSEWHERE: f32 = 0.8;
 /// A size's own prefix, less its trimmed ends, holds 0.84 of what recurs at that size.
 const CONFINED: f32 = 0.5;
+/// A known period is given up for one at which the prefixes recur this many times as strongly. LTE's uneven ones lose 2%.
+const OUTDONE: f32 = 1.1;
 /// With this score and these symbols, noise moves the peak less than multipath does.
 const AMPLE_SCORE: f64 = 3000.0;
 const AMPLE_SYMBOLS: usize = 20;
@@ -126,10 +128,11 @@ pub(super) fn measure(
     let known = prior.with_period(period * scale, period_error).find(|known| known.size == size.samples);
     // A long stretch measures the period better than two clocks agree.
     let is_sharp = period_error < 2.0 * CLOCK_ERROR * period * scale;
+    let period_of = |known: Numerology| unless_outdone(isa, view, candidate, known.period / scale) * scale;
     let at_size = Lag::new((size.samples / scale).clamp(REACH as f64, period)).at(&recurrence.values, 0);
     let coarse = (size.samples + 0.5 < period * scale).then(|| CoarseSync {
         size,
-        period: known.filter(|_| !is_sharp).map_or(period * scale, |known| known.period),
+        period: known.filter(|_| !is_sharp).map_or(period * scale, period_of),
         period_error,
         start: start * scale,
         start_error,
@@ -148,6 +151,25 @@ pub(super) fn measure(
         loudest: loudest.into_iter().map(|(start, weight)| (start * scale, weight)).collect(),
     });
     coarse.ok_or(Refusal::Plateau)
+}
+
+/// The `known` period, or the one near it with the highest `|sum conj(x(t)) x(t + lag)|` over the prefixes if that is clearly
+/// higher. The fold of a few symbols is too blunt to tell them apart.
+fn unless_outdone(isa: Isa, view: &View, candidate: &Candidate, known: f64) -> f64 {
+    let (lag, symbols) = (candidate.lag, Candidate { period: known, ..candidate.clone() });
+    let (len, starts) = (symbols.prefix().round().max(1.0), symbols.starts());
+    let height = |period: f64, shift: f64| {
+        let product = |start: &f64| {
+            let at = (start + shift + (start - symbols.start()) * (period / known - 1.0)).round() as usize;
+            view.samples.correlation(isa, at..at + len as usize, lag)
+        };
+        starts.iter().map(product).sum::<Sample>().norm()
+    };
+    // A step moves the outermost symbols by an eighth of a prefix.
+    let periods = Vec::from_iter((-8..=8).map(|step| known + f64::from(step) * len / (4 * starts.len().max(8)) as f64));
+    let best = |period: f64| peak((-2..=2).map(|shift| height(period, f64::from(shift) * len / 8.0))).1;
+    let (top, highest) = peak(periods.iter().copied().map(best));
+    if highest > OUTDONE * best(known) { periods[top] } else { known }
 }
 
 /// The lag within half a `blur` of `lag` with the highest `|sum conj(x(t)) x(t + lag)| / sqrt(E(0) E(lag))` over the
