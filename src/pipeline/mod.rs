@@ -1,4 +1,4 @@
-//! Joins the stages: without threads as a [`Receiver`], with them as a [`Pipeline`].
+//! Runs the stages of a [`Receiver`](crate::Receiver) on threads, as a [`Pipeline`].
 //!
 //! ```text
 //! capture -> queue -> synchroniser -> workers -> reporter -> sinks
@@ -98,7 +98,7 @@ impl Pipeline {
     ///
     /// # Errors
     ///
-    /// As [`Receiver::new`].
+    /// As [`Receiver::new`](crate::Receiver::new).
     pub fn new(config: &Config, source: Box<dyn Source>) -> Result<Self> {
         let info = source.info();
         let plan = Plan::of(config, &info)?;
