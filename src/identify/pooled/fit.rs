@@ -4,6 +4,7 @@ use super::{
     likelihood::{SHARES, Scores, Search, Setting, score},
     model::Model,
     nuisances::{Levels, Observed},
+    observation::MOSTLY_REPEATED,
     placements::{Channel, Placements},
     profile::Profile,
 };
@@ -33,9 +34,9 @@ pub(super) struct Fit {
     /// The strengths of C and P and of the powers there, against chance alone.
     pub shared: Estimate,
     pub powers: Estimate,
-    /// C where a codeword longer than two cells has least of it, as a part of what the channel passes. The pair across two
-    /// codewords has none, so this is of symbols that repeat, and their fades can take such a code's shape.
-    pub repeated: Estimate,
+    /// The log Bayes factor of the segments whose cells are alike at every position of a codeword longer than two. The pair
+    /// across two codewords never is, so their symbols repeat, and fades can give that such a code's shape.
+    pub of_repeats: f64,
 }
 
 impl Fit {
@@ -45,7 +46,7 @@ impl Fit {
         self.residual += other.residual;
         self.shared += other.shared;
         self.powers += other.powers;
-        self.repeated += other.repeated;
+        self.of_repeats += other.of_repeats;
     }
 
     /// The log Bayes factor for the code being there at all.
@@ -120,6 +121,10 @@ impl<'a> Fitter<'a> {
                 (fit, alignment) = (narrow, own);
             }
             fit.odds = odds;
+        }
+        let least: Estimate = self.profile.pieces.iter().map(|piece| piece.least(ALIKE, placements.codeword)).sum();
+        if !placements.is_rigid() && least.value() > MOSTLY_REPEATED * gains[rank - 1].all {
+            fit.of_repeats = fit.at_any_share().max(0.0);
         }
         (fit, alignment)
     }
@@ -198,10 +203,6 @@ impl<'a> Fitter<'a> {
                 (0..SWITCHING).for_each(|feature| strengths[feature / 2] += cells[feature].against(expected[feature]));
             }
             fit.residual += disagreement(strengths, self.model.fading_spread.powi(2) * channel.narrowness);
-            if !placements.is_rigid() {
-                let [.., passed] = self.profile.couplings.path_gains;
-                fit.repeated += piece.least(ALIKE, placements.codeword).against(passed.all);
-            }
             chosen.push(placement);
         }
         (fit, Alignment { placements: chosen, channel })

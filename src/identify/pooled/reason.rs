@@ -1,6 +1,6 @@
 //! Why a window has no label: what was seen, and what would help.
 
-use super::{likelihoods::Likelihoods, observation::MOSTLY_REPEATED, posterior::Posterior};
+use super::{likelihoods::Likelihoods, posterior::Posterior};
 use crate::identify::Codebook;
 
 /// From this signal over noise, summed over the antennas, noise is a tenth of a statistic's scatter or less.
@@ -30,12 +30,15 @@ impl Reason {
     /// Why no code may be named, however the probabilities stand.
     pub fn objection(likelihoods: &Likelihoods, posterior: Option<&Posterior>) -> Option<Self> {
         let conditions = &likelihoods.conditions;
-        let repeats = |code: usize| likelihoods.fits[code].is_none_or(|fit| fit.repeated.value() > MOSTLY_REPEATED);
+        let repeats = |code: usize| match likelihoods.fits[code] {
+            Some(fit) => 2.0 * fit.of_repeats > fit.at_any_share().max(0.0),
+            None => conditions.mostly(conditions.alike),
+        };
         match posterior {
             None if 2 * conditions.preamble > conditions.symbols => Some(Self::Preamble),
             None => Some(Self::NoData),
             _ if conditions.mostly(conditions.disturbed) => Some(Self::Disturbed),
-            Some(posterior) if conditions.mostly(conditions.alike) && repeats(posterior.best) => Some(Self::Preamble),
+            Some(posterior) if repeats(posterior.best) => Some(Self::Preamble),
             Some(posterior) if posterior.misfit <= 1.0 => None,
             Some(posterior) if posterior.misfit < PLAIN_MISFIT && is_weak(likelihoods) => Some(Self::Weak),
             Some(_) => Some(Self::PoorFit),
