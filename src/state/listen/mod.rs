@@ -65,10 +65,12 @@ impl<W> Step<W> {
     }
 }
 
-/// Whether a signal has the spacing and the prefix of LTE or NR, whatever its width.
+/// Whether a signal has the prefix of LTE or NR and a spacing at which cells are read, whatever its width.
 fn is_cellular(signal: &Emission, rate: f64) -> bool {
     let family = looks_like(rate / signal.fft, signal.prefix / signal.fft, nr::sequences::CARRIERS.len(), true);
-    family.is_some_and(|name| name.starts_with(Cell::LTE) || name.starts_with(Cell::NR))
+    // The standards' other spacings are a factor of two or more away.
+    let is_read = nr::sequences::SPACINGS.iter().any(|spacing| (rate / signal.fft / spacing - 1.0).abs() < 0.25);
+    is_read && family.is_some_and(|name| name.starts_with(Cell::LTE) || name.starts_with(Cell::NR))
 }
 
 pub(crate) struct Listener {
@@ -187,5 +189,17 @@ impl Listener {
     fn release(&mut self, steps: &mut Vec<Step>) {
         self.held.drain(..).for_each(|update| self.signals.relay(update, steps));
         self.signals.announce(steps);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_spacing_that_can_be_read_asks_for_a_look() {
+        let asks = |(fft, prefix)| is_cellular(&Emission { fft, prefix, band: -0.1..0.1 }, 7.68e6);
+        let signals = [(512.0, 36.57), (512.0, 128.0), (256.0, 18.29), (1024.0, 256.0), (128.0, 9.14), (512.0, 64.0)];
+        assert_eq!(signals.map(asks), [true, true, true, false, false, false]);
     }
 }
