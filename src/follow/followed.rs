@@ -20,7 +20,7 @@ const STRONGER: f32 = 2.0;
 
 /// Why no more samples follow on.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Boundary {
+pub(crate) enum Boundary {
     Gap,
     End,
 }

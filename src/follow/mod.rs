@@ -14,8 +14,9 @@ mod update;
 
 use std::sync::Arc;
 
-use self::followed::{Boundary, Followed};
+use self::followed::Followed;
 pub(crate) use self::{
+    followed::Boundary,
     plan::Plan,
     roster::Emission,
     searcher::{Acquirer, Acquisitions, InlineSearcher, Searcher},

@@ -14,14 +14,11 @@ mod signals;
 use std::{ops::Range, sync::Arc};
 
 pub(crate) use self::scout::Runner;
-use self::{
-    scout::{Boundary, Scout},
-    signals::Signals,
-};
+use self::{scout::Scout, signals::Signals};
 use crate::{
     Cell, Config, Method, SourceInfo,
     cells::{RATES, nr},
-    follow::{Emission, Plan, Searcher, Synchroniser, Update},
+    follow::{Boundary, Emission, Plan, Searcher, Synchroniser, Update},
     samples::Block,
     standards::looks_like,
     track::Window,

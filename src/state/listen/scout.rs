@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     cells::{Findings, lte::FRAME_SECONDS, search},
-    follow::Plan,
+    follow::{Boundary, Plan},
     samples::{BLOCK_LEN, Block, History},
 };
 
@@ -29,13 +29,6 @@ struct Pending {
     findings: Receiver<Findings>,
     /// A look that has not begun when this is dropped is left out.
     _wanted: Arc<()>,
-}
-
-/// Why no more samples follow on.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Boundary {
-    Gap,
-    End,
 }
 
 pub(super) struct Scout {
